@@ -1,0 +1,73 @@
+cmake_minimum_required(VERSION 3.22)
+project(windcore VERSION 0.1.0 LANGUAGES CXX)
+
+set(WINDCORE_CHOLMOD AUTO CACHE STRING "Use CHOLMOD: ON, OFF, or AUTO (where it is found)")
+set(WINDCORE_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
+option(WINDCORE_WERROR "Treat compiler warnings as errors" OFF)
+option(WINDCORE_TESTS "Build the C++ tests (needs GoogleTest)" OFF)
+option(WINDCORE_BENCH "Build the native benchmarks (needs Google Benchmark)" OFF)
+option(WINDCORE_PYTHON "Build the Python module" OFF)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+
+include(cmake/dependencies.cmake)
+
+add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${WINDCORE_WERROR}>:-Werror>)
+# Without these two, loops with a square root or a comparison do not vectorise.
+add_compile_options(-fno-math-errno -fno-trapping-math)
+if(WINDCORE_SANITIZE)
+  add_compile_options(-fsanitize=${WINDCORE_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${WINDCORE_SANITIZE})
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(FILTER sources EXCLUDE REGEX "cpp/(bindings|tests)/[^/]*$|cholmod_backend")
+add_library(windcore STATIC ${sources})
+add_library(windcore::windcore ALIAS windcore)
+set_target_properties(windcore PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_compile_features(windcore PUBLIC cxx_std_20)
+target_include_directories(windcore PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp>
+                                           $<INSTALL_INTERFACE:include>
+                                           $<INSTALL_INTERFACE:include/windcore>)
+# One alignment, so that a caller built with other vector flags can free our matrices.
+target_compile_definitions(windcore PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16
+                                    PRIVATE EIGEN_DONT_PARALLELIZE)
+target_link_libraries(windcore PUBLIC Eigen3::Eigen PRIVATE Threads::Threads)
+if(with_cholmod)
+  target_sources(windcore PRIVATE cpp/linalg/cholmod_backend.cpp)
+  target_compile_definitions(windcore PRIVATE WINDCORE_WITH_CHOLMOD)
+  target_include_directories(windcore SYSTEM PRIVATE ${CHOLMOD_INCLUDE_DIR})
+  target_link_libraries(windcore PRIVATE ${CHOLMOD_LIBRARY} ${CMAKE_DL_LIBS})
+endif()
+
+if(WINDCORE_PYTHON OR SKBUILD)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp cpp/bindings/adaptive.cpp)
+  target_compile_definitions(_core PRIVATE WINDCORE_VERSION="${PROJECT_VERSION}")
+  target_link_libraries(_core PRIVATE windcore)
+endif()
+
+if(SKBUILD)
+  install(TARGETS _core DESTINATION windcore)
+else()
+  include(cmake/package.cmake)
+endif()
+
+if(WINDCORE_TESTS)
+  enable_testing()
+  find_package(GTest REQUIRED)
+  file(GLOB tests CONFIGURE_DEPENDS cpp/tests/*.cpp)
+  add_executable(windcore_tests ${tests})
+  target_link_libraries(windcore_tests PRIVATE windcore GTest::gtest_main)
+  include(GoogleTest)
+  gtest_discover_tests(windcore_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+endif()
+
+if(WINDCORE_BENCH)
+  find_package(benchmark REQUIRED)
+  add_executable(windcore_bench bench/native.cpp)
+  target_link_libraries(windcore_bench PRIVATE windcore benchmark::benchmark)
+endif()

@@ -1,0 +1,29 @@
+#pragma once
+
+// WINDCORE_KERNEL compiles a function twice, for plain x86-64 and for AVX2 with FMA, and the loader
+// picks one. Other compilers and processors get one portable copy. So do sanitizer builds, whose
+// runtime starts after the loader has made that choice.
+#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__) && __GNUC__ >= 12 && \
+    !defined(__SANITIZE_THREAD__) && !defined(__SANITIZE_ADDRESS__)
+#define WINDCORE_KERNEL __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define WINDCORE_KERNEL
+#endif
+
+// A helper must be inlined into a kernel to share its instruction set.
+#define WINDCORE_INLINE inline __attribute__((always_inline))
+
+namespace windcore {
+
+inline constexpr int kLanes = 4;
+
+/// Four doubles that are computed on together. May alias plain, unaligned doubles.
+typedef double Pack  // NOLINT(modernize-use-using): clang drops the alignment from an alias
+    __attribute__((vector_size(kLanes * sizeof(double)), aligned(sizeof(double)), may_alias));
+
+WINDCORE_INLINE Pack* as_packs(double* values) { return reinterpret_cast<Pack*>(values); }
+WINDCORE_INLINE const Pack* as_packs(const double* values) {
+  return reinterpret_cast<const Pack*>(values);
+}
+
+}  // namespace windcore

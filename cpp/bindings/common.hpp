@@ -1,0 +1,27 @@
+#pragma once
+
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "base/control.hpp"
+
+namespace windcore {
+
+namespace py = pybind11;
+
+/// Runs `work` without the GIL, but takes it now and then to let Ctrl-C through.
+template <class Work>
+auto interruptible(int threads, Work work) {
+  const Control control(threads, [] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+  const py::gil_scoped_release released;
+  return work(control);
+}
+
+void bind_adaptive(py::module_& module);
+
+}  // namespace windcore

@@ -1,0 +1,115 @@
+// windcore._core, the one private module. A Problem owns copies of its arrays, as (site, step).
+#include "bindings/common.hpp"
+#include "windcore.hpp"
+
+using namespace pybind11::literals;
+using namespace windcore;
+
+namespace {
+
+void bind_enums(py::module_& module) {
+  py::enum_<ModelKind>(module, "ModelKind")
+      .value("temporal", ModelKind::temporal)
+      .value("spatial", ModelKind::spatial)
+      .value("combined", ModelKind::combined);
+  py::enum_<SolverKind>(module, "SolverKind")
+      .value("automatic", SolverKind::automatic)
+      .value("separable", SolverKind::separable)
+      .value("general", SolverKind::general)
+      .value("dense", SolverKind::dense)
+      .value("independent", SolverKind::independent);
+  py::enum_<Approximation>(module, "Approximation")
+      .value("expectation_propagation", Approximation::expectation_propagation)
+      .value("laplace", Approximation::laplace);
+  py::enum_<Backend>(module, "Backend").value("cholmod", Backend::cholmod).value("eigen", Backend::eigen);
+  py::enum_<Prior::Family>(module, "Family")
+      .value("normal", Prior::Family::normal)
+      .value("log_gamma", Prior::Family::log_gamma);
+}
+
+void bind_problem(py::module_& module) {
+  py::class_<Mesh>(module, "Mesh").def(py::init<Matrix, Eigen::MatrixXi>(), "vertices"_a, "triangles"_a);
+  py::class_<Prior>(module, "Prior").def(py::init<Prior::Family, double, double>());
+  py::class_<Problem>(module, "Problem")
+      .def(py::init<>())
+      .def_readwrite("model", &Problem::model)
+      .def_readwrite("readings", &Problem::readings)
+      .def_readwrite("covariates", &Problem::covariates)
+      .def_readwrite("mesh", &Problem::mesh)
+      .def_readwrite("places", &Problem::places)
+      .def_readwrite("knot_spacing", &Problem::knot_spacing)
+      .def_readwrite("intercept_precision", &Problem::intercept_precision)
+      .def_readwrite("covariate_precision", &Problem::covariate_precision)
+      .def_readwrite("approximation", &Problem::approximation)
+      .def_readwrite("solver", &Problem::solver)
+      .def_readwrite("backend", &Problem::backend)
+      .def("censor", [](Problem& problem, Vector lower, Vector upper) {
+        problem.likelihood = std::make_shared<Censored>(std::move(lower), std::move(upper));
+      });
+  module.def("default_backend", &default_backend);
+  module.def("extent_km", &extent_km);
+  module.def("default_priors", &default_priors);
+  module.def("fem", [](const Mesh& mesh) {
+    const Fem fem = assemble_fem(mesh);
+    return std::tuple(fem.mass, fem.stiffness, fem.stiffness2);
+  });
+  module.def("locate", [](const Mesh& mesh, const Matrix& places) {
+    const Projector found = locate(mesh, places);
+    return std::pair(found.vertices, found.weights);
+  });
+}
+
+void bind_inference(py::module_& module) {
+  module.def(
+      "fit",
+      [](const Problem& problem, const Priors& priors, const Fixed& fixed, bool integrate, int threads) {
+        const FitOptions options{priors, fixed, {}, integrate};
+        const Estimate found =
+            interruptible(threads, [&](const Control& control) { return fit(problem, options, control); });
+        return py::dict("points"_a = found.mixture.points, "weights"_a = found.mixture.weights,
+                        "summary"_a = found.summary, "covariance"_a = found.covariance,
+                        "effect_mean"_a = found.effect_mean, "effect_sd"_a = found.effect_sd,
+                        "log_likelihood"_a = found.log_likelihood, "log_prior"_a = found.log_prior,
+                        "converged"_a = found.converged, "iterations"_a = found.iterations,
+                        "evaluations"_a = found.evaluations,
+                        "solver"_a = py::cast(found.solver).attr("name"),
+                        "iterative"_a = found.iterative, "exact"_a = found.exact);
+      },
+      "problem"_a, "priors"_a, "fixed"_a, "integrate"_a, "threads"_a);
+  module.def(
+      "sample",
+      [](const Problem& problem, const Matrix& points, const Vector& weights, Index leads,
+         const std::vector<Index>& targets, Index samples, std::uint64_t seed, double margin,
+         double offset, const Vector& ceilings, bool shares, int threads) {
+        require(points.rows() == kHyperCount, "each point needs six hyperparameters");
+        ForecastOptions options{leads, targets, samples, seed, {}};
+        if (shares) options.transform = Transform{margin, offset, ceilings};
+        py::array_t<double> out({samples, leads, std::ssize(targets)});
+        const std::span<double> values(out.mutable_data(), out.size());
+        interruptible(threads, [&](const Control& control) {
+          sample(problem, {points, weights}, options, values, control);
+        });
+        return out;
+      },
+      "problem"_a, "points"_a, "weights"_a, "leads"_a, "targets"_a, "samples"_a, "seed"_a,
+      "margin"_a, "offset"_a, "ceilings"_a, "shares"_a, "threads"_a);
+  module.def("log_likelihood", &log_likelihood, py::call_guard<py::gil_scoped_release>());
+  module.def(
+      "moments",
+      [](const Problem& problem, const Theta& theta, Index leads, const std::vector<Index>& targets) {
+        Moments found = moments(problem, theta, leads, targets);
+        return std::pair(std::move(found.mean), std::move(found.covariance));
+      },
+      py::call_guard<py::gil_scoped_release>());
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  py::register_exception<NumericalError>(module, "NumericalError", PyExc_ArithmeticError);
+  bind_enums(module);
+  bind_problem(module);
+  bind_inference(module);
+  bind_adaptive(module);
+  module.attr("version") = WINDCORE_VERSION;
+}

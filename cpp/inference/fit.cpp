@@ -1,0 +1,197 @@
+#include "inference/fit.hpp"
+
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+
+#include "inference/evidence.hpp"
+#include "inference/integration.hpp"
+#include "inference/start.hpp"
+
+namespace windcore {
+namespace {
+
+constexpr double kDearestCorrection = 5e10;  // flops of one exact factorisation
+constexpr int kMostAlternations = 25;
+constexpr Index kSummaryDraws = 8000;
+
+/// The log posterior of the hyperparameters that are free, and the search for its mode.
+class Fitter {
+ public:
+  Fitter(const LatentModel& model, const FitOptions& options, const Control& control)
+      : model_(model), kind_(model.problem().model), control_(control), evidence_(model, control) {
+    const double extent = kind_ == ModelKind::temporal ? 1 : extent_km(model.problem().places);
+    priors_ = options.priors.value_or(default_priors(extent));
+    start_ = options.start ? *options.start : starting_point(model.problem(), extent);
+    for (int i = 0; i < kHyperCount; ++i) {
+      if (!has_hyperparameter(kind_, i)) continue;
+      if (const auto& value = options.fixed[i]) {
+        start_(i) = to_internal(i, *value);
+      } else {
+        free_.push_back(i);
+      }
+    }
+    require(start_.allFinite(), "an sd or a range must be positive, and a ρ between -1 and 1");
+    objective_.evaluate = [this](const Matrix& points) { return log_posterior(points); };
+    if (model.problem().approximation == Approximation::laplace) {
+      objective_.moved = [this](const Vector& point) { evidence_.settle(theta(point)); };
+    }
+  }
+  Fitter(const Fitter&) = delete;
+  Fitter& operator=(const Fitter&) = delete;
+
+  Estimate run(bool integrate) {
+    Mode mode = search();
+    estimate_.solver = model_.quick_solver();
+    estimate_.iterative = model_.quick_solver() != model_.exact_solver();
+    estimate_.exact = !estimate_.iterative || model_.flops(model_.exact_solver()) < kDearestCorrection;
+    if (estimate_.iterative && estimate_.exact) {
+      correct(mode);
+      mode = resume(mode);
+    }
+    estimate_.converged = mode.converged && settled_ && evidence_.stand_ins().converged;
+    // Away from a proper mode, a design would spread its points at random.
+    integrate = integrate && mode.converged && !free_.empty();
+    const auto shape = integrate ? SplitNormal::probe(objective_, mode) : SplitNormal::symmetric(mode);
+    const Design design =
+        integrate ? central_composite(objective_, shape) : Design{mode.point, Vector::Ones(1)};
+    estimate_.mixture = {thetas(design.points), design.weights};
+    summarise(shape);
+    return estimate_;
+  }
+
+ private:
+  [[nodiscard]] Matrix thetas(const Matrix& points) const {
+    Matrix result = start_.replicate(1, points.cols());
+    result(free_, Eigen::all) = points;
+    return result;
+  }
+  [[nodiscard]] Theta theta(const Vector& point) const { return thetas(point); }
+
+  Vector log_likelihoods(const Matrix& points, SolverKind solver) {
+    Vector values(points.cols());
+    control_.parallel_for(points.cols(), [&](Index p, int worker) {
+      values(p) = evidence_.at(theta(points.col(p)), solver, worker);
+    });
+    estimate_.evaluations += points.cols();
+    return values;
+  }
+
+  Vector log_posterior(const Matrix& points) {
+    Vector values = log_likelihoods(points, model_.quick_solver());
+    for (Index p = 0; p < points.cols(); ++p) {
+      values(p) += log_prior(priors_, theta(points.col(p)), kind_) + offset_;
+      if (tilt_.size() > 0) values(p) += tilt_.dot(points.col(p));
+      if (!std::isfinite(values(p))) values(p) = -kInfinity;
+    }
+    return values;
+  }
+
+  Mode resume(const Mode& from) {
+    Mode mode = find_mode(objective_, from.point, from.axes);
+    estimate_.iterations += mode.iterations;
+    return mode;
+  }
+
+  /// Expectation propagation and the search take turns until neither moves.
+  Mode search() {
+    Mode mode;
+    mode.point = start_(free_);
+    if (model_.gaussian() || model_.problem().approximation == Approximation::laplace) {
+      return resume(mode);
+    }
+    evidence_.settle(start_, 2);
+    settled_ = false;
+    for (int round = 0; round < kMostAlternations && !settled_; ++round) {
+      const Vector before = mode.point;
+      mode = resume(mode);
+      settled_ = free_.empty() || (mode.axes.inverse() * (mode.point - before)).norm() < 0.2;
+      evidence_.settle(theta(mode.point), settled_ ? 60 : 2);
+    }
+    return resume(mode);
+  }
+
+  /// The iterative solver's log determinant lacks a small, smooth term. This measures its value
+  /// and slope at the mode with the exact solver, and adds them to the objective.
+  void correct(const Mode& mode) {
+    constexpr double kStep = 0.1;  // sds
+    const Index size = mode.point.size();
+    Matrix points = mode.point.replicate(1, size + 1);
+    points.rightCols(size) += kStep * mode.axes;
+    const Vector errors =
+        log_likelihoods(points, model_.exact_solver()) - log_likelihoods(points, model_.quick_solver());
+    estimate_.exact = errors.allFinite();
+    if (!estimate_.exact) return;
+    offset_ = errors(0);
+    if (size == 0) return;
+    tilt_ = mode.axes.inverse().transpose() * (errors.tail(size).array() - errors(0)).matrix() / kStep;
+    offset_ -= tilt_.dot(mode.point);
+  }
+
+  void summarise(const SplitNormal& shape) {
+    const Mode& mode = shape.mode;
+    const Theta best = theta(mode.point);
+    estimate_.log_prior = log_prior(priors_, best, kind_);
+    estimate_.log_likelihood = mode.value - estimate_.log_prior;
+    estimate_.covariance.setZero(kHyperCount, kHyperCount);
+    estimate_.covariance(free_, free_) = Matrix(mode.axes * mode.axes.transpose());
+    estimate_.summary.resize(kHyperCount, 6);
+    for (int i = 0; i < kHyperCount; ++i) estimate_.summary.row(i).setConstant(to_natural(i, best(i)));
+    estimate_.summary.col(2).setZero();
+    const Matrix draws = shape.draws(kSummaryDraws);
+    for (Index f = 0; f < draws.rows(); ++f) {
+      const int i = free_[f];
+      Eigen::ArrayXd values = draws.row(f).unaryExpr([&](double x) { return to_natural(i, x); });
+      const auto quantile = [&](double level) {
+        const auto at = values.begin() + std::lround(level * kSummaryDraws);
+        std::nth_element(values.begin(), at, values.end());
+        return *at;
+      };
+      const double mean = values.mean();
+      estimate_.summary.row(i).tail(5) << mean, std::sqrt((values - mean).square().mean()),
+          quantile(0.025), quantile(0.5), quantile(0.975);
+    }
+    evidence_.at(best, model_.quick_solver(), 0);
+    const Posterior& posterior = evidence_.posterior(model_.quick_solver(), 0);
+    estimate_.effect_mean = posterior.effect_mean();
+    estimate_.effect_sd = posterior.effect_root().rowwise().norm();
+  }
+
+  const LatentModel& model_;
+  ModelKind kind_;
+  const Control& control_;
+  Evidence evidence_;
+  Priors priors_;
+  Theta start_;  // with the fixed values in place
+  std::vector<int> free_;
+  Objective objective_;
+  double offset_ = 0;
+  Vector tilt_;
+  bool settled_ = true;
+  Estimate estimate_;
+};
+
+}  // namespace
+
+double extent_km(const Matrix& places) {
+  require(places.rows() > 0 && places.cols() == 2, "places must be pairs of coordinates");
+  const double extent = (places.colwise().maxCoeff() - places.colwise().minCoeff()).maxCoeff();
+  return extent > 1e-3 ? extent : 50;
+}
+
+Estimate fit(const Problem& problem, const FitOptions& options, const Control& control) {
+  const LatentModel model(problem, 0);
+  require(model.data().active.sum() > 0, "there are no readings to fit");
+  return Fitter(model, options, control).run(options.integrate);
+}
+
+double log_likelihood(const Problem& problem, const Theta& theta) {
+  const LatentModel model(problem, 0);
+  const Control control;
+  Evidence evidence(model, control);
+  evidence.settle(theta);
+  const bool automatic = problem.solver == SolverKind::automatic;
+  return evidence.at(theta, automatic ? model.exact_solver() : model.quick_solver(), 0);
+}
+
+}  // namespace windcore

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "solvers/posterior.hpp"
+
+namespace windcore {
+
+/// Future readings on the logit scale at one value of the hyperparameters, as an affine map of
+/// standard normal numbers: some for the field, and the rest for the fixed effects and the sites.
+class Predictive {
+ public:
+  /// `posterior` is conditioned at `hyper`. `targets`: the rows of the sites to forecast.
+  Predictive(Posterior& posterior, const Hyper& hyper, const std::vector<Index>& targets);
+
+  [[nodiscard]] Index own_size() const { return mean_.size() + std::ssize(effect_paths_); }
+
+  /// `field`: a draw of the posterior's solver. `normals`: own_size() of them.
+  /// `out`: (lead, target), row-major.
+  void path(const Matrix& field, const double* normals, double* out) const;
+
+ private:
+  [[nodiscard]] Matrix extrapolate(const Matrix& field, const Vector& state) const;
+
+  const Posterior& posterior_;
+  const std::vector<Index>& targets_;
+  double rho_;
+  Index first_knot_ = 0;              // that any lead depends on
+  Matrix mean_;                       // (target, lead)
+  std::vector<Matrix> effect_paths_;  // the same shape, for one sd of each whitened effect
+  Matrix future_modes_;               // (mode, knot from first_knot_)
+  Matrix state_modes_;                // (mode, site): how a mode shifts the local term
+  Matrix sd_, gain_;                  // (target, lead): local term and noise in innovation form
+};
+
+}  // namespace windcore

@@ -1,0 +1,35 @@
+#include "latent/knots.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace windcore {
+
+Matrix knot_basis(Index steps, Index leads, double spacing) {
+  require(std::isfinite(spacing) && spacing >= 1, "knots must be at least one step apart");
+  const auto reach = [&](Index distance) {
+    return static_cast<Index>(std::ceil(static_cast<double>(distance) / spacing - 1e-9));
+  };
+  const Index before = reach(steps - 1);
+  Matrix basis(steps + leads, before + 1 + reach(leads));
+  for (Index k = 0; k < basis.cols(); ++k) {
+    for (Index t = 0; t < basis.rows(); ++t) {
+      const double offset =
+          static_cast<double>(t - steps + 1) / spacing - static_cast<double>(k - before);
+      basis(t, k) = std::max(0.0, 1 - std::abs(offset));
+    }
+  }
+  return basis;
+}
+
+Matrix ar1_root(Index size, double rho) {
+  Matrix root = Matrix::Zero(size, size);
+  for (Index j = 0; j < size; ++j) {
+    double value = j == 0 ? 1 : std::sqrt((1 - rho) * (1 + rho));
+    // Stops before the subnormal numbers, which are slow to compute with.
+    for (Index i = j; i < size && std::abs(value) > 1e-30; ++i, value *= rho) root(i, j) = value;
+  }
+  return root;
+}
+
+}  // namespace windcore

@@ -1,0 +1,80 @@
+#include "linalg/supernodes.hpp"
+
+#include <algorithm>
+#include <iterator>
+
+namespace windcore {
+namespace {
+
+constexpr int kWidest = 18;   // keeps a panel in cache
+constexpr int kPadding = 12;  // zeros worth storing to make a node one column wider
+
+/// A column's rows are its own and those of its children in the elimination tree.
+std::vector<std::vector<int>> column_patterns(const Sparse& lower) {
+  std::vector<std::vector<int>> patterns(lower.cols());
+  const auto unite = [](std::vector<int>& into, auto begin, auto end) {
+    std::vector<int> both;
+    both.reserve(into.size() + (end - begin));
+    std::set_union(into.begin(), into.end(), begin, end, std::back_inserter(both));
+    into.swap(both);
+  };
+  for (Index column = 0; column < lower.cols(); ++column) {
+    auto& rows = patterns[column];
+    unite(rows, lower.innerIndexPtr() + lower.outerIndexPtr()[column],
+          lower.innerIndexPtr() + lower.outerIndexPtr()[column + 1]);
+    if (rows.size() > 1) unite(patterns[rows[1]], rows.begin() + 1, rows.end());
+  }
+  return patterns;
+}
+
+}  // namespace
+
+Supernodes::Supernodes(const Sparse& lower) {
+  const auto patterns = column_patterns(lower);
+  const auto extends_last = [&](int column) {
+    if (column == 0) return false;
+    const auto& before = patterns[column - 1];
+    const auto added = std::ssize(patterns[column]) + 1 - std::ssize(before);
+    const int width = nodes_.back().width;
+    return before.size() > 1 && before[1] == column && width < kWidest && added * width <= kPadding;
+  };
+  for (int column = 0; column < lower.cols(); ++column) {
+    if (!extends_last(column)) nodes_.emplace_back().first = column;
+    Node& node = nodes_.back();
+    node.rows.resize(node.width++);
+    node.rows.insert(node.rows.end(), patterns[column].begin(), patterns[column].end());
+    node_of_.push_back(static_cast<int>(nodes_.size()) - 1);
+    flops_ += static_cast<double>(patterns[column].size() * patterns[column].size());
+  }
+  for (Node& node : nodes_) {
+    node.offset = entries_;
+    entries_ += std::ssize(node.rows) * node.width;
+    link(node);
+  }
+}
+
+void Supernodes::link(Node& node) const {
+  const auto height = static_cast<int>(node.rows.size());
+  for (int begin = node.width, end = begin; begin < height; begin = end) {
+    const int target = node_of_[node.rows[begin]];
+    while (end < height && node_of_[node.rows[end]] == target) ++end;
+    Update update{target, begin, end, std::vector<int>(height - begin)};
+    for (int i = begin, at = 0; i < height; ++i) {
+      while (nodes_[target].rows[at] != node.rows[i]) ++at;
+      update.places[i - begin] = at;
+    }
+    node.updates.push_back(std::move(update));
+  }
+}
+
+Index Supernodes::place(Index row, Index column) const {
+  const auto& rows = nodes_[node_of_[column]].rows;
+  return std::ranges::lower_bound(rows, row) - rows.begin();
+}
+
+Index Supernodes::entry(Index row, Index column) const {
+  const Node& node = nodes_[node_of_[column]];
+  return node.offset + place(row, column) * node.width + column - node.first;
+}
+
+}  // namespace windcore

@@ -1,0 +1,38 @@
+#include "solvers/field_solver.hpp"
+
+#include <cmath>
+
+namespace windcore {
+
+Matrix FieldSolver::inner_products(const std::vector<Matrix>& g) {
+  Matrix products(g.size(), g.size());
+  for (Index a = 0; a < products.rows(); ++a) {
+    const Matrix solved = solve(g[a]);
+    for (Index b = 0; b <= a; ++b) products(a, b) = products(b, a) = solved.cwiseProduct(g[b]).sum();
+  }
+  return products;
+}
+
+std::vector<Matrix> FieldSolver::site_covariances(const Control& /*control*/) {
+  throw std::logic_error("this solver gives no covariances");
+}
+
+// Cholesky with the largest remaining pivot first, which stops safely at the numerical rank.
+// Eigen's LDLT pivots on the original diagonal, and can divide by rounding error.
+Matrix semidefinite_root(const Matrix& matrix) {
+  Matrix root = Matrix::Zero(matrix.rows(), matrix.cols());
+  Vector remaining = matrix.diagonal();
+  const double negligible = 1e-15 * remaining.maxCoeff();
+  for (Index k = 0; k < root.cols(); ++k) {
+    Index pivot = 0;
+    const double largest = remaining.maxCoeff(&pivot);
+    if (largest <= negligible || largest <= 0) break;
+    root.col(k) = (matrix.col(pivot) - root.leftCols(k) * root.row(pivot).head(k).transpose()) /
+                  std::sqrt(largest);
+    remaining -= root.col(k).cwiseAbs2();
+    remaining(pivot) = 0;
+  }
+  return root;
+}
+
+}  // namespace windcore

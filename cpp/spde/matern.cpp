@@ -1,0 +1,84 @@
+#include "spde/matern.hpp"
+
+#include <cmath>
+#include <string>
+
+#include "base/simd.hpp"
+
+namespace windcore {
+namespace {
+
+WINDCORE_KERNEL void interpolate(const Projector& projector, const double* at_vertices, Index rows,
+                                 Index stride, double* __restrict out) {
+  for (Index site = 0; site < projector.weights.cols(); ++site, out += rows) {
+    const int* vertex = projector.vertices.data() + 3 * site;
+    const double* weight = projector.weights.data() + 3 * site;
+    const double* a = at_vertices + vertex[0] * stride;
+    const double* b = at_vertices + vertex[1] * stride;
+    const double* c = at_vertices + vertex[2] * stride;
+    for (Index k = 0; k < rows; ++k) out[k] = weight[0] * a[k] + weight[1] * b[k] + weight[2] * c[k];
+  }
+}
+
+}  // namespace
+
+Matern::Matern(double sd, double range_km)
+    : kappa(std::sqrt(8.0) / range_km), tau(std::numbers::inv_sqrtpi / (2 * kappa * sd)) {}
+
+SpatialField::SpatialField(const Mesh& mesh, const Matrix& places, Backend backend)
+    : backend_(backend), fem_(assemble_fem(mesh)), projector_(locate(mesh, places)) {
+  const Permutation order = fill_reducing_order(fem_.stiffness2, backend);
+  const auto reorder = [&](const Sparse& matrix) {
+    const Sparse rows = order * matrix;
+    return Sparse(order * Sparse(rows.transpose()));
+  };
+  fem_ = {order * fem_.mass, reorder(fem_.stiffness), reorder(fem_.stiffness2)};
+  for (Index site = 0; site < sites(); ++site) {
+    if (projector_.vertices(0, site) < 0) {
+      throw std::invalid_argument("site " + std::to_string(site) + " lies outside the mesh");
+    }
+    for (int& vertex : projector_.vertices.col(site)) vertex = order.indices()(vertex);
+  }
+  lower_ = fem_.stiffness2.triangularView<Eigen::Lower>();
+  terms_.resize(lower_.nonZeros(), 2);
+  for (Index column = 0, entry = 0; column < vertices(); ++column) {
+    for (Sparse::InnerIterator it(lower_, column); it; ++it, ++entry) {
+      terms_(entry, 0) = it.row() == column ? fem_.mass(column) : 0;
+      terms_(entry, 1) = fem_.stiffness.coeff(it.row(), column);
+    }
+  }
+  supernodes_ = Supernodes(lower_);
+}
+
+Sparse SpatialField::precision(const Matern& matern) const {
+  const double square = matern.kappa * matern.kappa;
+  Sparse result = lower_;
+  result.coeffs() += (square * square * terms_.col(0) + 2 * square * terms_.col(1)).array();
+  result.coeffs() *= matern.tau * matern.tau;
+  return result;
+}
+
+Sparse SpatialField::differential(const Matern& matern) const {
+  Sparse result = fem_.stiffness;
+  result.diagonal() += matern.kappa * matern.kappa * fem_.mass;
+  return matern.tau * result;
+}
+
+Matrix SpatialField::to_sites(const Eigen::Ref<const Matrix>& at_vertices) const {
+  Matrix result(at_vertices.rows(), sites());
+  interpolate(projector_, at_vertices.data(), result.rows(), at_vertices.outerStride(),
+              result.data());
+  return result;
+}
+
+Matrix SpatialField::to_vertices(const Eigen::Ref<const Matrix>& at_sites) const {
+  Matrix result = Matrix::Zero(at_sites.rows(), vertices());
+  for (Index site = 0; site < sites(); ++site) {
+    for (int i = 0; i < 3; ++i) {
+      result.col(projector_.vertices(i, site)) += projector_.weights(i, site) * at_sites.col(site);
+    }
+  }
+  return result;
+}
+
+}  // namespace windcore

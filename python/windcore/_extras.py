@@ -1,0 +1,18 @@
+"""Imports of the dependencies that come with an extra."""
+
+import importlib
+from typing import Any
+
+
+class MissingExtraError(ImportError):
+    """A feature needs an extra that is not installed."""
+
+
+def require(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"This needs {error.name}, which comes with the extra windcore[{extra}]. "
+            f"In a checkout, run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,218 @@
+"""Fitting a model, and the fit that forecasts and takes in new readings."""
+
+import logging
+import secrets
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from windcore._runtime import thread_count
+from windcore._types import FilePath, Floats, Ints, Span
+from windcore.adaptive.model import Adaptive
+from windcore.errors import ConvergenceWarning, InputError, check_count, check_memory, listed, warn
+from windcore.fleet import Fleet
+from windcore.forecast import Forecast
+from windcore.grid import count_steps, times_from
+from windcore.history import History
+from windcore.latent import Latent, Window
+from windcore.mesh import Mesh
+from windcore.model import Model, as_model
+from windcore.portfolio import Portfolio
+from windcore.sites import ceilings
+from windcore.summary import Record, summarise
+from windcore.telemetry import hold_off
+
+_log = logging.getLogger("windcore")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model with the latest readings, from `fit` or `load`.
+
+    It never changes, so threads can share it.
+    """
+
+    model: Model
+    _fleet: Fleet
+    _history: History
+    _latent: Latent
+    _adaptive: Adaptive | None
+    _record: Record
+    _threads: int | None = None
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """The time of the last reading, from which forecasts start."""
+        return self._history.origin
+
+    @property
+    def fitted_at(self) -> pd.Timestamp:
+        """The origin when the model was estimated."""
+        return self._record.origin
+
+    @property
+    def step(self) -> pd.Timedelta:
+        return self._history.step
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        return self._fleet.sites.copy()
+
+    @property
+    def mesh(self) -> Mesh | None:
+        return self._latent.mesh
+
+    @property
+    def hyperparameters(self) -> pd.DataFrame:
+        """Their posterior: mode, mean, sd, q025, q50, q975. For the adaptive model, ST+T's."""
+        return self._latent.hyperparameters
+
+    @property
+    def converged(self) -> bool:
+        return self._latent.estimate.converged
+
+    def summary(self) -> str:
+        """The estimates, solver, convergence, timing and warnings, as text."""
+        notes = self._adaptive.describe() if self._adaptive else []
+        return summarise(self._latent, self._record, self._history, notes)
+
+    def forecast(
+        self,
+        horizon: Span = "5h",
+        samples: int = 1000,
+        seed: int | None = None,
+        *,
+        sites: pd.DataFrame | Sequence[str] | None = None,
+        threads: int | None = None,
+    ) -> Forecast:
+        """Joint paths from the origin to the horizon, which is a duration or a count of steps.
+
+        sites: names of fitted sites, or a table of sites, fitted or new. By default, all fitted.
+        seed: the same seed gives the same paths at any thread count. By default, a random one.
+        """
+        leads, count = count_steps("horizon", horizon, self.step), check_count("samples", samples)
+        seed = secrets.randbits(63) if seed is None else check_count("seed", seed, 0) % 2**64
+        workers = thread_count(self._threads if threads is None else threads)
+        table, fleet = self._fleet.select(sites)
+        check_memory(
+            float(count) * leads * len(fleet.sites), "The paths", "ask for fewer samples or leads"
+        )
+        targets = fleet.sites.index.get_indexer(table.index)
+        history = self._history.widened(fleet.sites.index)
+        window, steps_off = _window(self.model, fleet, history, leads)
+        if self._adaptive:
+            paths = self._adaptive.sample(
+                fleet, history, self._latent, window, targets, leads, count, seed, workers
+            )
+        else:
+            self._check_latent(window, targets)
+            paths = self._latent.sample(window, targets, leads, count, seed, workers)
+        hold_off(paths, steps_off[targets], seed)
+        times = times_from(self.origin + self.step, self.step, leads)
+        return Forecast(paths, times, self.step, table, history.shares[-1, targets].clip(0, 1))
+
+    def _check_latent(self, window: Window, targets: Ints) -> None:
+        if self._latent.informed and not self._latent.uses_weather(window):
+            warn("The weather stops short of the horizon, so this forecast goes without it.")
+        if self.model.name != "t":
+            return
+        if len(new := targets[targets >= len(self._fleet.sites)]):
+            raise InputError(
+                f"Model T cannot forecast the new sites {listed(window.names[new])}, for it "
+                "links no site to another. Use 'adaptive' or 'st+t'."
+            )
+        if len(silent := targets[np.isnan(window.shares[:, targets]).all(axis=0)]):
+            warn(f"Model T has no usable reading of {listed(window.names[silent])} to forecast from.")
+
+    def update(
+        self,
+        power: pd.DataFrame | None = None,
+        weather: Mapping[str, pd.DataFrame] | None = None,
+        *,
+        sites: pd.DataFrame | None = None,
+    ) -> "Fit":
+        """A new Fit that has taken in these readings. No parameter is estimated anew.
+
+        The readings may be late, corrected, repeated, or for some farms only.
+        sites: rows for farms that are new; those already known are ignored.
+        """
+        fleet = self._fleet if sites is None else self._fleet.select(sites)[1]
+        history = self._history.widened(fleet.sites.index)
+        if weather is not None:
+            history = history.with_weather(weather, fleet.sites.index)
+        if power is not None and not (isinstance(power, pd.DataFrame) and power.empty):
+            history = history.with_power(power, fleet.sites["capacity"])
+        latent = self._latent
+        if fleet is not self._fleet:
+            latent = latent.covering(_window(self.model, fleet, history)[0])
+        rows = len(self._history.shares)
+        adaptive = self._adaptive and self._adaptive.updated(fleet, history, rows)
+        return replace(
+            self, _fleet=fleet, _history=history.last(rows), _latent=latent, _adaptive=adaptive
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Writes one file for `load`, atomically."""
+        from windcore.storage import save
+
+        save(replace(self, _threads=None), path)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model.name!r} to {len(self._fleet.sites)} sites, at {self.origin}>"
+
+
+def _window(model: Model, fleet: Fleet, history: History, leads: int = 0) -> tuple[Window, Ints]:
+    """What the paper's models see, and for how many steps each site has now been off."""
+    shares = fleet.screened(history.shares)
+    off = fleet.monitor.outages(shares)
+    steps_off = np.logical_and.accumulate(off[::-1]).sum(axis=0)
+    rows = count_steps("window", model.window, history.step)
+    shares = np.where(off, np.nan, shares)[-rows:]
+    shares = shares[(~np.isnan(shares)).any(axis=1).argmax() :]
+    covariates = {} if model.name == "adaptive" else history.covariates(leads)
+    covariates = {name: values[-len(shares) - leads :] for name, values in covariates.items()}
+    sites = fleet.sites
+    return Window(shares, history.step, sites.index, fleet.places, ceilings(sites), covariates), steps_off
+
+
+def fit(portfolio: Portfolio, model: str | Model = "adaptive", *, threads: int | None = None) -> Fit:
+    """Fits "adaptive", "t", "s-t", "st+t" or a `Model` to the portfolio.
+
+    threads: for this call and the fit's forecasts. By default, the cores that the process may use.
+    """
+    started = time.perf_counter()
+    if not isinstance(portfolio, Portfolio):
+        raise InputError("fit takes a Portfolio; make one with Portfolio(power, sites).")
+    model, workers = as_model(model), thread_count(threads)
+    fleet = Fleet.of(portfolio)
+    if fleet.projection is None and model.name in ("s-t", "st+t"):
+        raise InputError(
+            f"Model {model.name!r} needs coordinates: add lat and lon, x_km and y_km, or x_m and "
+            "y_m to the sites, or use 'adaptive' or 't'."
+        )
+    whole = History(portfolio.shares.to_numpy(), portfolio.times[-1], portfolio.step, portfolio.weather)
+    rows = count_steps("window", model.window, whole.step)
+    if model.name == "adaptive":
+        rows = max(rows, Adaptive.rows_needed(whole.step))
+    history = whole.last(rows + fleet.monitor.steps)
+    window, steps_off = _window(model, fleet, history)
+    if np.isnan(window.shares).all():
+        raise InputError(
+            f"There is no usable reading in the window of {model.window} up to {whole.origin}. "
+            "Cut the empty rows off the end, widen the window, or keep stuck readings."
+        )
+    latent = Latent.fit(model, window, workers)
+    adaptive = None
+    if model.name == "adaptive":
+        adaptive = Adaptive.fit(fleet, whole, len(history.shares), workers)
+    seen: Floats = whole.shares if adaptive else whole.shares[-rows:]
+    record = Record.of(seen, fleet, steps_off, whole.origin, time.perf_counter() - started, workers)
+    _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
+    for note in record.warnings:
+        warn(note)
+    if not latent.estimate.converged:
+        warn("The search for the hyperparameters did not converge; see summary().", ConvergenceWarning)
+    return Fit(model, fleet, history, latent, adaptive, record, threads)

@@ -1,0 +1,192 @@
+"""Regular time grids: finding one, putting readings on it, and counting its steps."""
+
+import datetime
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windcore._types import Floats, Ints, Span
+from windcore.errors import InputError, check_count
+
+_MINUTE = 60 * 10**9
+_MOST_EMPTY_CELLS = 50_000_000
+
+
+def duration(name: str, value: object) -> pd.Timedelta:
+    """A positive length of time, which must have a unit."""
+    if isinstance(value, datetime.timedelta | np.timedelta64) or (
+        isinstance(value, str) and not value.strip().replace(".", "").isdigit()
+    ):
+        try:
+            length = pd.Timedelta(value.replace("H", "h") if isinstance(value, str) else value)
+            if length > pd.Timedelta(0):
+                return length
+        except (ValueError, OverflowError):
+            pass
+    raise InputError(f"{name} is {value!r}; give a positive duration such as '90min', '5h' or '2D'.")
+
+
+def count_steps(name: str, span: Span, step: pd.Timedelta) -> int:
+    """The steps that cover a span."""
+    if isinstance(span, numbers.Number) and not isinstance(span, np.timedelta64):
+        return check_count(name, span)
+    return int(-(-duration(name, span) // step))
+
+
+def describe(length: pd.Timedelta) -> str:
+    for unit, name in (("1D", "d"), ("1h", "h"), ("1min", "min")):
+        if length % pd.Timedelta(unit) == pd.Timedelta(0):
+            return f"{length // pd.Timedelta(unit)} {name}"
+    return f"{length.total_seconds():g} s"
+
+
+def nanoseconds(times: pd.DatetimeIndex) -> Ints:
+    """Since 1970, in UTC where there is a zone."""
+    try:
+        return np.asarray(times.as_unit("ns").values.view(np.int64))
+    except pd.errors.OutOfBoundsDatetime as error:
+        raise InputError(f"A time stamp is centuries away ({error}); correct it.") from None
+
+
+def _commonest(values: Ints) -> int:
+    unique, counts = np.unique(values, return_counts=True)
+    return int(unique[counts.argmax()])
+
+
+def _infer(stamps: Ints) -> tuple[int, int]:
+    """The step and one point of the grid. Stamps that jitter are taken to the minute."""
+    unique = np.unique(stamps)
+    if len(unique) < 2:
+        raise InputError("There must be readings at two or more times, to tell the step.")
+    step = _commonest(np.diff(unique))
+    exact = not ((unique - unique[0]) % step).any()
+    minutes = np.unique((unique + _MINUTE // 2) // _MINUTE * _MINUTE)
+    if len(minutes) > 1:
+        coarse = _commonest(np.diff(minutes))
+        if coarse > _MINUTE and not (exact and step % _MINUTE == 0):
+            unique, step = minutes, coarse
+    return step, _commonest(unique % step)
+
+
+@dataclass(frozen=True)
+class Grid:
+    times: pd.DatetimeIndex
+    step: pd.Timedelta
+    rows: Ints  # of each stamp that was snapped
+
+
+def snap(
+    stamps: pd.DatetimeIndex,
+    where: Callable[[int], str],
+    width: int,
+    onto: tuple[pd.Timestamp, pd.Timedelta] | None = None,
+) -> Grid:
+    """Puts stamps on their own grid, or on the one through `onto`, for `width` columns.
+
+    `where` tells the user where a stamp came from.
+    """
+    if stamps.hasnans:
+        raise InputError(f"{where(int(stamps.isna().argmax()))}: the time is missing; fill it in.")
+    values = nanoseconds(stamps)
+    step, anchor = (onto[1].value, onto[0].value) if onto else _infer(values)
+    length = pd.Timedelta(step)
+    rows = (values - anchor + step // 2) // step
+    off = np.abs(values - anchor - rows * step) > min(step // 10, 2 * _MINUTE)
+    if off.any():
+        at = int(off.argmax())
+        raise InputError(
+            f"{where(at)}: {stamps[at]} is off the grid of {describe(length)} that the other "
+            "readings keep. Correct it, or resample the readings to one step."
+        )
+    first, count = int(rows.min()), int(np.ptp(rows)) + 1
+    if (count - len(rows)) * width > _MOST_EMPTY_CELLS or count > 20 * len(rows) + 100_000:
+        at = int(np.abs(rows - np.median(rows)).argmax())
+        raise InputError(
+            f"{where(at)}: {stamps[at]} is far from the other readings. Correct or remove it."
+        )
+    start = pd.Timestamp(anchor + first * step, tz=stamps.tz)
+    return Grid(times_from(start, length, count), length, rows - first)
+
+
+def times_from(start: pd.Timestamp, step: pd.Timedelta, count: int) -> pd.DatetimeIndex:
+    """Evenly spaced in real time, also across a change of the clocks."""
+    times = pd.DatetimeIndex((start.value + step.value * np.arange(count)).view("M8[ns]"), name="time")
+    return times if start.tz is None else times.tz_localize("UTC").tz_convert(start.tz)
+
+
+def gather(
+    grid: Grid,
+    names: Sequence[str],
+    values: Floats,
+    where: Callable[[int], str],
+    columns: Ints | None = None,
+) -> pd.DataFrame:
+    """A table on the grid, from (stamp, name) values, or from one value and column per stamp.
+
+    Equal duplicates merge, and conflicting ones are an error.
+    """
+    table = np.full((len(grid.times), len(names)), np.nan)
+    if columns is None and np.bincount(grid.rows).max() == 1:
+        table[grid.rows] = values
+    else:
+        if columns is None:
+            source, place = np.nonzero(~np.isnan(values))
+            known = values[source, place]
+        else:
+            source = np.flatnonzero(~np.isnan(values))
+            place, known = columns[source], values[source]
+        cells = grid.rows[source] * len(names) + place
+        flat = table.reshape(-1)
+        flat[cells] = known
+        if (clash := flat[cells] != known).any():
+            one = int(clash.argmax())
+            other = int(np.flatnonzero((cells == cells[one]) & (known != known[one]))[0])
+            raise InputError(
+                f"{where(source[one])} and {where(source[other])} give {known[one]:g} and "
+                f"{known[other]:g} for {names[place[one]]!r} at {grid.times[grid.rows[source[one]]]}. "
+                "Remove one. If the clocks went back then, name the zone with --timezone."
+            )
+    return pd.DataFrame(table, index=grid.times, columns=pd.Index(names, name="site"), copy=False)
+
+
+def regular(
+    frame: pd.DataFrame, what: str, onto: tuple[pd.Timestamp, pd.Timedelta] | None = None
+) -> tuple[pd.DataFrame, pd.Timedelta]:
+    """A caller's table, checked and copied onto a grid, with text for column names."""
+    if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
+    if frame.empty:
+        raise InputError(f"{what} is empty; it needs a row per time and a column per site.")
+    names = pd.Index([str(name) for name in frame.columns.tolist()])
+    if names.has_duplicates:
+        raise InputError(f"{what} has the column {names[names.duplicated()][0]!r} twice; drop one.")
+    try:
+        values = frame.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold numbers, with NaN for gaps: {error}.") from None
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise InputError(
+            f"{what} is infinite for {names[column]!r} at {frame.index[row]}; use NaN for a gap."
+        )
+
+    def where(row: int) -> str:
+        return f"{what}, row {row}"
+
+    grid = snap(frame.index, where, len(names), onto)
+    return gather(grid, names.tolist(), values, where), grid.step
+
+
+def in_zone(frame: pd.DataFrame, zone: datetime.tzinfo | None, what: str) -> pd.DataFrame:
+    """The table with its stamps in the readings' zone."""
+    if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
+    if (frame.index.tz is None) != (zone is None):
+        raise InputError(
+            f"Either both or neither of {what} and the readings must have a time zone. "
+            "Set it with tz_localize, or with --timezone."
+        )
+    return frame if zone is None else frame.tz_convert(zone)

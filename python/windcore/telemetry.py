@@ -1,0 +1,121 @@
+"""Faults in the readings: finding them, and reporting them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windcore._types import Bools, Floats, Ints
+from windcore.neighbours import nearest, neighbour_mean
+
+_FLAT = 0.006  # of capacity: the range within which a noisy meter counts as stuck
+_MOVED = 0.1  # of capacity: how far the neighbours must move meanwhile
+PRODUCING = 0.25  # of capacity: above this, the neighbours show that there is wind
+
+
+def patience(step: pd.Timedelta) -> int:
+    """The steps that a fault must last to be believed: three hours, and at least six readings."""
+    return max(6, int(pd.Timedelta("3h") / step))
+
+
+def _rolling(values: Floats | Bools, length: int, pick: np.ufunc) -> Floats:
+    """Row i reduces rows i to i + length − 1, by doubling."""
+    covered, result = 1, values
+    while covered < length:
+        shift = min(covered, length - covered)
+        result = pick(result[:-shift], result[shift:])
+        covered += shift
+    return np.asarray(result)
+
+
+def _ranges(values: Floats, length: int) -> Floats:
+    return _rolling(values, length, np.maximum) - _rolling(values, length, np.minimum)
+
+
+def _widen(starts: Bools, length: int) -> Bools:
+    """From the windows' first rows to all their rows."""
+    return _rolling(np.pad(starts, ((length - 1, length - 1), (0, 0))), length, np.logical_or) > 0
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """Judges readings against what is known of the sites. A verdict on a reading depends on no
+    reading more than `steps` later, so it does not matter how the readings were batched."""
+
+    neighbours: Ints  # (site, neighbour)
+    tops: Floats  # (site): the shares at which they level off
+    steps: int
+
+    @classmethod
+    def of(cls, shares: Floats, places: Floats, ceilings: Floats, step: pd.Timedelta) -> "Monitor":
+        highest = np.fmax.reduce(shares, axis=0, initial=0)
+        tops = np.minimum(ceilings, np.where(highest > 0.7, highest, 1))
+        return cls(nearest(places, 5), tops, patience(step))
+
+    def stuck(self, shares: Floats) -> Bools:
+        """Flat at part load: to the digit, or nearly so while the neighbours move."""
+        if len(shares) < self.steps:
+            return np.zeros(shares.shape, dtype=bool)
+        spread, level = _ranges(shares, self.steps), shares[self.steps - 1 :]
+        frozen = (spread == 0) & (level > 0.02) & (level < 0.98 * self.tops)
+        flat = (spread <= _FLAT) & (level > 0.06) & (level < 0.9 * self.tops)
+        if flat.any():
+            flat &= _ranges(neighbour_mean(shares, self.neighbours), self.steps) > _MOVED
+        return _widen(frozen | flat, self.steps)
+
+    def outages(self, shares: Floats) -> Bools:
+        """Runs of zeros, gaps within them included, in which the neighbours produced for long."""
+        zero = shares <= 0
+        off = np.zeros(shares.shape, dtype=bool)
+        suspects = np.flatnonzero(zero.sum(axis=0) >= self.steps)
+        if len(suspects) == 0:
+            return off
+        windy = zero & (neighbour_mean(shares, self.neighbours) > PRODUCING)
+        for site in suspects:
+            run = np.cumsum(shares[:, site] > 0)
+            dead = np.bincount(run, weights=windy[:, site]) >= self.steps
+            off[:, site] = dead[run] & ~(shares[:, site] > 0)
+        return off
+
+
+def _runs(flags: Bools) -> tuple[Ints, Ints, Ints]:
+    """The site, first row and last row of each run."""
+    edges = np.diff(np.pad(flags.T.astype(np.int8), ((0, 0), (1, 1))), axis=1)
+    sites, first = np.nonzero(edges == 1)
+    return sites, first, np.nonzero(edges == -1)[1] - 1
+
+
+def findings(shares: pd.DataFrame, monitor: Monitor) -> pd.DataFrame:
+    """One row per fault, with the columns site, fault, start, end and readings."""
+    values = shares.to_numpy()
+    known = ~np.isnan(values)
+    begun = np.logical_or.accumulate(known)
+    going = np.logical_or.accumulate(known[::-1])[::-1]
+    faults = {
+        "no readings": ~begun & ~going,
+        "starts late": ~begun & going,
+        "stops reporting": begun & ~going,
+        "gap": begun & going & ~known,
+        "stuck": monitor.stuck(values),
+        "outage": monitor.outages(values),
+        "over capacity": values > 1,
+    }
+    tables = []
+    for fault, flags in faults.items():
+        sites, first, last = _runs(flags)
+        columns = {"site": shares.columns[sites], "fault": fault, "start": shares.index[first]}
+        tables.append(pd.DataFrame({**columns, "end": shares.index[last], "readings": last - first + 1}))
+    return pd.concat(tables).sort_values(["site", "start"], kind="stable", ignore_index=True)
+
+
+def hold_off(samples: Floats, steps_off: Ints, seed: int) -> None:
+    """Keeps the farms that are off at zero, in place, until each path's own time of return.
+
+    An outage that has lasted d steps lasts h more with probability (d / (d + h))^½: the longer a
+    farm has been off, the longer it tends to stay so.
+    """
+    count, leads, _ = samples.shape
+    for site in np.flatnonzero(steps_off):
+        chance = np.random.default_rng([seed, 1, int(site)]).random((count, 1))
+        still = np.sqrt(steps_off[site] / (steps_off[site] + np.arange(1, leads + 1)))
+        samples[:, :, site] *= chance >= still

@@ -1,0 +1,54 @@
+"""Units of power and energy, and readings that cannot be in the unit of their capacities."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from windcore.errors import InputError, listed, warn
+
+_WATTS = {"w": 1.0, "kw": 1e3, "mw": 1e6, "gw": 1e9}
+UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")
+
+
+def stated_unit(text: str) -> str | None:
+    """The unit that a header such as "Power (kW)", "capacity_mw" or "[MWh]" ends in."""
+    match = re.search(r"(?:^|[\s_(\[])([kmg]wh?)[)\]]?\s*$|[(\[](wh?)[)\]]\s*$", text, re.IGNORECASE)
+    return (match[1] or match[2]).lower() if match else None
+
+
+def conversion(unit: str, target: str, step: pd.Timedelta) -> float:
+    """The factor from power, or from energy per step, to power in `target`."""
+    unit, target = unit.lower(), target.lower()
+    if unit.removesuffix("h") not in _WATTS:
+        raise InputError(f"--power-unit is {unit!r}; choose one of {listed(UNITS, 8)}.")
+    if target not in _WATTS:
+        raise InputError(f"--capacity-unit is {target!r}; choose one of {listed(UNITS[:4])}.")
+    per_hour = pd.Timedelta("1h") / step if unit.endswith("h") else 1.0
+    return _WATTS[unit.removesuffix("h")] * per_hour / _WATTS[target]
+
+
+def check_units(power: pd.DataFrame, capacity: pd.Series, step: pd.Timedelta) -> None:
+    values = power.to_numpy()
+    peaks = np.fmax.reduce(values, axis=0, initial=0) / capacity.to_numpy()
+    if not (peaks > 0).any():
+        return
+    cure = "Say which with --power-unit and --capacity-unit."
+    over = (values > 1.5 * capacity.to_numpy()).sum(axis=0) > 0.1 * (values > 0).sum(axis=0)
+    if over.sum() > (peaks > 0).sum() / 2:
+        raise InputError(
+            f"The readings reach {np.median(peaks[over]):,.1f} times the capacity (as at "
+            f"{listed(power.columns[over], 3)}), so they are in another unit, such as kW against "
+            f"MW. {cure}"
+        )
+    if over.any():
+        warn(f"{listed(power.columns[over])} often read far above capacity; check their units.")
+    # A calm can look like either of these, so they only warn.
+    hours, long_enough = step / pd.Timedelta("1h"), len(power) * step >= pd.Timedelta("1D")
+    if long_enough and peaks.max() < 0.005:
+        warn(f"No reading reaches 0.5% of capacity. Is it MW against kW? {cure}")
+    elif long_enough and hours < 1 and 0.6 * hours < peaks.max() < 1.05 * hours:
+        warn(
+            f"No reading exceeds {peaks.max():.0%} of capacity. If the readings are energy per "
+            "interval, say so with --power-unit MWh (or kWh)."
+        )

@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import windcore as wc
+
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "reference").is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{folder} is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def portfolio():
+    """Twelve farms, two days."""
+    return wc.simulate(12, "2D", seed=1)
+
+
+@pytest.fixture(scope="session")
+def fortnight():
+    """Eight farms, hourly: long enough for the adaptive model to stand alone."""
+    return wc.simulate(8, "16D", step="1h", seed=2, hyperparameters={"field_range_km": 200})
+
+
+@pytest.fixture(params=sorted({wc.build_info()["backend"], "eigen"}))
+def backend(request):
+    return request.param
