@@ -10,7 +10,7 @@
 namespace windcore {
 namespace {
 
-constexpr Index kBatch = 128;
+constexpr Index kRowsPerBatch = 128;
 // A quantile beyond a bound is clipped, so its exact value hardly matters. Weakening its gradient
 // lets it rest out there, which is what gives a forecast its mass at zero and at capacity.
 constexpr float kBeyondBounds = 0.05F;
@@ -103,7 +103,7 @@ class AdamW {
   FloatRows gradient_, mean_, square_;
 };
 
-void check(const Network& network, Index inputs) {
+void check_shapes(const Network& network, Index inputs) {
   require(network.first.rows() == inputs + 1 && network.second.rows() == network.first.cols() + 1 &&
               network.last.rows() == network.second.cols() + 1 && network.last.cols() == kLevels &&
               network.first.cols() % 16 == 0 && network.second.cols() % 16 == 0,
@@ -125,17 +125,20 @@ Network Network::random(Index inputs, Index first_width, Index second_width, std
   return network;
 }
 
-FloatRows Network::predict(const Eigen::Ref<const FloatRows>& inputs, const Control& control) const {
-  check(*this, inputs.cols());
-  FloatRows quantiles(inputs.rows(), kLevels);
-  control.parallel_for((inputs.rows() + kBatch - 1) / kBatch, [&](Index batch, int) {
-    const Index count = std::min(kBatch, inputs.rows() - batch * kBatch);
+FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs, const Control& control) {
+  for (const Network& network : networks) check_shapes(network, inputs.cols());
+  FloatRows quantiles = FloatRows::Zero(inputs.rows(), kLevels);
+  control.parallel_for((inputs.rows() + kRowsPerBatch - 1) / kRowsPerBatch, [&](Index batch, int) {
+    const Index count = std::min(kRowsPerBatch, inputs.rows() - batch * kRowsPerBatch);
     Activations activations;
-    activations.in = inputs.middleRows(batch * kBatch, count);
-    activations.forward(*this);
-    require(activations.out.allFinite(), "the network's inputs and weights must be finite");
-    for (auto row : activations.out.rowwise()) std::sort(row.begin(), row.end());
-    quantiles.middleRows(batch * kBatch, count) = activations.out;
+    activations.in = inputs.middleRows(batch * kRowsPerBatch, count);
+    auto mean = quantiles.middleRows(batch * kRowsPerBatch, count);
+    for (const Network& network : networks) {
+      activations.forward(network);
+      mean += activations.out / static_cast<float>(networks.size());
+    }
+    require(mean.allFinite(), "the networks' inputs and weights must be finite");
+    for (Index i = 0; i < count; ++i) std::sort(&mean(i, 0), &mean(i, 0) + kLevels);
   });
   return quantiles;
 }
@@ -143,8 +146,9 @@ FloatRows Network::predict(const Eigen::Ref<const FloatRows>& inputs, const Cont
 Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
               const Eigen::Ref<const FloatRows>& outcomes, const Training& training,
               const Control& control) {
-  check(network, inputs.cols());
-  require(inputs.rows() > 0 && outcomes.rows() == inputs.rows() && outcomes.cols() == 4,
+  check_shapes(network, inputs.cols());
+  const Index held = training.held_to - training.held_from;
+  require(training.held_from >= 0 && held >= 0 && training.held_to <= inputs.rows() && held < inputs.rows() && outcomes.rows() == inputs.rows() && outcomes.cols() == 4,
           "training needs rows, and an outcome, two bounds and a weight for each");
   std::array<float, kLevels> levels{};
   std::array<float, kLevels> emphasis{};  // between the CRPS's weights and equal ones
@@ -159,21 +163,22 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
   Random random(training.seed, 1);
   Activations values;
   Activations slopes;
-  values.in.resize(kBatch, inputs.cols());
-  slopes.out.resize(kBatch, kLevels);
-  std::array<Index, kBatch> rows{};
+  values.in.resize(kRowsPerBatch, inputs.cols());
+  slopes.out.resize(kRowsPerBatch, kLevels);
+  std::array<Index, kRowsPerBatch> rows{};
   for (Index step = 0; step < training.steps; ++step) {
     control.check();
     for (Index& row : rows) {
-      row = static_cast<Index>(random.uniform() * static_cast<double>(inputs.rows()));
+      row = static_cast<Index>(random.uniform() * static_cast<double>(inputs.rows() - held));
+      if (row >= training.held_from) row += held;
       for (Index j = 0; j < inputs.cols(); j += 16) __builtin_prefetch(inputs.row(row).data() + j);
     }
     random.normals(values.in.data(), values.in.size());
-    for (Index i = 0; i < kBatch; ++i) {
+    for (Index i = 0; i < kRowsPerBatch; ++i) {
       values.in.row(i) = training.noise * values.in.row(i) + inputs.row(rows[i]);
     }
     values.forward(network);
-    for (Index i = 0; i < kBatch; ++i) {
+    for (Index i = 0; i < kRowsPerBatch; ++i) {
       const Eigen::Array4f outcome = outcomes.row(rows[i]);
       for (Index k = 0; k < kLevels; ++k) {
         const float quantile = values.out(i, k);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <vector>
 
 #include "base/control.hpp"
 
@@ -20,10 +21,10 @@ struct Network {
 
   /// Random weights, which start out near a standard normal's quantiles.
   static Network random(Index inputs, Index first_width, Index second_width, std::uint64_t seed);
-
-  /// (row, input) to (row, level), in rising order.
-  [[nodiscard]] FloatRows predict(const Eigen::Ref<const FloatRows>& inputs, const Control& control) const;
 };
+
+/// (row, input) to (row, level): the networks' mean, in rising order.
+FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs, const Control& control);
 
 struct Training {
   Index steps = 0;  // of 128 rows each
@@ -31,6 +32,7 @@ struct Training {
   float decay = 0;  // of the weights, per unit of rate
   float noise = 0;  // sd of the noise that is added to the inputs
   std::uint64_t seed = 0;
+  Index held_from = 0, held_to = 0;  // rows that are left out
 };
 
 /// Minimises the pinball loss by AdamW. `outcomes`: (row, 4), holding the outcome, the lowest and

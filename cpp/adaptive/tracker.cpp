@@ -29,7 +29,7 @@ Surroundings look_around(const Tracker& tracker, const FloatRows& state, const f
   return {sum.level / std::max(count, 1.F), sum.change / std::max(count, 1.F)};
 }
 
-void advance(const Tracker& tracker, FloatRows& state, Index site, float share, Surroundings around) {
+void take_in(const Tracker& tracker, FloatRows& state, Index site, float share, Surroundings around) {
   auto own = state.col(site);
   const bool seen = !std::isnan(share);
   if (!seen) {
@@ -78,7 +78,7 @@ void Tracker::run(FloatRows state, const Eigen::Ref<const FloatRows>& shares,
     for (Index site = 0; site < sites; ++site) {
       around[site] = now[site] > 0 ? Surroundings{} : look_around(*this, state, now, site);
     }
-    for (Index site = 0; site < sites; ++site) advance(*this, state, site, now[site], around[site]);
+    for (Index site = 0; site < sites; ++site) take_in(*this, state, site, now[site], around[site]);
     for (; kept < std::ssize(keep) && keep[kept] == t; ++kept) {
       std::copy_n(state.data(), state.size(), out.data() + kept * state.size());
     }

@@ -1,3 +1,4 @@
+#include "adaptive/paths.hpp"
 #include "adaptive/tracker.hpp"
 #include "bindings/common.hpp"
 
@@ -12,24 +13,28 @@ void bind_network(py::module_& module) {
   module.attr("level_scores") = Vector(Vector::LinSpaced(kLevels, score_of_level(0), score_of_level(kLevels - 1)));
   module.def(
       "train",
-      [](const Rows& inputs, const Rows& outcomes, std::pair<Index, Index> widths, Index members,
-         Index steps, float rate, float decay, float noise, int threads) {
-        std::vector<Layers> trained(members);
+      [](const Rows& inputs, const Rows& outcomes, const std::vector<Index>& folds,
+         std::pair<Index, Index> widths, Index steps, float rate, float decay, float noise, int threads) {
+        require(folds.size() > 1, "give the first row of each fold, and then the number of rows");
+        std::vector<Layers> trained(folds.size() - 1);
         interruptible(threads, [&](const Control& control) {
-          control.parallel_for(members, [&](Index member, int) {
-            const auto seed = static_cast<std::uint64_t>(member);
+          control.parallel_for(std::ssize(trained), [&](Index fold, int) {
+            const auto seed = static_cast<std::uint64_t>(fold);
+            const Training training{steps, rate, decay, noise, seed, folds[fold], folds[fold + 1]};
             const Network network = train(Network::random(inputs.cols(), widths.first, widths.second, seed),
-                                          inputs, outcomes, {steps, rate, decay, noise, seed}, control);
-            trained[member] = {network.first, network.second, network.last};
+                                          inputs, outcomes, training, control);
+            trained[fold] = {network.first, network.second, network.last};
           });
         });
         return trained;
       },
-      "inputs"_a, "outcomes"_a, "widths"_a, "members"_a, "steps"_a, "rate"_a, "decay"_a, "noise"_a,
+      "inputs"_a, "outcomes"_a, "folds"_a, "widths"_a, "steps"_a, "rate"_a, "decay"_a, "noise"_a,
       "threads"_a);
-  module.def("predict", [](const Layers& layers, const Rows& inputs, int threads) {
-    const Network network{layers[0], layers[1], layers[2]};
-    return interruptible(threads, [&](const Control& control) { return network.predict(inputs, control); });
+  module.def("predict", [](const std::vector<Layers>& members, const Rows& inputs, int threads) {
+    std::vector<Network> networks;
+    networks.reserve(members.size());
+    for (const Layers& layers : members) networks.push_back({layers[0], layers[1], layers[2]});
+    return interruptible(threads, [&](const Control& control) { return predict(networks, inputs, control); });
   });
 }
 
@@ -45,11 +50,30 @@ void bind_tracker(py::module_& module) {
       });
 }
 
+void bind_paths(py::module_& module) {
+  py::class_<Bridge>(module, "Bridge").def(py::init<Index, Index, float, float, float, float>());
+  module.def("trace_paths", [](const py::array_t<float, py::array::c_style>& scores,
+                               const std::vector<Bridge>& bridges, const Rows& quantiles,
+                               Index samples, int threads) {
+    require(scores.ndim() == 3 && scores.shape(2) * std::ssize(bridges) == quantiles.rows(),
+            "scores are (sample, anchor, site), for the sites of the quantiles");
+    py::array_t<double> out({samples, std::ssize(bridges), scores.shape(2)});
+    const std::span<const float> in(scores.data(), scores.size());
+    const std::span<double> values(out.mutable_data(), out.size());
+    const Index anchors = scores.shape(1);
+    interruptible(threads, [&](const Control& control) {
+      trace_paths(in, anchors, bridges, quantiles, values, control);
+    });
+    return out;
+  });
+}
+
 }  // namespace
 
 void bind_adaptive(py::module_& module) {
   bind_network(module);
   bind_tracker(module);
+  bind_paths(module);
 }
 
 }  // namespace windcore

@@ -5,8 +5,8 @@
 namespace windcore {
 namespace {
 
-constexpr int kMostSteps = 200;
-constexpr double kTolerance = 1e-7;  // in noise sds, weighted by each reading's curvature
+constexpr int kMostNewtonSteps = 200;
+constexpr double kNewtonTolerance = 1e-7;  // in noise sds, weighted by each reading's curvature
 
 /// The linear predictor at the inexact readings, and the pull on it of the prior and the exact
 /// readings (minus the gradient of their log density). Both are linear along a step.
@@ -96,8 +96,8 @@ StandIns laplace(Posterior& posterior, const Hyper& hyper, StandIns start, const
   Point point = newton.solve(start.data);
   for (int step = 0;; ++step) {
     control.check();
-    start.converged = newton.expand(point, start) < kTolerance;
-    if (start.converged || step == kMostSteps) return start;
+    start.converged = newton.expand(point, start) < kNewtonTolerance;
+    if (start.converged || step == kMostNewtonSteps) return start;
     point = newton.search(point, newton.solve(start.data));
   }
 }

@@ -10,7 +10,7 @@
 namespace windcore {
 namespace {
 
-constexpr double kTolerance = 0.02;  // the largest error of a marginal mean, in sds
+constexpr double kMeanTolerance = 0.02;  // the largest error of a marginal mean, in sds
 constexpr int kMostSweeps = 12;
 
 /// Moves a stand-in part of the way to another, in natural parameters.
@@ -60,7 +60,7 @@ class Site {
     Damping damping(0.7);
     const double first = sweep(damping);
     double error = first;
-    for (int i = 1; i < kMostSweeps && error > std::max(kTolerance / 4, first / 10); ++i) {
+    for (int i = 1; i < kMostSweeps && error > std::max(kMeanTolerance / 4, first / 10); ++i) {
       filter();
       error = sweep(damping);
     }
@@ -164,7 +164,7 @@ StandIns propagate(Posterior& posterior, const Hyper& hyper, StandIns start, int
       site.write(start.data, share);
     });
     start.correction = corrections.sum();
-    start.converged = errors.maxCoeff() < kTolerance;
+    start.converged = errors.maxCoeff() < kMeanTolerance;
     share = damping.after(errors.norm());
   }
   return start;

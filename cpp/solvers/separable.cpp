@@ -13,7 +13,7 @@ namespace {
 
 constexpr double kSolveTolerance = 1e-10;
 constexpr double kProductTolerance = 1e-7;  // the error of an inner product is its square
-constexpr int kMostIterations = 2000;
+constexpr int kMostGradientSteps = 2000;
 
 WINDCORE_KERNEL void assemble(Pack* out, const double* prior, const std::vector<Index>& entries,
                               const Pack* strengths, Index stride, const double* weights,
@@ -174,7 +174,7 @@ class SeparableSolver final : public FieldSolver {
     double norm = residual.squaredNorm();
     const double goal = tolerance * tolerance * norm;
     for (int iteration = 0; norm > goal; ++iteration) {
-      if (iteration == kMostIterations) throw NumericalError("conjugate gradients did not converge");
+      if (iteration == kMostGradientSteps) throw NumericalError("conjugate gradients did not converge");
       const Matrix applied = direction + couple(direction);
       const double step = norm / direction.cwiseProduct(applied).sum();
       x += step * direction;

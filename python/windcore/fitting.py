@@ -15,17 +15,18 @@ from windcore.adaptive.model import Adaptive
 from windcore.errors import ConvergenceWarning, InputError, check_count, check_memory, listed, warn
 from windcore.fleet import Fleet
 from windcore.forecast import Forecast
-from windcore.grid import count_steps, times_from
+from windcore.grid import count_steps, in_zone, regular, times_from
 from windcore.history import History
 from windcore.latent import Latent, Window
 from windcore.mesh import Mesh
 from windcore.model import Model, as_model
 from windcore.portfolio import Portfolio
-from windcore.sites import ceilings
+from windcore.sites import ceilings, coordinate_columns
 from windcore.summary import Record, summarise
 from windcore.telemetry import hold_off
 
 _log = logging.getLogger("windcore")
+_DAYS_TO_RELEARN = 14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,6 +155,37 @@ class Fit:
             self, _fleet=fleet, _history=history.last(rows), _latent=latent, _adaptive=adaptive
         )
 
+    def refit(
+        self,
+        power: pd.DataFrame | None = None,
+        weather: Mapping[str, pd.DataFrame] | None = None,
+        *,
+        threads: int | None = None,
+    ) -> "Fit":
+        """Estimates the model anew, from the readings that the fit holds and any others given.
+
+        The adaptive model keeps what it has learned unless they make a long enough history.
+        """
+        if power is not None and in_zone(power, self.origin.tz, "power").index.max() > self.origin + self.step / 2:
+            return self.update(power, weather).refit(power, weather, threads=threads)
+        history, sites = self._history, self._fleet.sites
+        readings = pd.DataFrame(history.shares * sites["capacity"].to_numpy(), history.times(), sites.index)
+        if power is not None:
+            given = in_zone(power, self.origin.tz, "power")
+            readings = readings.combine_first(regular(given, "power", (self.origin, self.step))[0])
+        tables = history.with_weather(weather or {}, sites.index).weather
+        portfolio = Portfolio(readings, sites, tables, keep_stuck=self._fleet.keep_stuck)
+        threads = self._threads if threads is None else threads
+        days = readings.notna().any(axis=1).sum() * self.step / pd.Timedelta("1D")
+        if self._adaptive is None or days >= min(self._adaptive.days, _DAYS_TO_RELEARN):
+            return fit(portfolio, self.model, threads=threads)
+        warn(
+            f"{days:.1f} days of readings are too few to train the adaptive model anew, so only its "
+            f"ST+T is refitted. Give it {_DAYS_TO_RELEARN} days or more."
+        )
+        latent = _fit_latent(self.model, self._fleet, history, thread_count(threads))[0]
+        return replace(self, _latent=latent, _record=replace(self._record, origin=self.origin))
+
     def save(self, path: FilePath) -> None:
         """Writes one file for `load`, atomically."""
         from windcore.storage import save
@@ -178,6 +210,27 @@ def _window(model: Model, fleet: Fleet, history: History, leads: int = 0) -> tup
     return Window(shares, history.step, sites.index, fleet.places, ceilings(sites), covariates), steps_off
 
 
+def check_coordinates(model: Model, sites: pd.DataFrame) -> None:
+    if model.needs_coordinates and coordinate_columns(sites) is None:
+        raise InputError(
+            f"Model {model.name!r} needs coordinates: add lat and lon, x_km and y_km, or x_m and "
+            "y_m to the sites, or use 'adaptive' or 't'."
+        )
+
+
+def _fit_latent(model: Model, fleet: Fleet, history: History, threads: int) -> tuple[Latent, Ints]:
+    window, steps_off = _window(model, fleet, history)
+    if np.isnan(window.shares).all():
+        raise InputError(
+            f"There is no usable reading in the window of {model.window} up to {history.origin}. "
+            "Cut the empty rows off the end, widen the window, or keep stuck readings."
+        )
+    latent = Latent.fit(model, window, threads)
+    if not latent.estimate.converged:
+        warn("The search for the hyperparameters did not converge; see summary().", ConvergenceWarning)
+    return latent, steps_off
+
+
 def fit(portfolio: Portfolio, model: str | Model = "adaptive", *, threads: int | None = None) -> Fit:
     """Fits "adaptive", "t", "s-t", "st+t" or a `Model` to the portfolio.
 
@@ -187,24 +240,14 @@ def fit(portfolio: Portfolio, model: str | Model = "adaptive", *, threads: int |
     if not isinstance(portfolio, Portfolio):
         raise InputError("fit takes a Portfolio; make one with Portfolio(power, sites).")
     model, workers = as_model(model), thread_count(threads)
+    check_coordinates(model, portfolio.sites)
     fleet = Fleet.of(portfolio)
-    if fleet.projection is None and model.name in ("s-t", "st+t"):
-        raise InputError(
-            f"Model {model.name!r} needs coordinates: add lat and lon, x_km and y_km, or x_m and "
-            "y_m to the sites, or use 'adaptive' or 't'."
-        )
     whole = History(portfolio.shares.to_numpy(), portfolio.times[-1], portfolio.step, portfolio.weather)
     rows = count_steps("window", model.window, whole.step)
     if model.name == "adaptive":
         rows = max(rows, Adaptive.rows_needed(whole.step))
     history = whole.last(rows + fleet.monitor.steps)
-    window, steps_off = _window(model, fleet, history)
-    if np.isnan(window.shares).all():
-        raise InputError(
-            f"There is no usable reading in the window of {model.window} up to {whole.origin}. "
-            "Cut the empty rows off the end, widen the window, or keep stuck readings."
-        )
-    latent = Latent.fit(model, window, workers)
+    latent, steps_off = _fit_latent(model, fleet, history, workers)
     adaptive = None
     if model.name == "adaptive":
         adaptive = Adaptive.fit(fleet, whole, len(history.shares), workers)
@@ -213,6 +256,4 @@ def fit(portfolio: Portfolio, model: str | Model = "adaptive", *, threads: int |
     _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
     for note in record.warnings:
         warn(note)
-    if not latent.estimate.converged:
-        warn("The search for the hyperparameters did not converge; see summary().", ConvergenceWarning)
     return Fit(model, fleet, history, latent, adaptive, record, threads)

@@ -113,6 +113,10 @@ class Model:
             _check_prior(name, prior)
 
     @property
+    def needs_coordinates(self) -> bool:
+        return self.name in ("s-t", "st+t")
+
+    @property
     def hyperparameter_names(self) -> tuple[str, ...]:
         lacking = {"t": "field", "s-t": "local"}.get(self.name, "nothing")
         return tuple(name for name in HYPERPARAMETERS if not name.startswith(lacking))

@@ -14,7 +14,7 @@ from windcore.neighbours import stand_in_places
 from windcore.sites import Projection, ceilings, check_sites, coordinate_columns
 from windcore.telemetry import Monitor, findings
 from windcore.units import check_units
-from windcore.weather import check_weather, warn_of_sites_without
+from windcore.weather import Weather, check_weather, warn_of_sites_without
 
 
 class Portfolio:
@@ -77,10 +77,11 @@ class Portfolio:
         )
 
 
-def with_power(portfolio: Portfolio, power: pd.DataFrame) -> Portfolio:
-    """The portfolio with some of its readings, which need no new checks."""
+def part_of(portfolio: Portfolio, rows: slice, sites: pd.Index, weather: Weather) -> Portfolio:
+    """Some rows and sites of a portfolio, which need no new checks."""
     part = copy.copy(portfolio)
-    part.power = power
+    part.power, part.sites = portfolio.power.iloc[rows][sites], portfolio.sites.loc[sites]
+    part.weather = weather
     return part
 
 
@@ -107,19 +108,21 @@ def _estimate_sites(power: pd.DataFrame) -> pd.DataFrame:
     return check_sites(capacity.to_frame("capacity"))
 
 
-def _match(power: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
-    if power.columns.equals(sites.index):
-        return power
-    unlisted = power.columns.difference(sites.index, sort=False)
-    unread = sites.index.difference(power.columns, sort=False)
-    if len(unread) == len(sites):
+def only_listed(power: pd.DataFrame, sites: pd.Index) -> pd.DataFrame:
+    unlisted = power.columns.difference(sites, sort=False)
+    if len(unlisted) == len(power.columns):
         raise InputError(
             f"The readings are for {listed(power.columns)}, but the sites table lists "
-            f"{listed(sites.index)}. Use the same names in both."
+            f"{listed(sites)}. Use the same names in both."
         )
     if len(unlisted):
         warn(f"{listed(unlisted)} have readings but are not in the sites table, and are left out.")
-    if len(unread):
+    return power.drop(columns=unlisted)
+
+
+def _match(power: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+    power = only_listed(power, sites.index)
+    if len(unread := sites.index.difference(power.columns, sort=False)):
         warn(f"{listed(unread)} are in the sites table but have no readings; they count as new sites.")
     return power.reindex(columns=sites.index)
 

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <span>
+
+#include "adaptive/network.hpp"
+
+namespace windcore {
+
+/// How to reach one lead's normal scores from those at the anchors: a weighted sum of the last
+/// lead's, the next anchor's, and the shock that another sample had on its way to that anchor.
+struct Bridge {
+  Index anchor, other;  // `other` counts on from the sample itself
+  float previous, next, shock_start, shock_end;
+};
+
+/// Turns normal scores at the anchors, (sample, anchor, site), into (sample, lead, site) shares
+/// through each lead's and site's (lead × site, level) quantiles. Writes as many samples as fit.
+void trace_paths(std::span<const float> scores, Index anchors, const std::vector<Bridge>& bridges,
+                 const Eigen::Ref<const FloatRows>& quantiles, std::span<double> out,
+                 const Control& control);
+
+}  // namespace windcore

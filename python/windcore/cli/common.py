@@ -1,0 +1,121 @@
+"""The flags that several commands share, and where their output goes."""
+
+import argparse
+import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from windcore._files import atomic_write
+from windcore._types import Span
+from windcore.errors import InputError
+from windcore.portfolio import Portfolio
+from windcore.reading import read_portfolio
+from windcore.reading.options import ReadOptions
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def span(text: str) -> Span:
+    return int(text) if text.isdecimal() else text
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, value
+
+
+def declare_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("power", nargs="+", metavar="POWER", help="files or patterns with the readings")
+    parser.add_argument("--sites", help="the table of capacities and coordinates")
+    parser.add_argument("--weather", type=pair, action="append", default=[], metavar="NAME=FILE", help="such as wind_speed=speed.csv")
+    group = parser.add_argument_group("reading the files")
+    for option in fields(ReadOptions):
+        action = "append" if option.metadata["many"] else "store"
+        group.add_argument("--" + option.name.replace("_", "-"), action=action, help=option.metadata["help"])
+    group.add_argument("--keep-stuck", action="store_true", help="use the readings of stuck meters")
+    group.add_argument("--max-zero-share", type=float, help="drop farms with more zeros; the paper uses 0.1")
+
+
+def declare_model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the paper's models")
+    group.add_argument("--likelihood", choices=("gaussian", "censored"))
+    group.add_argument("--approximation", choices=("ep", "laplace"), help="of the censored likelihood")
+    group.add_argument("--integration", choices=("ccd", "mode"), help="over the hyperparameters")
+    group.add_argument("--knot-spacing", type=span, help="default: 3h")
+    group.add_argument("--logit-margin", type=float, help="default: 0.05")
+    group.add_argument("--fix", type=pair, action="append", metavar="NAME=VALUE", help="hold a hyperparameter")
+
+
+def model_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `Model` that were given."""
+    names = ("likelihood", "approximation", "integration", "knot_spacing", "logit_margin")
+    settings = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    try:
+        return settings | ({"fixed": {n: float(v) for n, v in options.fix}} if options.fix else {})
+    except ValueError as error:
+        raise InputError(f"--fix takes numbers: {error}.") from None
+
+
+def reading_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {option.name: getattr(options, option.name) for option in fields(ReadOptions)}
+
+
+def weather_files(options: argparse.Namespace) -> dict[str, list[str]]:
+    files: dict[str, list[str]] = {}
+    for name, path in options.weather:
+        files.setdefault(name, []).append(path)
+    return files
+
+
+def read_input(options: argparse.Namespace) -> Portfolio:
+    return read_portfolio(
+        options.power,
+        options.sites,
+        weather_files(options),
+        keep_stuck=options.keep_stuck,
+        max_zero_share=options.max_zero_share,
+        **reading_options(options),
+    )
+
+
+def check_outputs(options: argparse.Namespace) -> None:
+    """Refuses, before any work, an output that cannot be written or would replace another file."""
+    given = vars(options)
+    inputs = [*given.get("power", []), given.get("sites"), *(path for _, path in given.get("weather", []))]
+    taken = {Path(path).resolve() for path in inputs if path}
+    for flag in ("out", "report", "state"):
+        if given.get(flag) is None:
+            continue
+        path = Path(given[flag]).resolve()
+        if path in taken:
+            raise InputError(f"--{flag} {given[flag]} is also another file of this run; choose a new name.")
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"--{flag} {given[flag]} must be a file in a folder that exists.")
+        taken.add(path)
+    if given.get("report"):
+        from windcore.report import require_extra
+
+        require_extra()
+
+
+def write_table(table: pd.DataFrame, path: str | Path | None) -> None:
+    """CSV, or Parquet if the name says so; without a path, CSV on standard output."""
+    if str(path).endswith(".parquet"):
+        data = table.to_parquet(index=False)
+    else:
+        for name in table.select_dtypes(["datetime", "datetimetz"]):
+            table = table.assign(**{str(name): table[name].map(pd.Timestamp.isoformat)})
+        data = table.to_csv(index=False, float_format="%.10g").encode()
+    if path is None:
+        sys.stdout.write(data.decode())
+        sys.stdout.flush()
+        return
+    with atomic_write(path) as stream:
+        stream.write(data)

@@ -1,0 +1,1 @@
+"""Verifying forecasts: backtests on measured readings, and the simulation study."""

@@ -1,0 +1,167 @@
+"""Runs a job's tasks here, in local processes, on any executor or on Dask, and resumes them."""
+
+import multiprocessing
+import pickle
+import secrets
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol
+
+from windcore._extras import require
+from windcore._files import atomic_write
+from windcore._runtime import serial_blas, thread_count
+from windcore._types import FilePath
+from windcore.errors import InputError, WindcoreWarning
+from windcore.evaluation.tally import Tally
+
+_AHEAD = 4  # tasks in flight for each worker; finished ones wait their turn to be added
+
+
+class Job(Protocol):
+    def sizes(self) -> list[int]:
+        """The forecasts in each task."""
+
+    def run(self, task: int) -> Tally: ...
+
+    def fingerprint(self) -> str:
+        """Changes with anything that changes the results."""
+
+
+# Starts a task, and returns the call that waits for its result.
+Submit = Callable[[int], Callable[[], Tally]]
+
+_held: dict[str, Job] = {}  # in a worker: the latest job that it was sent
+
+
+def _run(job: Job, task: int) -> Tally:
+    # The same few warnings would come from every origin.
+    with warnings.catch_warnings(action="ignore", category=WindcoreWarning), serial_blas():
+        return job.run(task)
+
+
+def _hold(token: str, job: Job) -> None:
+    _held.clear()
+    _held[token] = job
+
+
+def _run_held(token: str, task: int, job: Job | None = None) -> Tally | None:
+    """None asks for the job, which is thus sent only to workers that lack it."""
+    if job is not None:
+        _hold(token, job)
+    job = job or _held.get(token)
+    return None if job is None else _run(job, task)
+
+
+def _on_executor(executor: Executor, job: Job, token: str) -> Submit:
+    def submit(task: int) -> Callable[[], Tally]:
+        first = executor.submit(_run_held, token, task)
+
+        def result() -> Tally:
+            tally = first.result() or executor.submit(_run_held, token, task, job).result()
+            assert tally is not None
+            return tally
+
+        return result
+
+    return submit
+
+
+def _on_dask(client: Any, job: Job) -> Submit:
+    # As a task's result, not scattered data, the job survives the loss of every worker.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
+    return lambda task: client.submit(_run, shared, task, pure=False).result
+
+
+@contextmanager
+def _pool(job: Job, executor: Any, scheduler: str | None, workers: int | None) -> Iterator[tuple[Submit, int]]:
+    """The means to submit a task, and how many can run at once."""
+    token, count = secrets.token_hex(8), thread_count(workers)
+    if scheduler is not None:
+        try:
+            client = require("distributed", "dask").Client(scheduler, timeout=15, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+        with client:
+            yield _on_dask(client, job), max(count, sum(client.nthreads().values()))
+    elif hasattr(executor, "nthreads"):
+        yield _on_dask(executor, job), max(count, sum(executor.nthreads().values()))
+    elif executor is not None:
+        try:
+            yield _on_executor(executor, job, token), max(count, 16)
+        finally:
+            _held.pop(token, None)  # if the workers were threads of this process
+    elif count == 1 or len(job.sizes()) == 1:
+        yield (lambda task: lambda: _run(job, task)), 1
+    else:
+        # Forked workers need no `if __name__ == "__main__"` in the caller's script.
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+        pool = ProcessPoolExecutor(min(count, len(job.sizes())), context, _hold, (token, job))
+        try:
+            yield _on_executor(pool, job, token), count
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            raise
+        pool.shutdown()
+
+
+def _open_checkpoint(folder: Path, fingerprint: str) -> None:
+    marker = folder / "fingerprint"
+    if not marker.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with atomic_write(marker) as stream:
+            stream.write(fingerprint.encode())
+    elif marker.read_text() != fingerprint:
+        raise InputError(
+            f"The checkpoint {folder} is from a run with other data or settings. Choose another "
+            "folder, or delete that one."
+        )
+
+
+def run_job(
+    job: Job,
+    executor: Any,
+    scheduler: str | None,
+    workers: int | None,
+    checkpoint: FilePath | None,
+    progress: bool,
+) -> Tally:
+    """Tallies are added in the tasks' order, so the sums do not depend on who finished first."""
+    from tqdm import tqdm
+
+    sizes, total = job.sizes(), Tally()
+    folder = None if checkpoint is None else Path(checkpoint)
+    if folder:
+        _open_checkpoint(folder, job.fingerprint())
+
+    def start(task: int) -> Callable[[], Tally]:
+        if folder is None:
+            return submit(task)
+        path = folder / f"{task}.npz"
+        if path.exists():
+            return lambda: Tally.load(path)
+        wait = submit(task)
+
+        def wait_and_keep() -> Tally:
+            tally = wait()
+            tally.save(path)
+            return tally
+
+        return wait_and_keep
+
+    with _pool(job, executor, scheduler, workers) as (submit, count):
+        ahead = _AHEAD * count
+        pending = deque(start(task) for task in range(min(ahead, len(sizes))))
+        with tqdm(total=sum(sizes), unit="forecast", disable=not progress) as bar:
+            for task, size in enumerate(sizes):
+                total.add(pending.popleft()())
+                if task + ahead < len(sizes):
+                    pending.append(start(task + ahead))
+                bar.update(size)
+    return total

@@ -1,0 +1,56 @@
+"""The options that settle what a file leaves open."""
+
+import codecs
+import zoneinfo
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from windcore.errors import InputError, check_choice
+
+
+def _option(text: str, many: bool = False) -> Any:
+    return field(default=None, metadata={"help": text, "many": many})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is also a flag of the command, with dashes for underscores."""
+
+    time_column: Sequence[str] | None = _option("the time column; twice for a date and a time", True)
+    site_column: Sequence[str] | None = _option("the column that names the site in a long table", True)
+    value_column: Sequence[str] | None = _option("the readings' column, or those that are sites", True)
+    timezone: str | None = _option("the zone of local stamps, such as Europe/Copenhagen")
+    date_order: str | None = _option("dmy, mdy or ymd, for dates such as 01/02/2024")
+    decimal: str | None = _option("the decimal mark, . or , for numbers such as 1,234")
+    encoding: str | None = _option("the text's encoding, such as cp1250")
+    sheet: str | None = _option("the worksheet with the readings")
+    power_unit: str | None = _option("W, kW, MW or GW; or Wh, kWh, MWh or GWh per interval")
+    capacity_unit: str | None = _option("W, kW, MW or GW (default: the header's, else MW)")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "ReadOptions":
+        known = {option.name: option for option in fields(cls)}
+        values = {}
+        for name, value in given.items():
+            check_choice("A reading option", name, known)
+            values[name] = [value] if known[name].metadata["many"] and isinstance(value, str) else value
+        return cls(**values)
+
+    def __post_init__(self) -> None:
+        if self.date_order is not None:
+            check_choice("--date-order", self.date_order, ("dmy", "mdy", "ymd"))
+        if self.decimal is not None:
+            check_choice("--decimal", self.decimal, (".", ","))
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"--encoding {self.encoding} is unknown; try one like cp1252.") from None
+        if self.timezone and self.timezone[0] not in "+-":
+            try:
+                zoneinfo.ZoneInfo(self.timezone)
+            except (KeyError, ValueError, OSError):
+                raise InputError(
+                    f"--timezone {self.timezone} is unknown; give a name such as Europe/Copenhagen "
+                    "or UTC, or an offset such as +10:00."
+                ) from None

@@ -1,0 +1,237 @@
+"""Tables over time, wide or long, from one file or many."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windcore._types import FilePath, Floats, Ints
+from windcore.errors import InputError, listed, warn
+from windcore.grid import Grid, gather, snap
+from windcore.reading.cells import Cells, key, read_cells, tidy
+from windcore.reading.dates import Stamps, parse_stamps, stated_zone
+from windcore.reading.files import contents
+from windcore.reading.layout import Layout, find_header, find_layout, match_sites
+from windcore.reading.numbers import read_numbers
+from windcore.reading.options import ReadOptions
+from windcore.reading.zones import instants
+from windcore.units import conversion
+
+Onto = tuple[pd.Timestamp, pd.Timedelta] | None
+
+
+@dataclass
+class _Part:
+    """One file's table, with its times still as text."""
+
+    cells: Cells
+    layout: Layout
+    texts: list[str]  # distinct
+    codes: Ints  # (row) into `texts`
+    zone: str | None  # that the file itself names
+
+
+def read_power(
+    paths: FilePath | Sequence[FilePath],
+    options: ReadOptions,
+    known: pd.Index | None,
+    capacity_unit: str | None,
+    onto: Onto = None,
+) -> pd.DataFrame:
+    """In the unit of the capacities."""
+    table, units, step = read_series(paths, options, known, "power", onto)
+    target = options.capacity_unit or capacity_unit
+    factors = []
+    for name in table.columns:
+        unit = options.power_unit or units.get(name)
+        # A unit in a header is converted only to one that is known, never to a guess.
+        fallback = "MW" if options.power_unit and known is not None else (unit or "W").lower().removesuffix("h")
+        factors.append(conversion(unit, target or fallback, step) if unit else 1.0)
+    return table if set(factors) == {1.0} else table * np.array(factors)
+
+
+def read_series(
+    paths: FilePath | Sequence[FilePath],
+    options: ReadOptions,
+    known: pd.Index | None,
+    quantity: str,
+    onto: Onto = None,
+) -> tuple[pd.DataFrame, dict[str, str | None], pd.Timedelta]:
+    """The table on its grid, each column's stated unit, and the step."""
+    parts = []
+    for source, data in contents(paths):
+        cells = _without_records(read_cells(source, data, options, partial(find_header, options=options)))
+        if len(cells.columns[0]) == 0:
+            raise InputError(f"{source} has a header but no rows.")
+        layout = find_layout(cells, options, known, quantity)
+        parts.append(_Part(cells, layout, *_time_texts(cells, layout)))
+
+    # Day against month is settled over all the files together.
+    starts = np.cumsum([0] + [len(part.texts) for part in parts])
+
+    def where_text(at: int) -> str:
+        index = int(np.searchsorted(starts, at, "right")) - 1
+        return parts[index].cells.where(int((parts[index].codes == at - starts[index]).argmax()))
+
+    texts = pd.Series([text for part in parts for text in part.texts], dtype="string[pyarrow]")
+    stamps = parse_stamps(texts, options.date_order, where_text)
+    names: dict[str, int] = {}
+    units: dict[str, str | None] = {}
+    blocks = []
+    for part, start, end in zip(parts, starts, starts[1:], strict=False):
+        own = Stamps(stamps.clock[start:end], stamps.offsets[start:end], part.zone or stamps.zone)
+        blocks.append(_block(part, own, options, known, names, units))
+    grid, where = _snap(blocks, len(names), onto)
+    if len(blocks) == 1 and blocks[0].columns.shape[0] == 1:
+        return gather(grid, list(names), blocks[0].values, where), units, grid.step
+    source = np.repeat(np.arange(len(grid.rows)), np.concatenate([np.full(len(b.values), b.values.shape[1]) for b in blocks]))
+    values = np.concatenate([b.values.ravel() for b in blocks])
+    columns = np.concatenate([np.broadcast_to(b.columns, b.values.shape).ravel() for b in blocks])
+    cells_grid = Grid(grid.times, grid.step, grid.rows[source])
+    return gather(cells_grid, list(names), values, lambda at: where(source[at]), columns), units, grid.step
+
+
+def _without_records(cells: Cells) -> Cells:
+    """AEMO's files mark data rows with D, then name the report in three more columns."""
+    if cells.names[0] != "I" or cells.first_of(("settlementdate",)) is None:
+        return cells
+    data = pc.and_(pc.equal(cells.columns[0], "D"), pc.equal(cells.columns[2], cells.names[2]))
+    cells = cells.subset(np.flatnonzero(data.to_numpy(zero_copy_only=False)))
+    cells.names = ["", "", "", "", *cells.names[4:]]
+    return cells
+
+
+def _distinct(columns: list[Any]) -> tuple[list[str], Ints]:
+    """The distinct texts of some columns joined by spaces, and each row's index among them."""
+    texts = [pc.fill_null(column.cast(pa.string()), "") for column in columns]
+    joined = pc.binary_join_element_wise(*texts, " ") if len(texts) > 1 else texts[0]
+    encoded = pc.dictionary_encode(joined)
+    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def _time_texts(cells: Cells, layout: Layout) -> tuple[list[str], Ints, str | None]:
+    columns = [cells.columns[at] for at in layout.times]
+    zone = stated_zone(" ".join(cells.names[at] + cells.units[at] for at in layout.times))
+    if cells.names[0] == "" and key(cells.names[layout.times[0]]) == "settlementdate":
+        zone = "+10:00"  # AEMO's market time
+    if pa.types.is_timestamp(columns[0].type) and columns[0].type.tz:
+        zone = columns[0].type.tz
+        columns[0] = columns[0].cast(pa.timestamp("us", "UTC"), safe=False)
+    texts, codes = _distinct(columns)
+    if len(columns) > 1 and not any(text.endswith((" 0", " 00")) for text in texts) and any(t.endswith(" 24") for t in texts):
+        texts = [f"{text}:00" for text in texts]  # hours counted from 1 to 24
+    return texts, codes, zone
+
+
+@dataclass
+class _Block:
+    cells: Cells
+    times: pd.DatetimeIndex  # (row)
+    values: Floats  # (row, value)
+    columns: Ints  # (1, value) if wide, (row, 1) if long
+
+
+def _without_footers(part: _Part, stamps: Stamps) -> tuple[Cells, Stamps, Ints]:
+    """Drops the rows with no time, which must be empty, repeat the header, or come last."""
+    cells, timeless = part.cells, stamps.clock.isna()
+    if not timeless.any():
+        return cells, stamps, part.codes
+    good = np.flatnonzero(~timeless[part.codes])
+    for row in np.flatnonzero(timeless[part.codes]).tolist():
+        text = tidy(part.texts[part.codes[row]])
+        values = [tidy(str(cells.columns[at][row].as_py() or "")) for at in part.layout.values]
+        header = text == " ".join(cells.names[at] for at in part.layout.times)
+        has_numbers = any(character.isdigit() for value in values for character in value)
+        footer = len(good) > 0 and row > good[-1] and not text[:1].isdigit()
+        if not (header or footer or (not has_numbers and not text[:1].isdigit())):
+            raise InputError(
+                f"{cells.where(row)}: {text[:60]!r} is not a time. Correct it, or say how to read "
+                "it with --time-column or --date-order."
+            )
+    if len(good) == 0:
+        raise InputError(f"{cells.source} has no row with a time; name its column with --time-column.")
+    renumbered = np.cumsum(~timeless) - 1
+    kept = Stamps(stamps.clock[~timeless], stamps.offsets[~timeless], stamps.zone)
+    return cells.subset(good), kept, renumbered[part.codes[good]]
+
+
+def _block(
+    part: _Part,
+    stamps: Stamps,
+    options: ReadOptions,
+    known: pd.Index | None,
+    names: dict[str, int],
+    units: dict[str, str | None],
+) -> _Block:
+    """Adds the file's sites to `names` and `units`."""
+    cells, stamps, codes = _without_footers(part, stamps)
+    layout = part.layout
+    values = read_numbers(cells, list(layout.values), options.decimal)
+    series = np.zeros(len(values), dtype=np.int32)
+    if layout.sites:
+        labels, series = _distinct([cells.columns[at] for at in layout.sites])
+        labels = [tidy(label) for label in labels]
+        if "" in labels:
+            row = int((series == labels.index("")).argmax())
+            raise InputError(f"{cells.where(row)}: the site's name is empty; fill it in.")
+        sites = labels if known is None else match_sites(labels, known)
+        stated = list(layout.units.values()) * len(sites)
+    else:
+        sites, stated = list(layout.values.values()), list(layout.units.values())
+    for site, unit in zip(sites, stated, strict=True):
+        if unit and (units.get(site) or unit) != unit:
+            raise InputError(f"{cells.source} has {site!r} in {unit}, and another file in {units[site]}; use one unit.")
+        units[site] = unit or units.get(site)
+    indices = np.array([names.setdefault(site, len(names)) for site in sites])
+    columns = indices[series][:, None] if layout.sites else indices[None]
+
+    filled = ~np.isnan(values).all(axis=1)
+    times = instants(stamps, codes, series, filled, stamps.zone or options.timezone, cells.where)
+    if options.timezone:
+        times = times.tz_convert(options.timezone)
+    # Exports often list the rest of the day with no values; the forecast starts at the last one.
+    keep = np.asarray(times.notna() & (times <= times[filled].max())) if filled.any() else filled
+    if keep.all():
+        return _Block(cells, times, values, columns)
+    rows = np.flatnonzero(keep)
+    return _Block(cells.subset(rows), times[rows], values[rows], columns[rows] if layout.sites else columns)
+
+
+def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Any]:
+    """The grid of all the rows together, and a function that says where each row is."""
+    starts = np.cumsum([0] + [len(block.times) for block in blocks])
+    sources = listed(block.cells.source for block in blocks)
+
+    def where(row: int) -> str:
+        index = int(np.searchsorted(starts, row, "right")) - 1
+        return blocks[index].cells.where(row - starts[index])
+
+    if starts[-1] == 0:
+        raise InputError(f"{sources} has no readings: every value is missing.")
+    zones = [block.times.tz for block in blocks]
+    if len({zone is None for zone in zones}) > 1:
+        raise InputError(f"Only some of {sources} state a time zone; give the others' with --timezone.")
+    times = [block.times.tz_convert(zones[-1]) if zones[-1] else block.times for block in blocks]
+    codes, distinct = pd.factorize(pd.DatetimeIndex(times[0].append(times[1:])))
+    if len(distinct) < 2 and onto is None:
+        raise InputError(f"{sources} has readings at one time only; a forecast needs a history.")
+    grid = snap(pd.DatetimeIndex(distinct), lambda at: where(int((codes == at).argmax())), width, onto)
+    _warn_of_clock_change(grid)
+    return Grid(grid.times, grid.step, grid.rows[codes]), where
+
+
+def _warn_of_clock_change(grid: Grid) -> None:
+    """Stamps with no zone that lack exactly one hour, early on a Sunday in spring, are local."""
+    if grid.times.tz is not None or grid.step > pd.Timedelta("1h"):
+        return
+    rows = np.unique(grid.rows)
+    gaps = grid.times[rows[:-1][(np.diff(rows) - 1) * grid.step == pd.Timedelta("1h")] + 1]
+    gaps = gaps[(gaps.dayofweek == 6) & gaps.month.isin([3, 9, 10]) & gaps.hour.isin([1, 2, 3])]
+    if len(gaps):
+        warn(f"The hour from {gaps[0]} is missing. If the clocks went forward then, set --timezone.")
