@@ -114,10 +114,12 @@ def test_units_by_option_and_by_header(tmp_path, unit, factor):
     (power * factor).to_csv(path, index_label="time")
     check(tmp_path, path, power, power_unit=unit)
     (power * factor).add_suffix(f" ({unit})").to_csv(path, index_label="time")
-    check(tmp_path, path, power)
+    sites = tmp_path / "sites.csv"
+    sites.write_text(sites.read_text("utf-8").replace("capacity", "Capacity (MW)"), "utf-8")
+    assert_allclose(wc.read_portfolio(path, sites).power, power)
 
 
-def test_a_unit_in_the_header_is_not_dropped_when_it_is_in_doubt(tmp_path):
+def test_a_unit_in_the_header_is_not_converted_to_a_guess(tmp_path):
     power, path = forms.clean() / 10, tmp_path / "power.csv"
     power.add_suffix(" (kW)").to_csv(path, index_label="time")
     found = wc.read_portfolio(path, forms.write_sites(tmp_path, power, 160)).power

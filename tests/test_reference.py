@@ -120,6 +120,9 @@ def test_full_fit(small, model):
     paths = logit(fit.forecast(20, 20_000, 0, sites=small.sites.loc[names]).samples)
     sd = np.hypot(sd, theirs["natural"]["sd_e"])
     assert np.abs((paths.mean(axis=0) - mean) / sd).max() < 0.06
+    # R-INLA's sds are those at the mode to within 0.7%. Integrating widens the new sites' a little.
+    assert paths.std(axis=0).mean() == pytest.approx(sd.mean(), rel=0.03)
+    paths = logit(small.fit(model, integration="mode").forecast(20, 20_000, 0, sites=small.sites.loc[names]).samples)
     assert np.abs(paths.std(axis=0) / sd - 1).max() < 0.04
 
 

@@ -113,6 +113,7 @@ void check_shapes(const Network& network, Index inputs) {
 }  // namespace
 
 Network Network::random(Index inputs, Index first_width, Index second_width, std::uint64_t seed) {
+  require(inputs > 0 && first_width > 0 && second_width > 0, "a layer cannot be empty");
   Random random(seed, 0);
   const auto layer = [&](Index rows, Index columns, float gain) {
     FloatRows weights = FloatRows::Zero(rows + 1, columns);
@@ -190,7 +191,7 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
     last.propagate(values.second, slopes.out, slopes.second);
     second.propagate(values.first, slopes.second, slopes.first);
     const float done = static_cast<float>(step) / static_cast<float>(training.steps);
-    const float rate = training.rate * std::min(1 - done, static_cast<float>(step + 1) / 100);
+    const float rate = training.rate * std::min(1 - done, 10 * done);
     last.step(values.second, slopes.out, rate, training.decay);
     second.step(values.first, slopes.second, rate, training.decay);
     first.step(values.in, slopes.first, rate, training.decay);

@@ -28,7 +28,7 @@ FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const F
 
 struct Training {
   Index steps = 0;  // of 128 rows each
-  float rate = 0;   // at the start; it falls linearly to zero
+  float rate = 0;   // it rises over the first tenth of the steps, then falls linearly to zero
   float decay = 0;  // of the weights, per unit of rate
   float noise = 0;  // sd of the noise that is added to the inputs
   std::uint64_t seed = 0;

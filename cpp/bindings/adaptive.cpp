@@ -11,25 +11,28 @@ using Layers = std::array<FloatRows, 3>;
 
 void bind_network(py::module_& module) {
   module.attr("level_scores") = Vector(Vector::LinSpaced(kLevels, score_of_level(0), score_of_level(kLevels - 1)));
+  module.def("random_network", [](Index inputs, Index first, Index second, std::uint64_t seed) {
+    const Network network = Network::random(inputs, first, second, seed);
+    return Layers{network.first, network.second, network.last};
+  });
   module.def(
       "train",
-      [](const Rows& inputs, const Rows& outcomes, const std::vector<Index>& folds,
-         std::pair<Index, Index> widths, Index steps, float rate, float decay, float noise, int threads) {
-        require(folds.size() > 1, "give the first row of each fold, and then the number of rows");
-        std::vector<Layers> trained(folds.size() - 1);
+      [](std::vector<Layers> members, const Rows& inputs, const Rows& outcomes,
+         const std::vector<Index>& folds, Index steps, float rate, float decay, float noise,
+         std::uint64_t seed, int threads) {
+        require(folds.size() == members.size() + 1, "give the bounds of the rows that each member leaves out");
         interruptible(threads, [&](const Control& control) {
-          control.parallel_for(std::ssize(trained), [&](Index fold, int) {
-            const auto seed = static_cast<std::uint64_t>(fold);
-            const Training training{steps, rate, decay, noise, seed, folds[fold], folds[fold + 1]};
-            const Network network = train(Network::random(inputs.cols(), widths.first, widths.second, seed),
-                                          inputs, outcomes, training, control);
-            trained[fold] = {network.first, network.second, network.last};
+          control.parallel_for(std::ssize(members), [&](Index at, int) {
+            Layers& layers = members[at];
+            const Training training{steps, rate, decay, noise, seed + at, folds[at], folds[at + 1]};
+            const Network network = train({layers[0], layers[1], layers[2]}, inputs, outcomes, training, control);
+            layers = {network.first, network.second, network.last};
           });
         });
-        return trained;
+        return members;
       },
-      "inputs"_a, "outcomes"_a, "folds"_a, "widths"_a, "steps"_a, "rate"_a, "decay"_a, "noise"_a,
-      "threads"_a);
+      "members"_a, "inputs"_a, "outcomes"_a, "folds"_a, "steps"_a, "rate"_a, "decay"_a, "noise"_a,
+      "seed"_a, "threads"_a);
   module.def("predict", [](const std::vector<Layers>& members, const Rows& inputs, int threads) {
     std::vector<Network> networks;
     networks.reserve(members.size());

@@ -13,7 +13,7 @@ constexpr double kTolerance = 0.05;    // sds from the mode
 constexpr double kLongestStep = 1.5;   // in any one coordinate
 constexpr double kWidestSd = 4;        // no flatter than this, which is wider than the priors
 constexpr double kGradientStep = 0.01;  // sds
-constexpr double kHessianStep = 0.05;
+constexpr double kHessianStep = 0.03;
 
 class Search {
  public:

@@ -46,7 +46,7 @@ def describe(length: pd.Timedelta) -> str:
 def nanoseconds(times: pd.DatetimeIndex) -> Ints:
     """Since 1970, in UTC where there is a zone."""
     try:
-        return np.asarray(times.as_unit("ns").values.view(np.int64))
+        return (times.tz_convert(None) if times.tz else times).as_unit("ns").to_numpy().view(np.int64)
     except pd.errors.OutOfBoundsDatetime as error:
         raise InputError(f"A time stamp is centuries away ({error}); correct it.") from None
 

@@ -67,7 +67,7 @@ class Lattice:
         extent = _core.extent_km(places)
         origin = (places.min(axis=0) + places.max(axis=0)) / 2
         cells = (places - origin) @ np.linalg.inv(_BASIS)
-        budget = max(150, 60 + 0.85 * len(places))  # vertices at the finest level
+        budget = np.clip(2.5 * len(places), 130, 200 + 0.8 * len(places))  # vertices at the finest level
         edge = extent / max(24, 4 * len(places) ** 0.5)
         while len(_patch(cells / edge)) > budget:
             edge *= 1.06
@@ -83,7 +83,12 @@ class Lattice:
         top = max(1, int(np.ceil(np.log2(radius / 4))))
         side = int(np.ceil(radius / 2**top))
         coarse = np.stack(np.mgrid[-side : side + 1, -side : side + 1], axis=-1).reshape(-1, 2)
-        levels = [coarse * 2**top] + [_patch(cells / 2**level) * 2**level for level in range(top)]
+        levels = [coarse * 2**top]
+        finer = cells
+        for level in range(top):
+            patch = _patch(finer)  # reaches a cell beyond the level below, which grades the sizes
+            levels.append(patch * 2**level)
+            finer = patch / 2
         points = _distinct(np.vstack(levels))
         points = points[np.abs(np.column_stack([points, points.sum(axis=1)])).max(axis=1) <= side * 2**top]
         triangles = Delaunay(points @ _BASIS).simplices

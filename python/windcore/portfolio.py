@@ -41,8 +41,12 @@ class Portfolio:
         power, self.step = regular(power, "power")
         if np.isnan(power.to_numpy()).all():
             raise InputError("power has no readings: every value is missing.")
-        sites = _estimate_sites(power) if sites is None else check_sites(sites)
-        power = _match(power, sites)
+        if sites is None:
+            sites = _estimate_sites(power)
+            power = power[sites.index]
+        else:
+            sites = check_sites(sites)
+            power = _match(power, sites)
         check_units(power, sites["capacity"], self.step)
         if max_zero_share is not None:
             sites = _without_idle(power, sites, max_zero_share)
@@ -104,7 +108,6 @@ def _estimate_sites(power: pd.DataFrame) -> pd.DataFrame:
         "There is no sites table, so each site's capacity is taken to be its highest reading."
         + (f" {listed(idle)} never produced, and are left out." if len(idle) else "")
     )
-    power.drop(columns=idle, inplace=True)
     return check_sites(capacity.to_frame("capacity"))
 
 

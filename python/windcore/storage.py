@@ -26,6 +26,7 @@ from windcore.adaptive.dependence import Dependence
 from windcore.adaptive.inputs import Graph
 from windcore.adaptive.marginals import Marginals
 from windcore.adaptive.model import Adaptive, Learned
+from windcore.adaptive.networks import Networks
 from windcore.adaptive.ridge import PowerCurves
 from windcore.errors import InputError
 from windcore.fitting import Fit
@@ -44,7 +45,7 @@ _CLASSES: dict[str, type] = {
     kind.__name__: kind
     for kind in (
         Fit, Model, Normal, LogGamma, Mesh, Lattice, Fleet, Projection, Monitor, History, Record,
-        Latent, Estimate, Adaptive, Learned, Marginals, Graph, PowerCurves, Dependence,
+        Latent, Estimate, Adaptive, Learned, Marginals, Networks, Graph, PowerCurves, Dependence,
     )
 }  # fmt: skip
 

@@ -10,6 +10,7 @@ from windcore.neighbours import nearest, neighbour_mean
 
 _FLAT = 0.006  # of capacity: the range within which a noisy meter counts as stuck
 _MOVED = 0.1  # of capacity: how far the neighbours must move meanwhile
+_TRIPPED = 0.08  # of capacity: a fall to zero from here is sudden
 PRODUCING = 0.25  # of capacity: above this, the neighbours show that there is wind
 
 
@@ -64,17 +65,24 @@ class Monitor:
         return _widen(frozen | flat, self.steps)
 
     def outages(self, shares: Floats) -> Bools:
-        """Runs of zeros, gaps within them included, in which the neighbours produced for long."""
+        """Runs of zeros, gaps within them included, in which the neighbours produced for long.
+
+        A farm that faded to zero may be in a calm of its own, so unless the wind around it is
+        strong, it is given three times as long as one that tripped.
+        """
         zero = shares <= 0
         off = np.zeros(shares.shape, dtype=bool)
         suspects = np.flatnonzero(zero.sum(axis=0) >= self.steps)
         if len(suspects) == 0:
             return off
-        windy = zero & (neighbour_mean(shares, self.neighbours) > PRODUCING)
+        around = neighbour_mean(shares, self.neighbours)
+        windy = zero * ((around > PRODUCING) + 2 * (around > 2 * PRODUCING)) / 3
         for site in suspects:
-            run = np.cumsum(shares[:, site] > 0)
-            dead = np.bincount(run, weights=windy[:, site]) >= self.steps
-            off[:, site] = dead[run] & ~(shares[:, site] > 0)
+            running = shares[:, site] > 0
+            run = np.cumsum(running)
+            tripped = np.append(False, shares[running, site] > _TRIPPED)[run]
+            evidence = np.where(tripped, windy[:, site] > 0, windy[:, site])
+            off[:, site] = (np.bincount(run, weights=evidence) > self.steps - 0.1)[run] & ~running
         return off
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 from windcore._runtime import serial_blas
 from windcore._types import Floats, Ints
 from windcore.adaptive.dependence import SLOTS, Dependence, Verified
-from windcore.adaptive.inputs import AGE, COUNT, IDLE, LEVEL, Graph, empty_state
+from windcore.adaptive.inputs import AGE, COUNT, IDLE, LEVEL, Graph, empty_state, warp
 from windcore.adaptive.kriging import carry_over
-from windcore.adaptive.marginals import HORIZON, Marginals
+from windcore.adaptive.marginals import Marginals
+from windcore.adaptive.networks import HORIZON
 from windcore.adaptive.view import View
 from windcore.errors import InputError, warn
 from windcore.fleet import Fleet
@@ -24,6 +25,7 @@ _LONGEST_HISTORY = 400 * _DAY
 _FEWEST_DAYS, _ENOUGH_DAYS = 1.5, 5.0  # between these, ST+T's share of the paths falls to none
 _CELLS = 200_000  # origins × sites to learn from
 _REPLAY = 168  # ticks that set the first calibration
+_TICKS_A_DAY = 24
 _FRESH = 6 * _HOUR  # a site needs this much history, and a reading at most this old
 
 
@@ -131,21 +133,17 @@ class Adaptive:
         added = len(history.shares) - rows
         if added == 0:
             return replace(self, learned=learned)
-        marginals, dependence, stride = learned.marginals, learned.dependence, _stride(step)
         shares, first = fleet.screened(history.shares)[skip:], _first_index(history) + skip
         # Outcomes are verified only once it is known whether their meters were stuck.
-        ticks = np.arange(learned.tick - first + stride, len(shares) - skip, stride)
+        ticks = np.arange(learned.tick - first + _stride(step), len(shares) - skip, _stride(step))
         if len(ticks):
-            dependence, weights = dependence.copy(), _weights(fleet)
-            back = np.unique(_steps_back(dependence.anchors, stride))
-            for batch in np.array_split(ticks, 1 + len(ticks) * len(weights) // 100_000):
-                view = _view(learned, history, shares, skip, np.unique(batch[:, None] - back), 0)
-                with serial_blas():
-                    for verified in _verify(marginals, dependence, view, shares, first, batch, weights, 1):
-                        dependence.calibrate(verified, weights)
-                        dependence.record(verified, marginals.graph)
-        state = marginals.graph.track(learned.state, shares, step, np.array([added - 1]))[:, 0].T
-        return replace(self, learned=Learned(marginals, dependence, state, learned.tick + stride * len(ticks)))
+            learned = replace(learned, dependence=learned.dependence.copy(), tick=first + int(ticks[-1]))
+            closing = (first + ticks) // _stride(step) % _TICKS_A_DAY == 0
+            with serial_blas():
+                for day in filter(len, np.split(ticks, np.flatnonzero(closing) + 1)):
+                    learned = _learn(learned, fleet, history, shares, day, day[-1] in ticks[closing])
+        state = learned.marginals.graph.track(learned.state, shares, step, np.array([added - 1]))
+        return replace(self, learned=replace(learned, state=state[:, 0].T))
 
     def sample(
         self,
@@ -189,6 +187,23 @@ def _widened(learned: Learned, fleet: Fleet) -> Learned:
 def _view(learned: Learned, history: History, shares: Floats, skip: int, origins: Ints, leads: int) -> View:
     covariates = {name: values[skip:] for name, values in history.covariates(leads).items()}
     return learned.marginals.view(learned.state, shares, _days(history, leads)[skip:], covariates, origins)
+
+
+def _learn(learned: Learned, fleet: Fleet, history: History, shares: Floats, ticks: Ints, closing: bool) -> Learned:
+    """Verifies the forecasts at up to a day's ticks. If they close the day, the networks train."""
+    marginals, dependence, weights = learned.marginals, learned.dependence, _weights(fleet)
+    skip, stride = fleet.monitor.steps, _stride(history.step)
+    first, origins = _first_index(history) + skip, np.unique(ticks[:, None] - _steps_back(dependence.anchors, stride))
+    view = _view(learned, history, shares, skip, origins, 0)
+    for verified in _verify(marginals, dependence, view, shares, first, ticks, weights, 1):
+        dependence.calibrate(verified, weights)
+        dependence.record(verified, marginals.graph)
+    if not (closing and marginals.networks.still_learning):
+        return learned
+    last = int(ticks[-1])
+    view = _view(learned, history, shares, skip, np.arange(last - 28 * stride, last, -(-stride // 2)), 0)
+    networks = marginals.networks.taught(view, warp(shares[: last + 1]), (first + last) % 2**62)
+    return replace(learned, marginals=replace(marginals, networks=networks))
 
 
 def _steps_back(anchors: Ints, stride: int) -> Ints:

@@ -15,6 +15,7 @@ class Rows:
     """The networks give a change from `level` in units of `scale`, on the warped scale."""
 
     inputs: dict[str, Floats]  # by part of the model, each (row, input)
+    labels: Floats  # (row, input): the site's code and the time of day, which need no scaling
     level: Floats
     scale: Floats
 
@@ -31,6 +32,7 @@ class View:
     past: dict[str, Floats]  # each (site, origin, input)
     waves: Floats  # (row, harmonic), running on into the future
     cycles: Floats  # (fold, site, cycle, harmonic)
+    codes: Floats  # (site, code)
     curves: Floats | None  # (site, row, 3): power from the weather; own, close and wide
 
     @classmethod
@@ -44,6 +46,7 @@ class View:
         upwind: Floats,
         days: Floats,
         cycles: Floats,
+        codes: Floats,
         potential: Floats | None,
     ) -> "View":
         """days: each row's time. potential: (row, site) shares from the power curves."""
@@ -55,7 +58,7 @@ class View:
             own_curve = warp(potential.T)
             curves = np.stack([own_curve, *graph.average(own_curve, everyone)], axis=2)
         past = {"own past": own, "neighbours": around, "upwind": squash(both)}
-        return cls(step, origins, folds, states, past, harmonics(days), cycles, curves)
+        return cls(step, origins, folds, states, past, harmonics(days), cycles, codes, curves)
 
     def rows(self, site: Ints, origin: Ints, lead: Ints, blind: Floats | float = 0.0) -> Rows:
         """One row for each triple; `origin` indexes `origins`. NaN in `blind` hides the weather."""
@@ -70,7 +73,8 @@ class View:
             inputs["weather"] = _weather(self.curves, site, now, now + lead, level, blind)
         volatility = state[:, VOLATILITIES][:, 1:].mean(axis=1) / step_hours**0.5
         scale = 0.08 * np.sqrt(hours / (1 + hours / 12)) * ((volatility + 0.005) / 0.05) ** 0.45
-        return Rows(inputs, level, scale.astype(np.float32))
+        labels = np.hstack([self.codes[site], self.waves[:, ::3][now + lead // 2]])
+        return Rows(inputs, labels, level, scale.astype(np.float32))
 
 
 def _weather(

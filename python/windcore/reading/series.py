@@ -79,7 +79,8 @@ def read_series(
         return parts[index].cells.where(int((parts[index].codes == at - starts[index]).argmax()))
 
     texts = pd.Series([text for part in parts for text in part.texts], dtype="string[pyarrow]")
-    stamps = parse_stamps(texts, options.date_order, where_text)
+    entsoe = all(key(part.cells.names[part.layout.times[0]]) == "mtu" for part in parts)
+    stamps = parse_stamps(texts, options.date_order or ("dmy" if entsoe else None), where_text)
     names: dict[str, int] = {}
     units: dict[str, str | None] = {}
     blocks = []
@@ -232,6 +233,6 @@ def _warn_of_clock_change(grid: Grid) -> None:
         return
     rows = np.unique(grid.rows)
     gaps = grid.times[rows[:-1][(np.diff(rows) - 1) * grid.step == pd.Timedelta("1h")] + 1]
-    gaps = gaps[(gaps.dayofweek == 6) & gaps.month.isin([3, 9, 10]) & gaps.hour.isin([1, 2, 3])]
+    gaps = gaps[(gaps.day_of_week == 6) & gaps.month.isin([3, 9, 10]) & gaps.hour.isin([1, 2, 3])]
     if len(gaps):
         warn(f"The hour from {gaps[0]} is missing. If the clocks went forward then, set --timezone.")
