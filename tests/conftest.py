@@ -2,9 +2,8 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
-
 import windcore as wc
+from hypothesis import HealthCheck, settings
 
 settings.register_profile(
     "quick",

@@ -1,7 +1,6 @@
 """The paper's models as one dense covariance matrix, written without the library's code."""
 
 import numpy as np
-
 from windcore import _core
 
 HYPER = {

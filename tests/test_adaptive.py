@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 import windcore as wc
 from windcore import scores
 
@@ -18,8 +17,13 @@ def fit(fortnight):
 @pytest.fixture(scope="module")
 def breezy():
     """Farms without coordinates, driven by a wind that is forecast every three hours."""
-    rng, times = np.random.default_rng(0), pd.date_range("2025-01-01", periods=24 * 30 + 1, freq="1h")
-    speed = pd.DataFrame(rng.gamma(6, 1.2, (len(times[::3]), 1)) * [1, 1.1, 0.9], times[::3], list("abc"))
+    rng, times = (
+        np.random.default_rng(0),
+        pd.date_range("2025-01-01", periods=24 * 30 + 1, freq="1h"),
+    )
+    speed = pd.DataFrame(
+        rng.gamma(6, 1.2, (len(times[::3]), 1)) * [1, 1.1, 0.9], times[::3], list("abc")
+    )
     hourly = speed.reindex(times).interpolate()
     power = 1 / (1 + np.exp(4 - hourly / 2 + 0.2 * rng.standard_normal(hourly.shape)))
     sites = pd.DataFrame({"capacity": 1.0}, list("abc"))
@@ -28,7 +32,15 @@ def breezy():
 
 def test_it_is_the_default_and_calibrated_on_simulated_data():
     portfolio = wc.simulate(10, "45D", step="1h", hyperparameters={"field_range_km": 200})
-    result = wc.backtest(portfolio, ["adaptive", "st+t"], start="20D", stride="7h", refit="99D", samples=300, workers=1)
+    result = wc.backtest(
+        portfolio,
+        ["adaptive", "st+t"],
+        start="20D",
+        stride="7h",
+        refit="99D",
+        samples=300,
+        workers=1,
+    )
     summary = result.summary().set_index(["model", "level"])
     assert wc.Model().name == "adaptive"
     assert summary.at[("adaptive", "site"), "crps"] < 1.03 * summary.at[("st+t", "site"), "crps"]
@@ -53,13 +65,19 @@ def test_one_at_a_time_equals_a_batch(fortnight, fit):
 def test_calibration_follows_a_change_in_the_errors(fortnight, fit):
     rng = np.random.default_rng(0)
     times = pd.date_range(fit.origin + fit.step, periods=200, freq="1h")
-    together = pd.DataFrame(rng.uniform(0.1, 0.9, (200, 1)) * fortnight.sites["capacity"].to_numpy(), times, fortnight.sites.index)
+    together = pd.DataFrame(
+        rng.uniform(0.1, 0.9, (200, 1)) * fortnight.sites["capacity"].to_numpy(),
+        times,
+        fortnight.sites.index,
+    )
     before, after = (f._adaptive.learned.dependence for f in (fit, fit.update(together)))
     assert after.farm_spread[0] > before.farm_spread[0] + 0.1
 
 
 def test_paths_are_joint_smooth_and_not_repeats():
-    portfolio = wc.simulate(6, "8D", step="5min", hyperparameters={"field_range_km": 900}, intercept=0)
+    portfolio = wc.simulate(
+        6, "8D", step="5min", hyperparameters={"field_range_km": 900}, intercept=0
+    )
     forecast = wc.fit(portfolio).forecast("4h", 3000, 0)
     paths = forecast.samples
     assert len(np.unique(paths[:, -1].sum(axis=1))) > 2900
@@ -74,7 +92,9 @@ def test_a_short_history_leans_on_st_t(portfolio, fit):
     assert "leans on ST+T for 86%" in wc.fit(portfolio).summary()
     assert "leans" not in fit.summary()
     day = cut(portfolio, 96)
-    assert np.array_equal(wc.fit(day).forecast(seed=0).samples, wc.fit(day, "st+t").forecast(seed=0).samples)
+    assert np.array_equal(
+        wc.fit(day).forecast(seed=0).samples, wc.fit(day, "st+t").forecast(seed=0).samples
+    )
 
 
 def test_new_sites_follow_their_neighbours_with_wider_intervals(fit):
@@ -107,8 +127,12 @@ def test_u_and_v_are_speed_and_direction(breezy):
 
 def test_the_papers_models_take_covariates(breezy):
     power, sites, speed = breezy
-    fit = wc.fit(wc.Portfolio(power[:-12], sites, {"wind_speed": speed}), wc.Model("t", logit_margin=0))
-    assert float(fit.summary().split("Effect of wind_speed: ")[1].split()[0]) == pytest.approx(0.5, abs=0.03)
+    fit = wc.fit(
+        wc.Portfolio(power[:-12], sites, {"wind_speed": speed}), wc.Model("t", logit_margin=0)
+    )
+    assert float(fit.summary().split("Effect of wind_speed: ")[1].split()[0]) == pytest.approx(
+        0.5, abs=0.03
+    )
     assert scores.crps(fit.forecast(12, seed=0).samples, power[-12:]).mean() < 0.04
     with pytest.warns(wc.DataWarning, match="stops short"):
         assert fit.forecast(24, seed=0).samples[:, -1].std() > 0.1

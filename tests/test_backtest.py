@@ -6,9 +6,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from pandas.testing import assert_frame_equal
-
 import windcore as wc
+from pandas.testing import assert_frame_equal
 from windcore.evaluation import runner
 from windcore.evaluation.backtest import Backtest, plan
 from windcore.evaluation.results import block_bootstrap
@@ -34,8 +33,14 @@ def test_the_sums_are_the_scores_of_the_forecasts(fortnight):
     made = [pair for task in job.tasks if task.label == "t" for pair in job.forecasts(task)]
     x = 100 * np.stack([paths for _, paths in made], axis=1)
     y = 100 * np.array([portfolio.shares.to_numpy()[at + 1 : at + 6] for at, _ in made])
-    summary, weights = result.summary().set_index(["model", "level"]), portfolio.sites["capacity"].to_numpy()
-    for level, (a, b) in {"site": (x, y), "total": (x @ weights / weights.sum(), y @ weights / weights.sum())}.items():
+    summary, weights = (
+        result.summary().set_index(["model", "level"]),
+        portfolio.sites["capacity"].to_numpy(),
+    )
+    for level, (a, b) in {
+        "site": (x, y),
+        "total": (x @ weights / weights.sum(), y @ weights / weights.sum()),
+    }.items():
         row = summary.loc["t", level]
         assert (row["count"], row["missing"]) == (b.size - 1, 1)
         assert row["crps"] == pytest.approx(np.nanmean(wc.scores.crps(a, b)))
@@ -43,7 +48,9 @@ def test_the_sums_are_the_scores_of_the_forecasts(fortnight):
         assert row["pinball"] == pytest.approx(np.nanmean(wc.scores.pinball(a, b)))
         assert row["coverage80"] == pytest.approx(100 * np.nanmean(wc.scores.coverage(a, b, 0.8)))
     ratio = summary.at[("t", "site"), "crps"] / summary.at[("persistence", "site"), "crps"]
-    assert result.skill.set_index(["model", "level"]).at[("t", "site"), "skill"] == pytest.approx(100 * (1 - ratio))
+    assert result.skill.set_index(["model", "level"]).at[("t", "site"), "skill"] == pytest.approx(
+        100 * (1 - ratio)
+    )
 
 
 @pytest.mark.filterwarnings("ignore::windcore.WindcoreWarning")
@@ -51,7 +58,14 @@ def test_the_sums_are_the_scores_of_the_forecasts(fortnight):
 @pytest.mark.parametrize("model", ["adaptive", "t", "s-t", "st+t", "persistence"])
 def test_no_forecast_sees_past_its_origin(fortnight, model, folds):
     def forecasts(power):
-        job = plan(wc.Portfolio(power, fortnight.sites), models=[model], start=200, stride=10, folds=folds, samples=50)
+        job = plan(
+            wc.Portfolio(power, fortnight.sites),
+            models=[model],
+            start=200,
+            stride=10,
+            folds=folds,
+            samples=50,
+        )
         task = next(task for task in job.tasks if task.label == model)
         pairs = job.forecasts(task)
         return dict(next(pairs) for _ in range(4))
@@ -61,11 +75,18 @@ def test_no_forecast_sees_past_its_origin(fortnight, model, folds):
     changed = power.copy()
     changed.iloc[220:] = power.iloc[219].to_numpy()
     before, after = forecasts(power), forecasts(changed)
-    assert [np.array_equal(before[at], after[at]) for at in (199, 209, 219, 229)] == [True, True, True, False]
+    assert [np.array_equal(before[at], after[at]) for at in (199, 209, 219, 229)] == [
+        True,
+        True,
+        True,
+        False,
+    ]
 
 
 def test_folds_score_every_farm_once_as_a_new_site(fortnight, serial):
-    held = wc.backtest(fortnight, **QUICK, folds=4, workers=1).summary().set_index(["model", "level"])
+    held = (
+        wc.backtest(fortnight, **QUICK, folds=4, workers=1).summary().set_index(["model", "level"])
+    )
     seen = serial.summary().set_index(["model", "level"])
     assert held.at[("st+t", "site"), "count"] == seen.at[("st+t", "site"), "count"]
     assert held.at[("st+t", "site"), "crps"] > seen.at[("st+t", "site"), "crps"]
@@ -88,7 +109,10 @@ def test_a_failed_origin_is_reported_and_the_rest_go_on(fortnight):
 
 def test_local_processes_and_any_executor(fortnight, serial):
     same(wc.backtest(fortnight, **QUICK, by="region", workers=2), serial)
-    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
+    for executor in (
+        ThreadPoolExecutor(3),
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ):
         with executor:
             same(wc.backtest(fortnight, **QUICK, by="region", executor=executor), serial)
 
@@ -115,13 +139,22 @@ def test_an_interrupted_run_resumes(fortnight, serial, tmp_path, monkeypatch):
 def test_dask_with_a_worker_killed_midway(fortnight, serial, monkeypatch):
     from distributed import Client, LocalCluster
 
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
-        same(wc.backtest(fortnight, **QUICK, by="region", scheduler=cluster.scheduler_address), serial)
+        same(
+            wc.backtest(fortnight, **QUICK, by="region", scheduler=cluster.scheduler_address),
+            serial,
+        )
 
         def copies(dask_worker):
             """How often the job was made here, or fetched."""
-            return sum(e[1:3] in (("executing", "memory"), ("flight", "memory")) for e in dask_worker.state.log if str(e[0]).startswith("loads"))
+            return sum(
+                e[1:3] in (("executing", "memory"), ("flight", "memory"))
+                for e in dask_worker.state.log
+                if str(e[0]).startswith("loads")
+            )
 
         assert sorted(client.run(copies).values()) == [1, 1]
 

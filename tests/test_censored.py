@@ -4,11 +4,10 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+import windcore as wc
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr, ndtri
-
-import windcore as wc
 from windcore import _core
 from windcore.mesh import Lattice
 
@@ -35,7 +34,12 @@ def given_exact(total, y, bound):
     low, exact = np.flatnonzero(y <= bound), np.flatnonzero(y > bound)
     gain = np.linalg.solve(past[np.ix_(exact, exact)], past[np.ix_(exact, low)]).T
     spread = past[np.ix_(low, low)] - gain @ past[np.ix_(exact, low)]
-    return low, gain @ y.ravel()[exact], spread, oracle.condition(past, np.where(y > bound, y, np.nan))[0]
+    return (
+        low,
+        gain @ y.ravel()[exact],
+        spread,
+        oracle.condition(past, np.where(y > bound, y, np.nan))[0],
+    )
 
 
 def gibbs(total, y, bound, chains=400, sweeps=900):
@@ -103,7 +107,9 @@ def test_laplace_is_the_textbook_approximation(solver):
     hessian = np.eye(len(low)) + root.T * (ratio * (ratio + z) / noise**2) @ root
     expected = exact_part - mode.fun - np.linalg.slogdet(hessian)[1] / 2
     problem = censored_problem("st+t", y, bound, "laplace", solver)
-    assert _core.log_likelihood(problem, oracle.theta_of(HYPER)) == pytest.approx(expected, abs=1e-4)
+    assert _core.log_likelihood(problem, oracle.theta_of(HYPER)) == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("margin", [0, 0.05])
@@ -121,7 +127,9 @@ def test_without_bounds_it_is_the_gaussian_likelihood(model, margin):
 @pytest.mark.filterwarnings("ignore::windcore.WindcoreWarning")
 @pytest.mark.parametrize("approximation", ["ep", "laplace"])
 @pytest.mark.parametrize("model", ["t", "s-t", "st+t"])
-@pytest.mark.parametrize("levels", [{0: 0, 1: 1}, dict.fromkeys(range(5), 0), dict.fromkeys(range(5), 1)])
+@pytest.mark.parametrize(
+    "levels", [{0: 0, 1: 1}, dict.fromkeys(range(5), 0), dict.fromkeys(range(5), 1)]
+)
 def test_farms_at_a_bound_throughout(levels, model, approximation):
     portfolio = wc.simulate(5, "1D", step="30min", intercept=-2)
     power = portfolio.power.copy()
@@ -138,7 +146,10 @@ def test_a_ceiling_below_the_nameplate():
     portfolio = wc.simulate(6, "2D", intercept=2.5, seed=1)
     sites = portfolio.sites.assign(ceiling=0.8 * portfolio.sites["capacity"])
     power = portfolio.power.clip(upper=sites["ceiling"], axis=1)
-    fits = [wc.fit(wc.Portfolio(power, sites), wc.Model("t", likelihood=k)) for k in ("censored", "gaussian")]
+    fits = [
+        wc.fit(wc.Portfolio(power, sites), wc.Model("t", likelihood=k))
+        for k in ("censored", "gaussian")
+    ]
     paths = fits[0].forecast(1, seed=0).samples[:, 0]
     assert paths.max() == pytest.approx(0.8)
     assert (np.median(paths, axis=0)[power.iloc[-4:].min() == sites["ceiling"]] > 0.7999).all()

@@ -4,12 +4,11 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+import windcore as wc
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import k1, logit
-
-import windcore as wc
 from windcore import _core
 from windcore.mesh import Lattice
 from windcore.simulation import TRUTH
@@ -102,7 +101,9 @@ def test_fixed_values_priors_and_mode_only(portfolio):
     model = wc.Model("st+t", fixed={"field_rho": 0.5}, priors=priors, integration="mode")
     fit = wc.fit(portfolio, model)
     modes = fit.hyperparameters["mode"]
-    assert fit.hyperparameters.loc["field_rho"].tolist() == pytest.approx([0.5, 0.5, 0, 0.5, 0.5, 0.5])
+    assert fit.hyperparameters.loc["field_rho"].tolist() == pytest.approx(
+        [0.5, 0.5, 0, 0.5, 0.5, 0.5]
+    )
     assert modes["noise_sd"] == pytest.approx(np.exp(-1), rel=0.01)
     assert modes["field_range_km"] == pytest.approx(8**0.5 / 0.1, rel=0.01)
     assert " 1 integration points" in fit.summary()
@@ -148,7 +149,10 @@ def test_a_search_that_cannot_converge_says_so(portfolio):
         (lambda p, f: wc.Mesh([[0, 0], [1, 1], [2, 2]], [[0, 1, 2]]), "no area"),
         (lambda p, f: wc.Mesh([[0, 0], [1, 0], [0, 1]], [[1, 2, 3]]), "count from 0"),
         (lambda p, f: wc.Portfolio(p.power.reset_index(drop=True), p.sites), "DatetimeIndex"),
-        (lambda p, f: wc.Portfolio(p.power.replace(p.power.iloc[0, 0], np.inf), p.sites), "infinite"),
+        (
+            lambda p, f: wc.Portfolio(p.power.replace(p.power.iloc[0, 0], np.inf), p.sites),
+            "infinite",
+        ),
         (lambda p, f: wc.fit(p.power), "takes a Portfolio"),
         (lambda p, f: wc.fit(p, "t", threads=0), "at least 1"),
         (lambda p, f: wc.fit(wc.Portfolio(p.power, p.sites[["capacity"]]), "st+t"), "coordinates"),

@@ -1,11 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import windcore as wc
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-
-import windcore as wc
 from windcore.forecast import sample_quantiles
 
 
@@ -16,7 +15,9 @@ def tiny():
     b = [[0, 0.1, 0], [1, 1, 1], [0.5, 0.5, 0.5], [0.2, 0.2, 0.9]]
     sites = pd.DataFrame({"capacity": [10.0, 30.0], "owner": ["x", "y"]}, ["a", "b"])
     times = pd.date_range("2025-01-01", periods=3, freq="30min", tz="Europe/Oslo")
-    return wc.Forecast(np.stack([a, b], 2), times, pd.Timedelta("30min"), sites, np.array([0.1, 0.5]))
+    return wc.Forecast(
+        np.stack([a, b], 2), times, pd.Timedelta("30min"), sites, np.array([0.1, 0.5])
+    )
 
 
 def test_totals_are_sums_in_every_path(portfolio):
@@ -31,7 +32,9 @@ def test_totals_are_sums_in_every_path(portfolio):
 @given(st.integers(1, 40), st.lists(st.floats(0, 1), min_size=1, max_size=5), st.integers(0, 99))
 def test_quantiles_are_numpys(count, levels, seed):
     samples = np.random.default_rng(seed).random((count, 3, 30)).round(1)
-    assert_allclose(sample_quantiles(samples, levels), np.quantile(samples, levels, axis=0), atol=1e-12)
+    assert_allclose(
+        sample_quantiles(samples, levels), np.quantile(samples, levels, axis=0), atol=1e-12
+    )
 
 
 def test_tables_are_in_the_readings_unit(tiny, tmp_path):
@@ -49,7 +52,9 @@ def test_probabilities(tiny):
     assert tiny.probability_of_no_output()["a"].tolist() == [0.5, 0.25, 0.25]
     assert tiny.aggregate().probability_of_no_output()["total"].tolist() == [0.25, 0, 0.25]
     assert tiny.probability_above(4).iloc[1].tolist() == [0.25, 0.75]
-    assert tiny.aggregate("owner").probability_below(pd.Series({"x": 1.5, "y": 20})).iloc[0].tolist() == [0.5, 0.75]
+    assert tiny.aggregate("owner").probability_below(pd.Series({"x": 1.5, "y": 20})).iloc[
+        0
+    ].tolist() == [0.5, 0.75]
     assert tiny.probability_of_ramp(3.5, "30min", "up")["a"].tolist() == [0.25, 0.5, 0.5]
     assert tiny.probability_of_ramp(3.5, "30min", "down")["a"].tolist() == [0, 0, 0]
     assert tiny.probability_of_ramp(3.5, "1h", "down")["a"].tolist() == [0, 0, 0.25]

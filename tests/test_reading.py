@@ -4,11 +4,10 @@ import forms
 import numpy as np
 import pandas as pd
 import pytest
+import windcore as wc
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-
-import windcore as wc
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cp1252")
 
@@ -134,7 +133,9 @@ def test_energy_per_interval_is_noticed(portfolio):
 
 
 def test_sites_table_as_people_write_it(tmp_path):
-    text = "Our farms\n\n Site ;Latitude;LONGITUDE;Capacity (MW);Region\n01;55,5;8,25;1.600,5;West\n"
+    text = (
+        "Our farms\n\n Site ;Latitude;LONGITUDE;Capacity (MW);Region\n01;55,5;8,25;1.600,5;West\n"
+    )
     (tmp_path / "s.csv").write_text(text + "NA;56;9;1600;East\nTotal;;;3.200,5;\n", "utf-16")
     path = forms.write(tmp_path, forms.clean(names=["01", "NA"]))
     sites = wc.read_portfolio(path, tmp_path / "s.csv").sites
@@ -171,7 +172,9 @@ class TestOperatorFiles:
     @pytest.fixture
     def read(self, shared):
         def read(prefix, **options):
-            return wc.read_portfolio(str(shared / f"data/operator_files/{prefix}*"), **options).power
+            return wc.read_portfolio(
+                str(shared / f"data/operator_files/{prefix}*"), **options
+            ).power
 
         return read
 

@@ -6,10 +6,9 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+import windcore as wc
 from numpy.testing import assert_allclose
 from scipy.special import expit, logit
-
-import windcore as wc
 from windcore import _core
 
 MODELS = {"t": "T", "s-t": "ST", "st+t": "STT"}
@@ -122,7 +121,11 @@ def test_full_fit(small, model):
     assert np.abs((paths.mean(axis=0) - mean) / sd).max() < 0.06
     # R-INLA's sds are those at the mode to within 0.7%. Integrating widens the new sites' a little.
     assert paths.std(axis=0).mean() == pytest.approx(sd.mean(), rel=0.03)
-    paths = logit(small.fit(model, integration="mode").forecast(20, 20_000, 0, sites=small.sites.loc[names]).samples)
+    paths = logit(
+        small.fit(model, integration="mode")
+        .forecast(20, 20_000, 0, sites=small.sites.loc[names])
+        .samples
+    )
     assert np.abs(paths.std(axis=0) / sd - 1).max() < 0.04
 
 

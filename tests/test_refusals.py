@@ -79,7 +79,13 @@ def outcomes(tmp_path_factory):
         (folder / "sites.csv").write_text(sites)
         files = [str(folder / "power.csv"), "--sites", str(folder / "sites.csv")]
         commands[name] = ["check", *files, *flags, "--out", str(folder / "out.csv")]
-    run = subprocess.run([sys.executable, "-c", RUN], input=json.dumps(commands), capture_output=True, text=True, check=True)
+    run = subprocess.run(
+        [sys.executable, "-c", RUN],
+        input=json.dumps(commands),
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     return {name: rest for name, *rest in map(json.loads, run.stdout.splitlines())}
 
 

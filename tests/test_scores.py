@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 import scoringrules as rules
+import windcore as wc
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import norm
-
-import windcore as wc
 from windcore import scores
 
 
@@ -15,8 +14,12 @@ def test_against_scoringrules(count, seed):
     rng = np.random.default_rng(seed)
     x, y = rng.normal(size=(count, 5)).clip(0), rng.normal(size=5).clip(0)
     for fair, estimator in ((True, "fair"), (False, "nrg")):
-        assert_allclose(scores.crps(x, y, fair), rules.crps_ensemble(y, x.T, estimator=estimator), atol=1e-12)
-        assert scores.energy_score(x, y, fair) == pytest.approx(rules.es_ensemble(y, x, estimator=estimator))
+        assert_allclose(
+            scores.crps(x, y, fair), rules.crps_ensemble(y, x.T, estimator=estimator), atol=1e-12
+        )
+        assert scores.energy_score(x, y, fair) == pytest.approx(
+            rules.es_ensemble(y, x, estimator=estimator)
+        )
     assert scores.variogram_score(x, y) == pytest.approx(rules.vs_ensemble(y, x, p=0.5))
     expected = rules.quantile_score(y, np.quantile(x, 0.3, axis=0), 0.3)
     assert_allclose(scores.pinball(x, y, [0.3])[0], expected, atol=1e-12)
@@ -34,7 +37,9 @@ def test_against_the_normal_distribution():
 def test_the_fair_crps_is_unbiased_and_the_papers_is_not():
     draws = np.random.default_rng(0).normal(size=(5, 200_000))
     assert scores.crps(draws[1:], draws[0]).mean() == pytest.approx(np.pi**-0.5, abs=0.004)
-    assert scores.crps(draws[1:], draws[0], fair=False).mean() == pytest.approx(1.25 * np.pi**-0.5, abs=0.004)
+    assert scores.crps(draws[1:], draws[0], fair=False).mean() == pytest.approx(
+        1.25 * np.pi**-0.5, abs=0.004
+    )
 
 
 def test_reliability_with_mass_at_both_bounds():
@@ -47,7 +52,11 @@ def test_reliability_with_mass_at_both_bounds():
 
 def test_consistency_bars_are_those_of_resampling():
     frequencies = (np.random.default_rng(0).random((20_000, 182)) < 0.2).mean(axis=1)
-    assert_allclose(np.ravel(scores.consistency_bars(182, [0.2])), np.quantile(frequencies, [0.05, 0.95]), atol=0.006)
+    assert_allclose(
+        np.ravel(scores.consistency_bars(182, [0.2])),
+        np.quantile(frequencies, [0.05, 0.95]),
+        atol=0.006,
+    )
 
 
 def test_missing_outcomes_are_left_out_and_counted():

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-
 from windcore import _core
 from windcore.mesh import Lattice
 
@@ -90,7 +89,7 @@ def draw(problem, points, weights, samples, threads=1):
 @pytest.mark.parametrize("solver", ["separable", "general", "dense"])
 @pytest.mark.parametrize("gaps", ["new", "scattered new"])
 def test_samples_have_the_moments_of_the_mixture(solver, gaps):
-    y, weights, count = readings_with(gaps), np.array([0.7, 0.3]), 20_000
+    y, weights, count = readings_with(gaps), np.array([0.7, 0.3]), 40_000
     hypers = [oracle.HYPER, {**oracle.HYPER, "noise_sd": 0.6, "field_rho": 0.2}]
     parts = [
         oracle.condition(oracle.covariance("st+t", MESH, PLACES, STEPS, LEADS, 4, h), y)[1:]
@@ -102,5 +101,9 @@ def test_samples_have_the_moments_of_the_mixture(solver, gaps):
     points = np.column_stack([oracle.theta_of(h) for h in hypers])
     paths, sd = draw(problem, points, weights, count), np.sqrt(np.diag(covariance))
     assert np.abs((paths.mean(axis=0) - mean) / sd).max() < 4.5 / count**0.5
-    assert np.abs((np.cov(paths.T) - covariance) / np.outer(sd, sd)).max() < 6 / count**0.5
-    assert np.array_equal(draw(problem, points, weights, 700), draw(problem, points, weights, 700, 3))
+    assert (
+        np.abs((np.cov(paths.T) - covariance) / np.outer(sd, sd)).max() < 6 / (count / 2) ** 0.5
+    )  # in pairs
+    assert np.array_equal(
+        draw(problem, points, weights, 700), draw(problem, points, weights, 700, 3)
+    )

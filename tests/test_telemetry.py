@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 import windcore as wc
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(are forecast as off|look stuck)")

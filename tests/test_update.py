@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 import windcore as wc
 
 
@@ -68,7 +67,13 @@ def test_a_fit_cannot_be_changed_from_outside(fortnight):
     portfolio = wc.Portfolio(fortnight.power, fortnight.sites)
     fit = wc.fit(portfolio, "st+t")
     before, summary = paths(fit), fit.summary()
-    for table in (portfolio.power, portfolio.sites, fit.sites, fit.hyperparameters, fit.forecast(1).sites):
+    for table in (
+        portfolio.power,
+        portfolio.sites,
+        fit.sites,
+        fit.hyperparameters,
+        fit.forecast(1).sites,
+    ):
         table.iloc[:, 0] = 1.0
     with pytest.raises(AttributeError):
         fit.model = None

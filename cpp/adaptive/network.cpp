@@ -60,7 +60,8 @@ void apply(const FloatRows& layer, const FloatRows& in, bool rectify, FloatRows&
   out.resize(in.rows(), layer.cols());
   multiply({in.data(), in.cols(), 1}, in.rows(), layer.data(), in.cols(), layer.cols(), out.data());
   const float floor = rectify ? 0 : -std::numeric_limits<float>::infinity();
-  for (Index i = 0; i < out.rows(); ++i) out.row(i) = (out.row(i) + layer.row(in.cols())).cwiseMax(floor);
+  for (Index i = 0; i < out.rows(); ++i)
+    out.row(i) = (out.row(i) + layer.row(in.cols())).cwiseMax(floor);
 }
 
 struct Activations {
@@ -83,12 +84,14 @@ class AdamW {
   void propagate(const FloatRows& in, const FloatRows& slope, FloatRows& out) const {
     const FloatRows transposed = layer_.topRows(in.cols()).transpose();
     out.resizeLike(in);
-    multiply({slope.data(), slope.cols(), 1}, in.rows(), transposed.data(), slope.cols(), in.cols(), out.data());
+    multiply({slope.data(), slope.cols(), 1}, in.rows(), transposed.data(), slope.cols(), in.cols(),
+             out.data());
     for (Index i = 0; i < out.size(); ++i) out(i) *= in(i) > 0 ? 1.F : 0.F;
   }
 
   void step(const FloatRows& in, const FloatRows& slope, float rate, float decay) {
-    multiply({in.data(), 1, in.cols()}, in.cols(), slope.data(), in.rows(), slope.cols(), gradient_.data());
+    multiply({in.data(), 1, in.cols()}, in.cols(), slope.data(), in.rows(), slope.cols(),
+             gradient_.data());
     gradient_.row(in.cols()).setZero();
     for (Index i = 0; i < slope.rows(); ++i) gradient_.row(in.cols()) += slope.row(i);
     // The small constants keep an idle unit's numbers from becoming subnormal, and slow.
@@ -126,7 +129,8 @@ Network Network::random(Index inputs, Index first_width, Index second_width, std
   return network;
 }
 
-FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs, const Control& control) {
+FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs,
+                  const Control& control) {
   for (const Network& network : networks) check_shapes(network, inputs.cols());
   FloatRows quantiles = FloatRows::Zero(inputs.rows(), kLevels);
   control.parallel_for((inputs.rows() + kRowsPerBatch - 1) / kRowsPerBatch, [&](Index batch, int) {
@@ -149,7 +153,8 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
               const Control& control) {
   check_shapes(network, inputs.cols());
   const Index held = training.held_to - training.held_from;
-  require(training.held_from >= 0 && held >= 0 && training.held_to <= inputs.rows() && held < inputs.rows() && outcomes.rows() == inputs.rows() && outcomes.cols() == 4,
+  require(training.held_from >= 0 && held >= 0 && training.held_to <= inputs.rows() &&
+              held < inputs.rows() && outcomes.rows() == inputs.rows() && outcomes.cols() == 4,
           "training needs rows, and an outcome, two bounds and a weight for each");
   std::array<float, kLevels> levels{};
   std::array<float, kLevels> emphasis{};  // between the CRPS's weights and equal ones

@@ -12,7 +12,9 @@ using FloatRows = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::Ro
 /// The quantiles that the adaptive model works with sit at evenly spaced normal scores.
 inline constexpr Index kLevels = 16;
 inline constexpr float kScoreStep = 0.35F;
-constexpr float score_of_level(Index level) { return kScoreStep * (static_cast<float>(level) - 7.5F); }
+constexpr float score_of_level(Index level) {
+  return kScoreStep * (static_cast<float>(level) - 7.5F);
+}
 
 /// Quantile regression with two hidden layers of rectifiers. Each matrix has a last row of
 /// biases, and a multiple of 16 columns. A row's result does not depend on the other rows.
@@ -24,7 +26,8 @@ struct Network {
 };
 
 /// (row, input) to (row, level): the networks' mean, in rising order.
-FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs, const Control& control);
+FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs,
+                  const Control& control);
 
 struct Training {
   Index steps = 0;  // of 128 rows each

@@ -10,7 +10,7 @@ namespace {
 constexpr Index kSamplesPerTask = 16;
 
 WINDCORE_KERNEL void cross_bridge(const Bridge& bridge, const float* next, const float* start,
-                           const float* end, Index sites, float* __restrict scores) {
+                                  const float* end, Index sites, float* __restrict scores) {
   for (Index i = 0; i < sites; ++i) {
     scores[i] = bridge.previous * scores[i] + bridge.next * next[i] +
                 bridge.shock_start * start[i] + bridge.shock_end * end[i];
@@ -48,7 +48,8 @@ void trace_paths(std::span<const float> scores, Index anchors, const std::vector
   const Index samples = std::ssize(out) / (leads * sites);
   require(samples <= drawn, "each sample needs its scores");
   for (const Bridge& bridge : bridges) {
-    require(bridge.anchor >= 0 && bridge.anchor < anchors && bridge.other >= 0, "a bridge is out of range");
+    require(bridge.anchor >= 0 && bridge.anchor < anchors && bridge.other >= 0,
+            "a bridge is out of range");
   }
   const auto at = [&](Index sample, Index anchor) {
     return scores.data() + (sample % drawn * anchors + std::max<Index>(anchor, 0)) * sites;
@@ -61,7 +62,7 @@ void trace_paths(std::span<const float> scores, Index anchors, const std::vector
       for (Index s = first; s < first + current.rows(); ++s) {
         float* own = current.row(s - first).data();
         cross_bridge(bridge, at(s, bridge.anchor), at(s + bridge.other, bridge.anchor - 1),
-              at(s + bridge.other, bridge.anchor), sites, own);
+                     at(s + bridge.other, bridge.anchor), sites, own);
         look_up(own, quantiles.row(h * sites).data(), static_cast<int>(sites),
                 out.data() + (s * leads + h) * sites);
       }

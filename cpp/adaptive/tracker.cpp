@@ -6,8 +6,8 @@
 namespace windcore {
 namespace {
 
-constexpr float kFollow = 0.7F;    // the share of its neighbours' change that a silent site makes
-constexpr float kTiny = 1e-12F;    // keeps the averages of zeros from becoming subnormal
+constexpr float kFollow = 0.7F;     // the share of its neighbours' change that a silent site makes
+constexpr float kTiny = 1e-12F;     // keeps the averages of zeros from becoming subnormal
 constexpr float kMostSteps = 1e6F;  // well inside what a float counts exactly
 
 struct Surroundings {
@@ -15,7 +15,8 @@ struct Surroundings {
 };
 
 /// The mean over the neighbours that report and are not idle.
-Surroundings look_around(const Tracker& tracker, const FloatRows& state, const float* shares, Index site) {
+Surroundings look_around(const Tracker& tracker, const FloatRows& state, const float* shares,
+                         Index site) {
   Surroundings sum;
   float count = 0;
   for (const int other : tracker.neighbours.row(site)) {
@@ -29,7 +30,8 @@ Surroundings look_around(const Tracker& tracker, const FloatRows& state, const f
   return {sum.level / std::max(count, 1.F), sum.change / std::max(count, 1.F)};
 }
 
-void take_in(const Tracker& tracker, FloatRows& state, Index site, float share, Surroundings around) {
+void take_in(const Tracker& tracker, FloatRows& state, Index site, float share,
+             Surroundings around) {
   auto own = state.col(site);
   const bool seen = !std::isnan(share);
   if (!seen) {
@@ -38,7 +40,8 @@ void take_in(const Tracker& tracker, FloatRows& state, Index site, float share, 
     share = own(kIdle) > 0 ? 0 : std::clamp(own(kLevel) + kFollow * around.change, 0.F, 1.F);
   }
   // The first reading after a gap has made its change over all of the gap's steps.
-  const float change = own(kCount) == 0 ? 0 : (share - own(kLevel)) / (seen ? std::sqrt(own(kAge) + 1) : 1);
+  const float change =
+      own(kCount) == 0 ? 0 : (share - own(kLevel)) / (seen ? std::sqrt(own(kAge) + 1) : 1);
   own(kPrevious) = own(kChange);
   own(kChange) = change;
   own(kLevel) = share;
@@ -63,7 +66,8 @@ void take_in(const Tracker& tracker, FloatRows& state, Index site, float share, 
 }  // namespace
 
 void Tracker::run(FloatRows state, const Eigen::Ref<const FloatRows>& shares,
-                  const std::vector<Index>& keep, std::span<float> out, const Control& control) const {
+                  const std::vector<Index>& keep, std::span<float> out,
+                  const Control& control) const {
   const Index sites = shares.cols();
   require(state.rows() == traits() && state.cols() == sites && neighbours.rows() == sites &&
               (neighbours.array() >= 0).all() && (neighbours.array() < sites).all(),

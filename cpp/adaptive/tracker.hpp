@@ -26,12 +26,14 @@ struct Tracker {
   float producing = 0;  // the neighbours' share above which a zero counts as idle
   Eigen::Matrix<int, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> neighbours;  // (site, few)
 
-  [[nodiscard]] Index traits() const { return kFirstAverage + average_rates.size() + volatility_rates.size(); }
+  [[nodiscard]] Index traits() const {
+    return kFirstAverage + average_rates.size() + volatility_rates.size();
+  }
 
   /// Runs `state` through (step, site) shares, NaN where missing, and writes the state after each
   /// of the rising steps `keep` to `out`: (kept, trait, site).
-  void run(FloatRows state, const Eigen::Ref<const FloatRows>& shares, const std::vector<Index>& keep,
-           std::span<float> out, const Control& control) const;
+  void run(FloatRows state, const Eigen::Ref<const FloatRows>& shares,
+           const std::vector<Index>& keep, std::span<float> out, const Control& control) const;
 };
 
 }  // namespace windcore

@@ -46,13 +46,15 @@ WINDCORE_KERNEL void fill_block(Random::State& state, float* __restrict out) {
   std::array<std::uint32_t, std::size_t{2} * kPairs> bits;  // NOLINT(*-member-init): filled next
   fill_bits(state, bits.data(), 2 * kPairs);
   for (int i = 0; i < kPairs; ++i) {
-    const float u = (static_cast<float>(static_cast<std::int32_t>(bits[i] >> 1U)) + 0.5F) * 0x1p-31F;
+    const float u =
+        (static_cast<float>(static_cast<std::int32_t>(bits[i] >> 1U)) + 0.5F) * 0x1p-31F;
     const float radius = std::sqrt(std::abs(2 * series_log(u)));
     const std::uint32_t turn = bits[kPairs + i];
     const float x = static_cast<float>(static_cast<std::int32_t>(turn << 1U)) *
                     (std::numbers::pi_v<float> * 0x1p-32F);
     const float q = x * x;
-    const float sine = x * (1 - q * (1.F / 6 - q * (1.F / 120 - q * (1.F / 5040 - q * (1.F / 362880)))));
+    const float sine =
+        x * (1 - q * (1.F / 6 - q * (1.F / 120 - q * (1.F / 5040 - q * (1.F / 362880)))));
     const float cosine = 1 - q * (0.5F - q * (1.F / 24 - q * (1.F / 720 - q * (1.F / 41440))));
     out[i] = radius * sine;
     out[kPairs + i] =

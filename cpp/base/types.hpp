@@ -8,7 +8,7 @@
 
 namespace windcore {
 
-using Index = Eigen::Index;
+using Eigen::Index;
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
 using Sparse = Eigen::SparseMatrix<double>;

@@ -10,7 +10,8 @@ using Rows = Eigen::Ref<const FloatRows>;
 using Layers = std::array<FloatRows, 3>;
 
 void bind_network(py::module_& module) {
-  module.attr("level_scores") = Vector(Vector::LinSpaced(kLevels, score_of_level(0), score_of_level(kLevels - 1)));
+  module.attr("level_scores") =
+      Vector(Vector::LinSpaced(kLevels, score_of_level(0), score_of_level(kLevels - 1)));
   module.def("random_network", [](Index inputs, Index first, Index second, std::uint64_t seed) {
     const Network network = Network::random(inputs, first, second, seed);
     return Layers{network.first, network.second, network.last};
@@ -20,12 +21,14 @@ void bind_network(py::module_& module) {
       [](std::vector<Layers> members, const Rows& inputs, const Rows& outcomes,
          const std::vector<Index>& folds, Index steps, float rate, float decay, float noise,
          std::uint64_t seed, int threads) {
-        require(folds.size() == members.size() + 1, "give the bounds of the rows that each member leaves out");
+        require(folds.size() == members.size() + 1,
+                "give the bounds of the rows that each member leaves out");
         interruptible(threads, [&](const Control& control) {
           control.parallel_for(std::ssize(members), [&](Index at, int) {
             Layers& layers = members[at];
             const Training training{steps, rate, decay, noise, seed + at, folds[at], folds[at + 1]};
-            const Network network = train({layers[0], layers[1], layers[2]}, inputs, outcomes, training, control);
+            const Network network =
+                train({layers[0], layers[1], layers[2]}, inputs, outcomes, training, control);
             layers = {network.first, network.second, network.last};
           });
         });
@@ -37,18 +40,21 @@ void bind_network(py::module_& module) {
     std::vector<Network> networks;
     networks.reserve(members.size());
     for (const Layers& layers : members) networks.push_back({layers[0], layers[1], layers[2]});
-    return interruptible(threads, [&](const Control& control) { return predict(networks, inputs, control); });
+    return interruptible(
+        threads, [&](const Control& control) { return predict(networks, inputs, control); });
   });
 }
 
 void bind_tracker(py::module_& module) {
   py::class_<Tracker>(module, "Tracker")
-      .def(py::init<Eigen::VectorXf, Eigen::VectorXf, float, float, decltype(Tracker::neighbours)>())
+      .def(
+          py::init<Eigen::VectorXf, Eigen::VectorXf, float, float, decltype(Tracker::neighbours)>())
       .def("run", [](const Tracker& tracker, const FloatRows& state, const Rows& shares,
                      const std::vector<Index>& keep) {
         py::array_t<float> out({std::ssize(keep), state.rows(), state.cols()});
         const std::span<float> values(out.mutable_data(), out.size());
-        interruptible(1, [&](const Control& control) { tracker.run(state, shares, keep, values, control); });
+        interruptible(
+            1, [&](const Control& control) { tracker.run(state, shares, keep, values, control); });
         return out;
       });
 }

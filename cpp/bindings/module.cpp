@@ -21,14 +21,17 @@ void bind_enums(py::module_& module) {
   py::enum_<Approximation>(module, "Approximation")
       .value("expectation_propagation", Approximation::expectation_propagation)
       .value("laplace", Approximation::laplace);
-  py::enum_<Backend>(module, "Backend").value("cholmod", Backend::cholmod).value("eigen", Backend::eigen);
+  py::enum_<Backend>(module, "Backend")
+      .value("cholmod", Backend::cholmod)
+      .value("eigen", Backend::eigen);
   py::enum_<Prior::Family>(module, "Family")
       .value("normal", Prior::Family::normal)
       .value("log_gamma", Prior::Family::log_gamma);
 }
 
 void bind_problem(py::module_& module) {
-  py::class_<Mesh>(module, "Mesh").def(py::init<Matrix, Eigen::MatrixXi>(), "vertices"_a, "triangles"_a);
+  py::class_<Mesh>(module, "Mesh")
+      .def(py::init<Matrix, Eigen::MatrixXi>(), "vertices"_a, "triangles"_a);
   py::class_<Prior>(module, "Prior").def(py::init<Prior::Family, double, double>());
   py::class_<Problem>(module, "Problem")
       .def(py::init<>())
@@ -62,10 +65,11 @@ void bind_problem(py::module_& module) {
 void bind_inference(py::module_& module) {
   module.def(
       "fit",
-      [](const Problem& problem, const Priors& priors, const Fixed& fixed, bool integrate, int threads) {
+      [](const Problem& problem, const Priors& priors, const Fixed& fixed, bool integrate,
+         int threads) {
         const FitOptions options{priors, fixed, {}, integrate};
-        const Estimate found =
-            interruptible(threads, [&](const Control& control) { return fit(problem, options, control); });
+        const Estimate found = interruptible(
+            threads, [&](const Control& control) { return fit(problem, options, control); });
         return py::dict("points"_a = found.mixture.points, "weights"_a = found.mixture.weights,
                         "summary"_a = found.summary, "covariance"_a = found.covariance,
                         "effect_mean"_a = found.effect_mean, "effect_sd"_a = found.effect_sd,
@@ -96,7 +100,8 @@ void bind_inference(py::module_& module) {
   module.def("log_likelihood", &log_likelihood, py::call_guard<py::gil_scoped_release>());
   module.def(
       "moments",
-      [](const Problem& problem, const Theta& theta, Index leads, const std::vector<Index>& targets) {
+      [](const Problem& problem, const Theta& theta, Index leads,
+         const std::vector<Index>& targets) {
         Moments found = moments(problem, theta, leads, targets);
         return std::pair(std::move(found.mean), std::move(found.covariance));
       },

@@ -18,7 +18,8 @@ void Evidence::settle(const Theta& theta, int rounds) {
   if (model_.problem().approximation == Approximation::laplace) {
     stand_ins_ = laplace(posterior(model_.quick_solver(), 0), hyper, stand_ins_, control_);
   } else {
-    stand_ins_ = propagate(posterior(model_.exact_solver(), 0), hyper, stand_ins_, rounds, control_);
+    stand_ins_ =
+        propagate(posterior(model_.exact_solver(), 0), hyper, stand_ins_, rounds, control_);
   }
 }
 
@@ -28,7 +29,8 @@ double Evidence::at(const Theta& theta, SolverKind solver, int worker) {
     if (model_.gaussian() || model_.problem().approximation != Approximation::laplace) {
       return posterior(solver, worker).condition(hyper, stand_ins_.data) + stand_ins_.correction;
     }
-    const StandIns found = laplace(posterior(model_.quick_solver(), worker), hyper, stand_ins_, control_);
+    const StandIns found =
+        laplace(posterior(model_.quick_solver(), worker), hyper, stand_ins_, control_);
     return posterior(solver, worker).condition(hyper, found.data) + found.correction;
   } catch (const NumericalError&) {
     return -kInfinity;

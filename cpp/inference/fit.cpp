@@ -44,7 +44,8 @@ class Fitter {
     Mode mode = search();
     estimate_.solver = model_.quick_solver();
     estimate_.iterative = model_.quick_solver() != model_.exact_solver();
-    estimate_.exact = !estimate_.iterative || model_.flops(model_.exact_solver()) < kDearestCorrection;
+    estimate_.exact =
+        !estimate_.iterative || model_.flops(model_.exact_solver()) < kDearestCorrection;
     if (estimate_.iterative && estimate_.exact) {
       correct(mode);
       mode = resume(mode);
@@ -52,7 +53,8 @@ class Fitter {
     estimate_.converged = mode.converged && settled_ && evidence_.stand_ins().converged;
     // Away from a proper mode, a design would spread its points at random.
     integrate = integrate && mode.converged && !free_.empty();
-    const auto shape = integrate ? SplitNormal::probe(objective_, mode) : SplitNormal::symmetric(mode);
+    const auto shape =
+        integrate ? SplitNormal::probe(objective_, mode) : SplitNormal::symmetric(mode);
     const Design design =
         integrate ? central_composite(objective_, shape) : Design{mode.point, Vector::Ones(1)};
     estimate_.mixture = {thetas(design.points), design.weights};
@@ -118,13 +120,14 @@ class Fitter {
     const Index size = mode.point.size();
     Matrix points = mode.point.replicate(1, size + 1);
     points.rightCols(size) += kStep * mode.axes;
-    const Vector errors =
-        log_likelihoods(points, model_.exact_solver()) - log_likelihoods(points, model_.quick_solver());
+    const Vector errors = log_likelihoods(points, model_.exact_solver()) -
+                          log_likelihoods(points, model_.quick_solver());
     estimate_.exact = errors.allFinite();
     if (!estimate_.exact) return;
     offset_ = errors(0);
     if (size == 0) return;
-    tilt_ = mode.axes.inverse().transpose() * (errors.tail(size).array() - errors(0)).matrix() / kStep;
+    tilt_ =
+        mode.axes.inverse().transpose() * (errors.tail(size).array() - errors(0)).matrix() / kStep;
     offset_ -= tilt_.dot(mode.point);
   }
 
@@ -136,7 +139,8 @@ class Fitter {
     estimate_.covariance.setZero(kHyperCount, kHyperCount);
     estimate_.covariance(free_, free_) = Matrix(mode.axes * mode.axes.transpose());
     estimate_.summary.resize(kHyperCount, 6);
-    for (int i = 0; i < kHyperCount; ++i) estimate_.summary.row(i).setConstant(to_natural(i, best(i)));
+    for (int i = 0; i < kHyperCount; ++i)
+      estimate_.summary.row(i).setConstant(to_natural(i, best(i)));
     estimate_.summary.col(2).setZero();
     const Matrix draws = shape.draws(kSummaryDraws);
     for (Index f = 0; f < draws.rows(); ++f) {

@@ -22,9 +22,9 @@ struct Estimate {
   Mixture mixture;
   /// (hyperparameter, 6) on the natural scale: mode, mean, sd, and the 2.5, 50 and 97.5% points.
   Matrix summary;
-  Matrix covariance;               // of Theta, from the Hessian at the mode
-  Vector effect_mean, effect_sd;   // the common intercept and the covariates, at the mode
-  double log_likelihood = 0;       // at the mode
+  Matrix covariance;              // of Theta, from the Hessian at the mode
+  Vector effect_mean, effect_sd;  // the common intercept and the covariates, at the mode
+  double log_likelihood = 0;      // at the mode
   double log_prior = 0;
   bool converged = false;
   int iterations = 0;
@@ -36,7 +36,8 @@ struct Estimate {
 
 /// Throws std::invalid_argument for a malformed problem, and NumericalError if no mode can be
 /// looked for. A search that stalls is reported in `converged`.
-Estimate fit(const Problem& problem, const FitOptions& options = {}, const Control& control = Control());
+Estimate fit(const Problem& problem, const FitOptions& options = {},
+             const Control& control = Control());
 
 /// log p(readings | theta), or −∞ where a matrix is not positive definite.
 double log_likelihood(const Problem& problem, const Theta& theta);

@@ -10,7 +10,7 @@
 namespace windcore {
 namespace {
 
-constexpr Index kBatch = 8;              // samples that share a pass over a factor
+constexpr Index kBatch = 12;             // draws of the field that share a pass over a factor
 constexpr Index kTask = 256;             // most samples in one thread's task
 constexpr double kDrawTolerance = 1e-4;  // far below the Monte Carlo error
 
@@ -22,7 +22,8 @@ void check_targets(const Problem& problem, Index leads, const std::vector<Index>
 }
 
 /// Settles the stand-ins without the knots of the future, which would only add to the cost.
-void settle(Evidence& evidence, const LatentModel& model, const Theta& theta, const Control& control) {
+void settle(Evidence& evidence, const LatentModel& model, const Theta& theta,
+            const Control& control) {
   if (model.gaussian()) return;
   const LatentModel past(model.problem(), 0);
   Evidence settled(past, control);
@@ -30,7 +31,8 @@ void settle(Evidence& evidence, const LatentModel& model, const Theta& theta, co
   evidence.adopt(settled.stand_ins());
 }
 
-Posterior& posterior_at(Evidence& evidence, const LatentModel& model, const Theta& theta, int worker) {
+Posterior& posterior_at(Evidence& evidence, const LatentModel& model, const Theta& theta,
+                        int worker) {
   if (!std::isfinite(evidence.at(theta, model.quick_solver(), worker))) {
     throw NumericalError("the posterior cannot be computed at these hyperparameters");
   }
@@ -59,7 +61,7 @@ std::vector<Task> allocate(const Vector& weights, Index samples, std::uint64_t s
     }
     tasks[open[point]].samples.push_back(s);
   }
-  std::ranges::stable_sort(tasks, std::greater(), [](const Task& t) { return t.samples.size(); });
+  std::ranges::sort(tasks, std::greater(), [](const Task& t) { return t.samples.size(); });
   return tasks;
 }
 
@@ -89,17 +91,23 @@ void sample(const Problem& problem, const Mixture& mixture, const ForecastOption
     const Predictive predictive(posterior, Hyper::from(theta, problem.model), options.targets);
     Matrix normals;
     Vector own(predictive.own_size());
-    for (Index first = 0; first < std::ssize(samples); first += kBatch) {
+    // The field is the dear part, so two samples share a draw of it, with opposite signs. Each
+    // still has the exact distribution, and such pairs leave quantiles no less precise.
+    for (Index first = 0; first < std::ssize(samples); first += 2 * kBatch) {
       control.check();
-      normals.resize(posterior.solver().draw_size(), std::min(kBatch, std::ssize(samples) - first));
+      const Index count = std::min(2 * kBatch, std::ssize(samples) - first);
+      normals.resize(posterior.solver().draw_size(), (count + 1) / 2);
       for (Index b = 0; b < normals.cols(); ++b) {
-        Random(options.seed, 2 * samples[first + b]).normals(normals.col(b).data(), normals.rows());
+        Random(options.seed, 2 * samples[first + 2 * b])
+            .normals(normals.col(b).data(), normals.rows());
       }
       const auto fields = posterior.solver().draw(normals, kDrawTolerance);
-      for (Index b = 0; b < normals.cols(); ++b) {
+      Matrix reduced;
+      for (Index b = 0; b < count; ++b) {
+        reduced = b % 2 == 0 ? predictive.reduce(fields[b / 2]) : Matrix(-reduced);
         Random(options.seed, 2 * samples[first + b] + 1).normals(own.data(), own.size());
         double* path = out.data() + samples[first + b] * size;
-        predictive.path(fields[b], own.data(), path);
+        predictive.path(reduced, own.data(), path);
         if (transform) transform->to_shares(path, options.leads, sites);
       }
     }
@@ -119,13 +127,14 @@ Moments moments(const Problem& problem, const Theta& theta, Index leads,
   FieldSolver& solver = posterior.solver();
   Matrix units = Matrix::Identity(solver.draw_size(), solver.draw_size());
   const auto fields = solver.draw(units, 1e-12);
-  const Matrix no_field = Matrix::Zero(solver.modes().cols(), model.sites());
+  const Matrix no_field = predictive.reduce(Matrix::Zero(solver.modes().cols(), model.sites()));
   const Vector none = Vector::Zero(predictive.own_size());
   Vector mean(leads * std::ssize(targets));
   predictive.path(no_field, none.data(), mean.data());
   Matrix root(mean.size(), std::ssize(fields) + none.size());
   Index column = 0;
-  for (const Matrix& field : fields) predictive.path(field, none.data(), root.col(column++).data());
+  for (const Matrix& field : fields)
+    predictive.path(predictive.reduce(field), none.data(), root.col(column++).data());
   for (Index k = 0; k < none.size(); ++k) {
     const Vector unit = Vector::Unit(none.size(), k);
     predictive.path(no_field, unit.data(), root.col(column++).data());

@@ -36,7 +36,8 @@ SplitNormal SplitNormal::probe(const Objective& objective, const Mode& mode) {
   const Index size = mode.point.size();
   Matrix offsets(size, 2 * size);
   offsets << kReach * mode.axes, -kReach * mode.axes;
-  const Eigen::ArrayXd drops = mode.value - objective.evaluate(offsets.colwise() + mode.point).array();
+  const Eigen::ArrayXd drops =
+      mode.value - objective.evaluate(offsets.colwise() + mode.point).array();
   const Vector scales = (kReach / (2 * drops.max(1e-9)).sqrt()).max(0.25).min(2.0);
   return {mode, scales.head(size), scales.tail(size)};
 }

@@ -9,9 +9,9 @@ namespace {
 
 constexpr int kMostIterations = 150;
 constexpr int kMostHessians = 8;
-constexpr double kTolerance = 0.05;    // sds from the mode
-constexpr double kLongestStep = 1.5;   // in any one coordinate
-constexpr double kWidestSd = 4;        // no flatter than this, which is wider than the priors
+constexpr double kTolerance = 0.05;     // sds from the mode
+constexpr double kLongestStep = 1.5;    // in any one coordinate
+constexpr double kWidestSd = 4;         // no flatter than this, which is wider than the priors
 constexpr double kGradientStep = 0.01;  // sds
 constexpr double kHessianStep = 0.03;
 
@@ -44,7 +44,9 @@ class Search {
 
  private:
   [[nodiscard]] double distance() const { return (mode_.axes.transpose() * gradient_).norm(); }
-  [[nodiscard]] Vector newton_step() const { return mode_.axes * (mode_.axes.transpose() * gradient_); }
+  [[nodiscard]] Vector newton_step() const {
+    return mode_.axes * (mode_.axes.transpose() * gradient_);
+  }
 
   [[nodiscard]] Vector gains(const Matrix& offsets) const {
     return objective_.evaluate(offsets.colwise() + mode_.point).array() - mode_.value;
@@ -60,7 +62,8 @@ class Search {
 
   // Forward differences. The curvature along an axis is about one, which removes their bias.
   bool measure_gradient() {
-    const Vector slopes = gains(kGradientStep * mode_.axes).array() / kGradientStep + kGradientStep / 2;
+    const Vector slopes =
+        gains(kGradientStep * mode_.axes).array() / kGradientStep + kGradientStep / 2;
     if (!slopes.allFinite()) return false;
     gradient_ = mode_.axes.inverse().transpose() * slopes;
     return true;
@@ -79,7 +82,8 @@ class Search {
     Matrix curvature(size, size);
     for (Index i = 0, at = 2 * size; i < size; ++i) {
       curvature(i, i) = -gain(i) - gain(size + i);
-      for (Index j = 0; j < i; ++j) curvature(i, j) = curvature(j, i) = gain(i) + gain(j) - gain(at++);
+      for (Index j = 0; j < i; ++j)
+        curvature(i, j) = curvature(j, i) = gain(i) + gain(j) - gain(at++);
     }
     const Matrix inverse = steps.inverse();
     gradient_ = inverse.transpose() * (gain.head(size) - gain.segment(size, size)) / 2;

@@ -15,9 +15,9 @@ WINDCORE_INLINE double dot(const double* a, const double* b, Index size) {
 }
 
 /// reduced: (target, future knot and then the local term).
-WINDCORE_KERNEL void reduce(const Matrix& field, const Matrix& future_modes,
-                            const Matrix& state_modes, const std::vector<Index>& targets,
-                            double* reduced) {
+WINDCORE_KERNEL void contract(const Matrix& field, const Matrix& future_modes,
+                              const Matrix& state_modes, const std::vector<Index>& targets,
+                              double* reduced) {
   const Index count = std::ssize(targets);
   const Index modes = field.rows();
   for (Index j = 0; j < count; ++j) {
@@ -40,7 +40,8 @@ WINDCORE_KERNEL void advance(Index count, double rho, const double* mean, const 
   }
 }
 
-WINDCORE_KERNEL void add_scaled(Index count, double scale, const double* x, double* __restrict out) {
+WINDCORE_KERNEL void add_scaled(Index count, double scale, const double* x,
+                                double* __restrict out) {
   for (Index j = 0; j < count; ++j) out[j] += scale * x[j];
 }
 
@@ -101,12 +102,16 @@ Matrix Predictive::extrapolate(const Matrix& field, const Vector& state) const {
   return all(targets_, Eigen::all);
 }
 
-void Predictive::path(const Matrix& field, const double* normals, double* out) const {
+Matrix Predictive::reduce(const Matrix& field) const {
+  Matrix reduced(mean_.rows(), future_modes_.cols() + 1);
+  contract(field, future_modes_, state_modes_, targets_, reduced.data());
+  return reduced;
+}
+
+void Predictive::path(Matrix reduced, const double* normals, double* out) const {
   const LatentModel& model = posterior_.model();
   const Index count = mean_.rows();
   const Index future = future_modes_.cols();
-  Matrix reduced(count, future + 1);
-  reduce(field, future_modes_, state_modes_, targets_, reduced.data());
   for (Index h = 0; h < mean_.cols(); ++h, out += count) {
     advance(count, rho_, &mean_(0, h), &sd_(0, h), &gain_(0, h), normals + h * count,
             &reduced(0, future), out);

@@ -13,9 +13,10 @@ class Predictive {
 
   [[nodiscard]] Index own_size() const { return mean_.size() + std::ssize(effect_paths_); }
 
-  /// `field`: a draw of the posterior's solver. `normals`: own_size() of them.
-  /// `out`: (lead, target), row-major.
-  void path(const Matrix& field, const double* normals, double* out) const;
+  /// The part of a solver's draw that the future depends on: (target, knot and then local term).
+  [[nodiscard]] Matrix reduce(const Matrix& field) const;
+  /// `normals`: own_size() of them. `out`: (lead, target), row-major.
+  void path(Matrix reduced, const double* normals, double* out) const;
 
  private:
   [[nodiscard]] Matrix extrapolate(const Matrix& field, const Vector& state) const;

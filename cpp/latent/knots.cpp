@@ -27,7 +27,10 @@ Matrix ar1_root(Index size, double rho) {
   for (Index j = 0; j < size; ++j) {
     double value = j == 0 ? 1 : std::sqrt((1 - rho) * (1 + rho));
     // Stops before the subnormal numbers, which are slow to compute with.
-    for (Index i = j; i < size && std::abs(value) > 1e-30; ++i, value *= rho) root(i, j) = value;
+    for (Index i = j; i < size && std::abs(value) > 1e-30; ++i) {
+      root(i, j) = value;
+      value *= rho;
+    }
   }
   return root;
 }

@@ -18,7 +18,8 @@ WINDCORE_KERNEL void logistic(double* values, Index count, double offset, double
     x = x > 40 ? 40 : x;
     const double shifted = x * std::numbers::log2e + kRound;
     const double r = x - (shifted - kRound) * std::numbers::ln2;
-    const auto power = std::bit_cast<double>((std::bit_cast<std::uint64_t>(shifted) + 1023U) << 52U);
+    const auto power =
+        std::bit_cast<double>((std::bit_cast<std::uint64_t>(shifted) + 1023U) << 52U);
     const double q = r * r;
     const double even = 1680 + q * (180 + q);
     const double odd = r * (840 + 20 * q);

@@ -92,7 +92,8 @@ class Cholmod final : public SparseCholesky {
     common_.method[0].ordering = CHOLMOD_AMD;  // METIS keeps global random state.
     common_.postorder = 1;
     analyse(symmetric);
-    const Eigen::Map<Eigen::VectorXi> old_of_new(static_cast<int*>(factor_->Perm), symmetric.rows());
+    const Eigen::Map<Eigen::VectorXi> old_of_new(static_cast<int*>(factor_->Perm),
+                                                 symmetric.rows());
     return Permutation(old_of_new).inverse();
   }
 

@@ -160,6 +160,9 @@ WINDCORE_INLINE void backward_group(const Supernodes& pattern, const Pack* facto
   for (Index s = std::ssize(pattern.nodes()) - 1; s >= 0; --s) {
     const Node& node = pattern.nodes()[s];
     const Pack* panel = factor + node.offset;
+    // The panels are read backwards and by column, which the processor does not foresee.
+    const Index ahead = s > 0 ? pattern.nodes()[s - 1].offset : node.offset;
+    for (Index at = ahead; at < node.offset; at += 2) __builtin_prefetch(factor + at);
     Index j = node.width;
     for (; j >= 2; j -= 2) backward_columns<Count, 2>(node, panel, j - 2, work);
     if (j == 1) backward_columns<Count, 1>(node, panel, 0, work);

@@ -28,7 +28,8 @@ class DenseSolver final : public FieldSolver {
     modes_ = ar1_root(knots_, hyper.field_rho);
     roots_.resize(knots_, knots_ * sites_);
     for (Index i = 0; i < sites_; ++i) {
-      roots_.middleCols(i * knots_, knots_) = modes_.transpose() * semidefinite_root(information.at(i));
+      roots_.middleCols(i * knots_, knots_) =
+          modes_.transpose() * semidefinite_root(information.at(i));
     }
     Matrix system = Matrix::Zero(roots_.cols(), roots_.cols());
     system.selfadjointView<Eigen::Lower>().rankUpdate(roots_.transpose());
@@ -55,7 +56,8 @@ class DenseSolver final : public FieldSolver {
     Matrix misfits = normals.bottomRows(roots_.cols());
     std::vector<Matrix> draws(normals.cols());
     for (Index s = 0; s < normals.cols(); ++s) {
-      draws[s] = Eigen::Map<Matrix>(normals.col(s).data(), knots_, sites_) * covariance_root_.transpose();
+      draws[s] =
+          Eigen::Map<Matrix>(normals.col(s).data(), knots_, sites_) * covariance_root_.transpose();
       misfits.col(s) += observe(draws[s]);
     }
     factor_.solveInPlace(misfits);

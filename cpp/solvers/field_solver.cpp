@@ -8,7 +8,8 @@ Matrix FieldSolver::inner_products(const std::vector<Matrix>& g) {
   Matrix products(g.size(), g.size());
   for (Index a = 0; a < products.rows(); ++a) {
     const Matrix solved = solve(g[a]);
-    for (Index b = 0; b <= a; ++b) products(a, b) = products(b, a) = solved.cwiseProduct(g[b]).sum();
+    for (Index b = 0; b <= a; ++b)
+      products(a, b) = products(b, a) = solved.cwiseProduct(g[b]).sum();
   }
   return products;
 }

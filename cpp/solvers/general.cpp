@@ -76,7 +76,8 @@ class GeneralSolver final : public FieldSolver {
       current = site;
       const int* rows = prior.innerIndexPtr();
       const int* starts = prior.outerIndexPtr();
-      const Index entry = std::lower_bound(rows + starts[column], rows + starts[column + 1], row) - rows;
+      const Index entry =
+          std::lower_bound(rows + starts[column], rows + starts[column + 1], row) - rows;
       result.middleCols(entry * knots_, knots_) += weight * whitened;
     });
     return result;

@@ -28,7 +28,8 @@ class IndependentSolver final : public FieldSolver {
 
   std::vector<Matrix> site_covariances(const Control& /*control*/) override {
     std::vector<Matrix> covariances;
-    for (const double variance : variance_) covariances.emplace_back(Matrix::Constant(1, 1, variance));
+    for (const double variance : variance_)
+      covariances.emplace_back(Matrix::Constant(1, 1, variance));
     return covariances;
   }
 

@@ -82,7 +82,8 @@ double LatentModel::flops(SolverKind solver) const {
   const auto size = static_cast<double>(knots());
   if (!field_) return static_cast<double>(sites());
   if (solver == SolverKind::dense) return std::pow(size * static_cast<double>(sites()), 3) / 3;
-  return field_->supernodes().flops() * (solver == SolverKind::general ? std::pow(size, 3) : size + 1);
+  return field_->supernodes().flops() *
+         (solver == SolverKind::general ? std::pow(size, 3) : size + 1);
 }
 
 std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {

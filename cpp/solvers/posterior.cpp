@@ -80,7 +80,8 @@ double Posterior::condition(const Hyper& hyper, const GaussianData& data) {
                          solver_->log_det() - prior.array().log().sum() +
                          2 * effect_factor_.matrixLLT().diagonal().array().log().sum();
   // A negative quadratic form means that rounding has taken over.
-  return std::isfinite(log_det + quadratic) && quadratic >= 0 ? -(log_det + quadratic) / 2 : -kInfinity;
+  return std::isfinite(log_det + quadratic) && quadratic >= 0 ? -(log_det + quadratic) / 2
+                                                              : -kInfinity;
 }
 
 Matrix Posterior::effect_root() const {
@@ -102,7 +103,8 @@ Matrix Posterior::field_mean(const std::vector<Matrix>& explained) const {
 
 Matrix Posterior::weighted_residuals(const GaussianData& data) {
   Matrix residuals = data.values;
-  residuals -= solver_->solve(field_mean(projections_)).transpose() * model_.past_basis().transpose();
+  residuals -=
+      solver_->solve(field_mean(projections_)).transpose() * model_.past_basis().transpose();
   residuals.array() -= effect_mean_.head(model_.intercepts()).sum();
   for (Index e = model_.intercepts(); e < model_.effects(); ++e) {
     const Matrix& covariate = model_.problem().covariates[e - model_.intercepts()];

@@ -103,7 +103,8 @@ class Site {
       const double variance = total - extra_(t);
       if (!std::isfinite(variance) || variance <= 0) continue;
       const double centre = values_(t) - weighted(t) * total;
-      const auto found = problem.likelihood->evidence(site_, problem.readings(site_, t), centre, variance);
+      const auto found =
+          problem.likelihood->evidence(site_, problem.readings(site_, t), centre, variance);
       const Match match(found, centre);
       new_values(t) = match.value;
       new_extra(t) = std::clamp(match.variance - variance, 1e-8 * variance, 1e6 * variance);

@@ -1,7 +1,7 @@
 // With (B'R⁻¹B) V = C⁻¹ V Λ and V'C⁻¹V = I, the field's modes in time are independent a posteriori,
 // with precisions P_k = Q + λ_k A'A. Scattered gaps give each site its own V'M_iV. Its diagonal
-// still goes into P_k = L_k L_k'; the rest, E = L⁻¹ A' offdiag(V'MV) A L⁻ᵀ, couples the modes weakly,
-// and conjugate gradients solve with I + E.
+// still goes into P_k = L_k L_k'; the rest, E = L⁻¹ A' offdiag(V'MV) A L⁻ᵀ, couples the modes
+// weakly, and conjugate gradients solve with I + E.
 #include <Eigen/Eigenvalues>
 
 #include "latent/knots.hpp"
@@ -69,7 +69,8 @@ class SeparableSolver final : public FieldSolver {
     }
     log_det_ = (factors_.log_dets().array() - factors_.log_dets()(lanes() - 1)).sum();
     if (coupled()) {
-      prior_root_ = field_.mass().cwiseSqrt().cwiseInverse().asDiagonal() * field_.differential(matern);
+      prior_root_ =
+          field_.mass().cwiseSqrt().cwiseInverse().asDiagonal() * field_.differential(matern);
     }
     return true;
   }
@@ -86,7 +87,7 @@ class SeparableSolver final : public FieldSolver {
       white.col(a) = one.reshaped();
       solved.col(a) = uncouple(one, kProductTolerance).reshaped();
     }
-    const Matrix products = white.transpose().lazyProduct(solved);
+    Matrix products = white.transpose().lazyProduct(solved);
     if (!coupled()) return products;
     // b_a'x_b + b_b'x_a − x_a'(I + E)x_b is stationary at the solutions.
     Matrix applied = solved;
@@ -108,9 +109,9 @@ class SeparableSolver final : public FieldSolver {
     std::vector<Matrix> draws;
     for (Index s = 0; s < normals.cols(); ++s) {
       const auto own = all.middleCols(s * each, each);
-      draws.push_back(coupled() ? draw_coupled(own.leftCols(vertices),
-                                               own.rightCols(field_.sites()), tolerance)
-                                : field_.to_sites(own));
+      draws.push_back(
+          coupled() ? draw_coupled(own.leftCols(vertices), own.rightCols(field_.sites()), tolerance)
+                    : field_.to_sites(own));
     }
     return draws;
   }
@@ -159,12 +160,15 @@ class SeparableSolver final : public FieldSolver {
 
   [[nodiscard]] Matrix by_site(const Matrix& matrices, const Matrix& x) const {
     Matrix result(x.rows(), x.cols());
-    multiply_by_site(as_packs(matrices.data()), x.data(), packs(), x.cols(), as_packs(result.data()));
+    multiply_by_site(as_packs(matrices.data()), x.data(), packs(), x.cols(),
+                     as_packs(result.data()));
     return result;
   }
 
   /// E x.
-  [[nodiscard]] Matrix couple(const Matrix& x) const { return whiten(by_site(coupling_, colour(x))); }
+  [[nodiscard]] Matrix couple(const Matrix& x) const {
+    return whiten(by_site(coupling_, colour(x)));
+  }
 
   /// (I + E)⁻¹ b.
   [[nodiscard]] Matrix uncouple(Matrix residual, double tolerance) const {
@@ -174,7 +178,8 @@ class SeparableSolver final : public FieldSolver {
     double norm = residual.squaredNorm();
     const double goal = tolerance * tolerance * norm;
     for (int iteration = 0; norm > goal; ++iteration) {
-      if (iteration == kMostGradientSteps) throw NumericalError("conjugate gradients did not converge");
+      if (iteration == kMostGradientSteps)
+        throw NumericalError("conjugate gradients did not converge");
       const Matrix applied = direction + couple(direction);
       const double step = norm / direction.cwiseProduct(applied).sum();
       x += step * direction;

@@ -10,7 +10,8 @@ Match::Match(const Likelihood::Evidence& evidence, double mean)
     : value(mean + evidence.slope / std::max(evidence.curvature, 1e-8)),
       variance(1 / std::max(evidence.curvature, 1e-8)),
       correction(evidence.log_density +
-                 (kLogTwoPi + std::log(variance) + evidence.slope * evidence.slope * variance) / 2) {}
+                 (kLogTwoPi + std::log(variance) + evidence.slope * evidence.slope * variance) /
+                     2) {}
 
 StandIns first_stand_ins(const LatentModel& model) {
   StandIns result{model.data()};

@@ -16,7 +16,8 @@ WINDCORE_KERNEL void interpolate(const Projector& projector, const double* at_ve
     const double* a = at_vertices + vertex[0] * stride;
     const double* b = at_vertices + vertex[1] * stride;
     const double* c = at_vertices + vertex[2] * stride;
-    for (Index k = 0; k < rows; ++k) out[k] = weight[0] * a[k] + weight[1] * b[k] + weight[2] * c[k];
+    for (Index k = 0; k < rows; ++k)
+      out[k] = weight[0] * a[k] + weight[1] * b[k] + weight[2] * c[k];
   }
 }
 

@@ -18,7 +18,27 @@ from windcore.simulation import simulate
 from windcore.storage import load
 
 __all__ = [
-    "ConvergenceWarning", "DataWarning", "Evaluation", "Fit", "Forecast", "InputError", "LogGamma", "Mesh", "Model", "Normal", "Portfolio", "Study", "WindcoreWarning", "backtest", "build_info", "fit", "load", "read_portfolio", "scores", "simulate", "study",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Evaluation",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "LogGamma",
+    "Mesh",
+    "Model",
+    "Normal",
+    "Portfolio",
+    "Study",
+    "WindcoreWarning",
+    "backtest",
+    "build_info",
+    "fit",
+    "load",
+    "read_portfolio",
+    "scores",
+    "simulate",
+    "study",
 ]
 __version__ = build_info()["version"]
 

@@ -126,7 +126,9 @@ class Fit:
                 "links no site to another. Use 'adaptive' or 'st+t'."
             )
         if len(silent := targets[np.isnan(window.shares[:, targets]).all(axis=0)]):
-            warn(f"Model T has no usable reading of {listed(window.names[silent])} to forecast from.")
+            warn(
+                f"Model T has no usable reading of {listed(window.names[silent])} to forecast from."
+            )
 
     def update(
         self,
@@ -166,10 +168,15 @@ class Fit:
 
         The adaptive model keeps what it has learned unless they make a long enough history.
         """
-        if power is not None and in_zone(power, self.origin.tz, "power").index.max() > self.origin + self.step / 2:
+        if (
+            power is not None
+            and in_zone(power, self.origin.tz, "power").index.max() > self.origin + self.step / 2
+        ):
             return self.update(power, weather).refit(power, weather, threads=threads)
         history, sites = self._history, self._fleet.sites
-        readings = pd.DataFrame(history.shares * sites["capacity"].to_numpy(), history.times(), sites.index)
+        readings = pd.DataFrame(
+            history.shares * sites["capacity"].to_numpy(), history.times(), sites.index
+        )
         if power is not None:
             given = in_zone(power, self.origin.tz, "power")
             readings = readings.combine_first(regular(given, "power", (self.origin, self.step))[0])
@@ -207,7 +214,9 @@ def _window(model: Model, fleet: Fleet, history: History, leads: int = 0) -> tup
     covariates = {} if model.name == "adaptive" else history.covariates(leads)
     covariates = {name: values[-len(shares) - leads :] for name, values in covariates.items()}
     sites = fleet.sites
-    return Window(shares, history.step, sites.index, fleet.places, ceilings(sites), covariates), steps_off
+    return Window(
+        shares, history.step, sites.index, fleet.places, ceilings(sites), covariates
+    ), steps_off
 
 
 def check_coordinates(model: Model, sites: pd.DataFrame) -> None:
@@ -227,11 +236,16 @@ def _fit_latent(model: Model, fleet: Fleet, history: History, threads: int) -> t
         )
     latent = Latent.fit(model, window, threads)
     if not latent.estimate.converged:
-        warn("The search for the hyperparameters did not converge; see summary().", ConvergenceWarning)
+        warn(
+            "The search for the hyperparameters did not converge; see summary().",
+            ConvergenceWarning,
+        )
     return latent, steps_off
 
 
-def fit(portfolio: Portfolio, model: str | Model = "adaptive", *, threads: int | None = None) -> Fit:
+def fit(
+    portfolio: Portfolio, model: str | Model = "adaptive", *, threads: int | None = None
+) -> Fit:
     """Fits "adaptive", "t", "s-t", "st+t" or a `Model` to the portfolio.
 
     threads: for this call and the fit's forecasts. By default, the cores that the process may use.
@@ -242,7 +256,9 @@ def fit(portfolio: Portfolio, model: str | Model = "adaptive", *, threads: int |
     model, workers = as_model(model), thread_count(threads)
     check_coordinates(model, portfolio.sites)
     fleet = Fleet.of(portfolio)
-    whole = History(portfolio.shares.to_numpy(), portfolio.times[-1], portfolio.step, portfolio.weather)
+    whole = History(
+        portfolio.shares.to_numpy(), portfolio.times[-1], portfolio.step, portfolio.weather
+    )
     rows = count_steps("window", model.window, whole.step)
     if model.name == "adaptive":
         rows = max(rows, Adaptive.rows_needed(whole.step))

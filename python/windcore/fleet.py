@@ -59,5 +59,9 @@ class Fleet:
         places = np.vstack([self.places, added])
         known = self.monitor.neighbours
         neighbours = np.vstack([known, nearest(places, known.shape[1])[len(known) :]])
-        monitor = Monitor(neighbours, np.append(self.monitor.tops, ceilings(new)), self.monitor.steps)
-        return table, replace(self, sites=pd.concat([self.sites, new]), places=places, monitor=monitor)
+        monitor = Monitor(
+            neighbours, np.append(self.monitor.tops, ceilings(new)), self.monitor.steps
+        )
+        return table, replace(
+            self, sites=pd.concat([self.sites, new]), places=places, monitor=monitor
+        )

@@ -176,7 +176,11 @@ class Forecast:
         return pd.DataFrame(values, self.times, self.sites.index)
 
     def _share(self, power: float | pd.Series) -> Floats:
-        by_site = power.rename(index=str).reindex(self.sites.index) if isinstance(power, pd.Series) else power
+        by_site = (
+            power.rename(index=str).reindex(self.sites.index)
+            if isinstance(power, pd.Series)
+            else power
+        )
         values = pd.to_numeric(pd.Series(by_site, self.sites.index), errors="coerce")
         if values.isna().any():
             raise InputError(f"Give a power as a number for {listed(values.index[values.isna()])}.")
@@ -187,7 +191,9 @@ class Forecast:
             return default
         try:
             stamp = pd.Timestamp(time)
-            return self.times.tolist().index(stamp if stamp.tz else stamp.tz_localize(self.times.tz))
+            return self.times.tolist().index(
+                stamp if stamp.tz else stamp.tz_localize(self.times.tz)
+            )
         except ValueError:
             raise InputError(
                 f"{time} is not among the forecast's times, {self.times[0]} to {self.times[-1]}."

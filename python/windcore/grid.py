@@ -26,7 +26,9 @@ def duration(name: str, value: object) -> pd.Timedelta:
                 return length
         except (ValueError, OverflowError):
             pass
-    raise InputError(f"{name} is {value!r}; give a positive duration such as '90min', '5h' or '2D'.")
+    raise InputError(
+        f"{name} is {value!r}; give a positive duration such as '90min', '5h' or '2D'."
+    )
 
 
 def count_steps(name: str, span: Span, step: pd.Timedelta) -> int:
@@ -46,7 +48,9 @@ def describe(length: pd.Timedelta) -> str:
 def nanoseconds(times: pd.DatetimeIndex) -> Ints:
     """Since 1970, in UTC where there is a zone."""
     try:
-        return (times.tz_convert(None) if times.tz else times).as_unit("ns").to_numpy().view(np.int64)
+        return (
+            (times.tz_convert(None) if times.tz else times).as_unit("ns").to_numpy().view(np.int64)
+        )
     except pd.errors.OutOfBoundsDatetime as error:
         raise InputError(f"A time stamp is centuries away ({error}); correct it.") from None
 
@@ -113,7 +117,9 @@ def snap(
 
 def times_from(start: pd.Timestamp, step: pd.Timedelta, count: int) -> pd.DatetimeIndex:
     """Evenly spaced in real time, also across a change of the clocks."""
-    times = pd.DatetimeIndex((start.value + step.value * np.arange(count)).view("M8[ns]"), name="time")
+    times = pd.DatetimeIndex(
+        (start.value + step.value * np.arange(count)).view("M8[ns]"), name="time"
+    )
     return times if start.tz is None else times.tz_localize("UTC").tz_convert(start.tz)
 
 

@@ -20,7 +20,11 @@ class Mesh:
         try:
             vertices = np.array(self.vertices, dtype=float)
             triangles = np.array(self.triangles).astype(np.int32, casting="unsafe")
-            if vertices.ndim != 2 or triangles.ndim != 2 or (triangles != self.triangles).any(axis=None):
+            if (
+                vertices.ndim != 2
+                or triangles.ndim != 2
+                or (triangles != self.triangles).any(axis=None)
+            ):
                 raise ValueError("give (vertex, 2) coordinates and (triangle, 3) whole numbers")
             _core.fem(_core.Mesh(vertices, triangles))
         except (TypeError, ValueError) as error:
@@ -67,7 +71,9 @@ class Lattice:
         extent = _core.extent_km(places)
         origin = (places.min(axis=0) + places.max(axis=0)) / 2
         cells = (places - origin) @ np.linalg.inv(_BASIS)
-        budget = np.clip(2.5 * len(places), 130, 200 + 0.8 * len(places))  # vertices at the finest level
+        budget = np.clip(
+            2.5 * len(places), 130, max(200 + 0.15 * len(places), 0.6 * len(places))
+        )  # vertices at the finest level
         edge = extent / max(24, 4 * len(places) ** 0.5)
         while len(_patch(cells / edge)) > budget:
             edge *= 1.06
@@ -90,7 +96,9 @@ class Lattice:
             levels.append(patch * 2**level)
             finer = patch / 2
         points = _distinct(np.vstack(levels))
-        points = points[np.abs(np.column_stack([points, points.sum(axis=1)])).max(axis=1) <= side * 2**top]
+        points = points[
+            np.abs(np.column_stack([points, points.sum(axis=1)])).max(axis=1) <= side * 2**top
+        ]
         triangles = Delaunay(points @ _BASIS).simplices
         u, v = (points[triangles[:, i]] - points[triangles[:, 0]] for i in (1, 2))
         flat = u[:, 0] * v[:, 1] == u[:, 1] * v[:, 0]

@@ -24,15 +24,34 @@ from windcore.sites import Projection, coordinate_columns
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["autocorrelation", "correlation_map", "fan", "fans", "field_map", "mesh", "reliability", "scores_by_lead"]
+__all__ = [
+    "autocorrelation",
+    "correlation_map",
+    "fan",
+    "fans",
+    "field_map",
+    "mesh",
+    "reliability",
+    "scores_by_lead",
+]
 
-_COLOURS = {"t": "#0072b2", "s-t": "#009e73", "st+t": "#e69f00", "adaptive": "#b0306a", "persistence": "#777777"}
+_COLOURS = {
+    "t": "#0072b2",
+    "s-t": "#009e73",
+    "st+t": "#e69f00",
+    "adaptive": "#b0306a",
+    "persistence": "#777777",
+}
 _LEVELS = {"site": "Farms", "total": "Total"}
 _PERCENT = "% of capacity"
 
 
-def _figure(width: float, height: float, rows: int = 1, columns: int = 1, **shared: Any) -> tuple["Figure", Any]:
-    figure: Figure = require("matplotlib.figure", "plot").Figure((width, height), layout="constrained")
+def _figure(
+    width: float, height: float, rows: int = 1, columns: int = 1, **shared: Any
+) -> tuple["Figure", Any]:
+    figure: Figure = require("matplotlib.figure", "plot").Figure(
+        (width, height), layout="constrained"
+    )
     axes = figure.subplots(rows, columns, squeeze=False, **shared)
     for axis in axes.flat:
         axis.spines[["top", "right"]].set_visible(False)
@@ -64,7 +83,15 @@ def correlation_map(portfolio: Portfolio, site: str | None = None) -> "Figure":
     check_choice("site", site, names)
     at, series = names.get_loc(site), standardised(portfolio.shares.clip(0, 1).to_numpy())
     figure, axis = _map(places)
-    points = axis.scatter(*places.T, c=series[:, at] @ series, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="#444444", linewidths=0.5)
+    points = axis.scatter(
+        *places.T,
+        c=series[:, at] @ series,
+        cmap="RdBu_r",
+        vmin=-1,
+        vmax=1,
+        edgecolors="#444444",
+        linewidths=0.5,
+    )
     axis.scatter(*places[at], marker="*", s=170, color="black")
     axis.set_title(f"Correlation with {_text(site)} (star)")
     figure.colorbar(points)
@@ -81,7 +108,9 @@ def autocorrelation(portfolio: Portfolio, longest: Span = "48h") -> "Figure":
     hours = np.arange(lags) * (portfolio.step / pd.Timedelta("1h"))
     figure, axes = _figure(5.6, 3.6)
     axis = axes[0, 0]
-    axis.fill_between(hours, *np.quantile(values, [0.1, 0.9], axis=1), alpha=0.2, label="10 to 90% of farms")
+    axis.fill_between(
+        hours, *np.quantile(values, [0.1, 0.9], axis=1), alpha=0.2, label="10 to 90% of farms"
+    )
     axis.plot(hours, values.mean(axis=1), label="mean")
     axis.axhline(0, color="black", linewidth=0.5)
     axis.set(title="Autocorrelation of power", xlabel="lag, hours")
@@ -119,7 +148,9 @@ def field_map(fit: Fit, lead: Span = "1h", seed: int = 0) -> "Figure":
     figure, axis = _map(spots)
     scale = {"vmin": mean.min(), "vmax": mean.max(), "cmap": "viridis"}
     axis.tripcolor(*spots.T, mean[len(sites) :], shading="gouraud", rasterized=True, **scale)
-    points = axis.scatter(*places.T, c=mean[: len(sites)], edgecolors="white", linewidths=0.7, **scale)
+    points = axis.scatter(
+        *places.T, c=mean[: len(sites)], edgecolors="white", linewidths=0.7, **scale
+    )
     axis.set_title(f"Mean forecast for {forecast.times[-1]:%Y-%m-%d %H:%M}")
     figure.colorbar(points, label=_PERCENT)
     return figure
@@ -132,7 +163,13 @@ def scores_by_lead(evaluation: Evaluation) -> "Figure":
     for row, (level, title) in zip(axes, _LEVELS.items(), strict=True):
         for axis, score in zip(row, ("rmse", "crps"), strict=True):
             for model, own in table[table["level"] == level].groupby("model", sort=False):
-                axis.plot(own["lead"], own[score], ".-", color=_COLOURS.get(str(model)), label=_text(model))
+                axis.plot(
+                    own["lead"],
+                    own[score],
+                    ".-",
+                    color=_COLOURS.get(str(model)),
+                    label=_text(model),
+                )
             axis.set(title=f"{title}: {score.upper()}", ylabel=_PERCENT, ylim=0)
             axis.locator_params("x", integer=True)
     for axis in axes[1]:
@@ -153,18 +190,29 @@ def reliability(evaluation: Evaluation, leads: Sequence[int] = (1, 7, 13, 19)) -
             axis.vlines(bars["nominal"], bars["low"], bars["high"], color="#cccccc", linewidth=3)
             axis.plot([0, 1], [0, 1], color="black", linewidth=0.6)
             for model, own in panel.groupby("model"):
-                axis.plot(own["nominal"], own["observed"], color=_COLOURS.get(str(model)), label=_text(model))
+                axis.plot(
+                    own["nominal"],
+                    own["observed"],
+                    color=_COLOURS.get(str(model)),
+                    label=_text(model),
+                )
             axis.set(title=f"{title}, lead {lead}", aspect="equal")
         row[0].set_ylabel("observed")
     for axis in axes[1]:
         axis.set_xlabel("nominal")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
     return figure
 
 
 def _bands(axis: Any, x: Any, quantiles: Floats, colour: str) -> None:
-    axis.fill_between(x, quantiles[0], quantiles[4], color=colour, alpha=0.18, linewidth=0, label="90%")
-    axis.fill_between(x, quantiles[1], quantiles[3], color=colour, alpha=0.3, linewidth=0, label="50%")
+    axis.fill_between(
+        x, quantiles[0], quantiles[4], color=colour, alpha=0.18, linewidth=0, label="90%"
+    )
+    axis.fill_between(
+        x, quantiles[1], quantiles[3], color=colour, alpha=0.3, linewidth=0, label="50%"
+    )
     axis.plot(x, quantiles[2], color=colour, label="median")
 
 
@@ -179,15 +227,28 @@ def fan(forecast: Forecast, site: str | None = None, readings: pd.Series | None 
     quantiles = sample_quantiles(shown.samples[:, :, at], FAN) * shown.sites["capacity"].iloc[at]
     _bands(axis, shown.times, quantiles, _COLOURS["t"])
     if readings is not None:
-        axis.plot(readings.index, readings, ".-", color="black", linewidth=0.8, markersize=3, label="readings")
+        axis.plot(
+            readings.index,
+            readings,
+            ".-",
+            color="black",
+            linewidth=0.8,
+            markersize=3,
+            label="readings",
+        )
     locator = dates.AutoDateLocator(tz=shown.times.tz)
-    axis.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=shown.times.tz))
+    axis.xaxis.set(
+        major_locator=locator,
+        major_formatter=dates.ConciseDateFormatter(locator, tz=shown.times.tz),
+    )
     axis.set(ylabel="power", ylim=0)
     axis.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
     return figure
 
 
-def fans(evaluation: Evaluation, model: str, name: str = "total", level: str | None = None) -> "Figure":
+def fans(
+    evaluation: Evaluation, model: str, name: str = "total", level: str | None = None
+) -> "Figure":
     """A model's forecasts of one farm, one group or the total from a few origins, with outcomes."""
     table = evaluation.examples
     table = table[(table["model"] == model) & (table["name"] == name)]
@@ -196,11 +257,20 @@ def fans(evaluation: Evaluation, model: str, name: str = "total", level: str | N
         raise InputError(f"The evaluation has no forecast of {name!r} by {model!r}.")
     figure, axes = _figure(10, 2.9, 1, table["origin"].nunique(), sharey=True)
     for axis, (origin, own) in zip(axes[0], table.groupby("origin"), strict=True):
-        _bands(axis, own["lead"], own.filter(regex=r"^q\d").to_numpy().T, _COLOURS.get(model, "#0072b2"))
+        _bands(
+            axis,
+            own["lead"],
+            own.filter(regex=r"^q\d").to_numpy().T,
+            _COLOURS.get(model, "#0072b2"),
+        )
         axis.plot(own["lead"], own["outcome"], "o", color="black", markersize=3, label="outcome")
-        title = f"{origin:%Y-%m-%d %H:%M}" if isinstance(origin, pd.Timestamp) else f"data set {origin}"
+        title = (
+            f"{origin:%Y-%m-%d %H:%M}" if isinstance(origin, pd.Timestamp) else f"data set {origin}"
+        )
         axis.set(title=title, xlabel="lead, steps")
         axis.locator_params("x", integer=True, nbins=5)
     axes[0, 0].set(ylabel=_PERCENT, ylim=0)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
     return figure

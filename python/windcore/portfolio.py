@@ -72,7 +72,9 @@ class Portfolio:
         """
         shares = self.shares
         places, _ = locate(self)
-        return findings(shares, Monitor.of(shares.to_numpy(), places, ceilings(self.sites), self.step))
+        return findings(
+            shares, Monitor.of(shares.to_numpy(), places, ceilings(self.sites), self.step)
+        )
 
     def __repr__(self) -> str:
         return (
@@ -126,7 +128,9 @@ def only_listed(power: pd.DataFrame, sites: pd.Index) -> pd.DataFrame:
 def _match(power: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
     power = only_listed(power, sites.index)
     if len(unread := sites.index.difference(power.columns, sort=False)):
-        warn(f"{listed(unread)} are in the sites table but have no readings; they count as new sites.")
+        warn(
+            f"{listed(unread)} are in the sites table but have no readings; they count as new sites."
+        )
     return power.reindex(columns=sites.index)
 
 

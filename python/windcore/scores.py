@@ -42,7 +42,9 @@ def _column(levels: Sequence[float], like: Floats) -> Floats:
     return np.reshape(levels, (-1,) + (1,) * like.ndim)
 
 
-def rmse(samples: ArrayLike, outcomes: ArrayLike, axis: int | tuple[int, ...] | None = None) -> Floats:
+def rmse(
+    samples: ArrayLike, outcomes: ArrayLike, axis: int | tuple[int, ...] | None = None
+) -> Floats:
     """Of the samples' mean, over these axes of the outcomes: by default, all."""
     x, y = _checked(samples, outcomes)
     return np.asarray(np.sqrt(np.nanmean((x.mean(axis=0) - y) ** 2, axis=axis)))
@@ -97,7 +99,9 @@ def interval_width(samples: ArrayLike, level: float = 0.9) -> Floats:
     return np.asarray(high - low)
 
 
-def consistency_bars(cases: int, levels: Sequence[float] = LEVELS, confidence: float = 0.9) -> tuple[Floats, Floats]:
+def consistency_bars(
+    cases: int, levels: Sequence[float] = LEVELS, confidence: float = 0.9
+) -> tuple[Floats, Floats]:
     """The range of frequencies that a calibrated forecast shows over so many independent cases.
 
     This is the resampling of Bröcker and Smith (2007) in closed form.
@@ -110,7 +114,10 @@ def consistency_bars(cases: int, levels: Sequence[float] = LEVELS, confidence: f
 
 
 def reliability(
-    samples: ArrayLike, outcomes: ArrayLike, levels: Sequence[float] = LEVELS, cases: int | None = None
+    samples: ArrayLike,
+    outcomes: ArrayLike,
+    levels: Sequence[float] = LEVELS,
+    cases: int | None = None,
 ) -> pd.DataFrame:
     """By nominal level: the observed frequency, its bar from low to high, count and missing.
 

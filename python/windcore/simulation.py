@@ -92,7 +92,9 @@ def _matern(places: Floats, range_km: float, count: int, rng: np.random.Generato
     from scipy.sparse.linalg import splu
 
     lattice = Lattice.suiting(places)
-    fine = Lattice(lattice.origin, min(lattice.edge_km, range_km / 6), max(lattice.margin_km, 2 * range_km))
+    fine = Lattice(
+        lattice.origin, min(lattice.edge_km, range_km / 6), max(lattice.margin_km, 2 * range_km)
+    )
     built = fine.mesh(places)
     mesh = _core.Mesh(built.vertices, built.triangles)
     mass, stiffness, _ = _core.fem(mesh)

@@ -120,7 +120,9 @@ class Projection:
             return cls(None)
         lat, lon = np.radians(sites[["lat", "lon"]].to_numpy(dtype=float)).T
         x, y = np.mean(np.cos(lat) * np.cos(lon)), np.mean(np.cos(lat) * np.sin(lon))
-        return cls((float(np.arctan2(np.mean(np.sin(lat)), np.hypot(x, y))), float(np.arctan2(y, x))))
+        return cls(
+            (float(np.arctan2(np.mean(np.sin(lat)), np.hypot(x, y))), float(np.arctan2(y, x)))
+        )
 
     def places(self, sites: pd.DataFrame) -> Floats:
         """(site, 2), km."""

@@ -82,7 +82,9 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         return {"time": [pd.Timestamp(value).value, _zone_name(pd.Timestamp(value))]}
     if isinstance(value, pd.DataFrame) and isinstance(value.index, pd.DatetimeIndex):
         zone = _zone_name(value.index.max() if len(value) else pd.Timestamp(0, tz=value.index.tz))
-        return {"series": each([nanoseconds(value.index), zone, list(value.columns), value.to_numpy()])}
+        return {
+            "series": each([nanoseconds(value.index), zone, list(value.columns), value.to_numpy()])
+        }
     if isinstance(value, pd.DataFrame):
         return {"sites": each([list(value.index), {name: value[name].tolist() for name in value}])}
     if isinstance(value, Mapping):
@@ -93,7 +95,9 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         return {"tuple": each(value)}
     if type(value) in _CLASSES.values():
         names = [field.name for field in dataclasses.fields(value)]
-        return {type(value).__name__: {name: _encode(getattr(value, name), arrays) for name in names}}
+        return {
+            type(value).__name__: {name: _encode(getattr(value, name), arrays) for name in names}
+        }
     return str(value)  # any other object in a column of the sites, which only ever groups them
 
 
@@ -136,7 +140,12 @@ def _digest(content: Any, arrays: Mapping[str, Any]) -> str:
 def save(fit: Fit, path: FilePath) -> None:
     arrays: dict[str, Any] = {}
     content = _encode(fit, arrays)
-    manifest = {"format": "windcore", "version": VERSION, "sha256": _digest(content, arrays), "fit": content}
+    manifest = {
+        "format": "windcore",
+        "version": VERSION,
+        "sha256": _digest(content, arrays),
+        "fit": content,
+    }
     text = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
     with atomic_write(path) as stream:
         np.savez(stream, manifest=text, **arrays)
@@ -165,7 +174,16 @@ def load(path: FilePath) -> Fit:
             raise TypeError("it holds no model")
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        EOFError,
+        OSError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(
             f"{path} is truncated, altered, or not a windcore model ({error}). Restore it from a "
             "copy, or fit again."

@@ -46,7 +46,9 @@ class Record:
                 "are forecast as off."
             )
         missing, below, above = (int(f.sum()) for f in (np.isnan(shares), shares < 0, shares > 1))
-        return cls(origin, shares.size - missing, missing, below, above, tuple(notes), seconds, threads)
+        return cls(
+            origin, shares.size - missing, missing, below, above, tuple(notes), seconds, threads
+        )
 
 
 def summarise(latent: Latent, record: Record, history: History, notes: list[str]) -> str:

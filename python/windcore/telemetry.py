@@ -112,7 +112,9 @@ def findings(shares: pd.DataFrame, monitor: Monitor) -> pd.DataFrame:
     for fault, flags in faults.items():
         sites, first, last = _runs(flags)
         columns = {"site": shares.columns[sites], "fault": fault, "start": shares.index[first]}
-        tables.append(pd.DataFrame({**columns, "end": shares.index[last], "readings": last - first + 1}))
+        tables.append(
+            pd.DataFrame({**columns, "end": shares.index[last], "readings": last - first + 1})
+        )
     return pd.concat(tables).sort_values(["site", "start"], kind="stable", ignore_index=True)
 
 

@@ -13,7 +13,9 @@ UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")
 
 def stated_unit(text: str) -> str | None:
     """The unit that a header such as "Power (kW)", "capacity_mw" or "[MWh]" ends in."""
-    match = re.search(r"(?:^|[\s_(\[])([kmg]wh?)[)\]]?\s*$|[(\[](wh?)[)\]]\s*$", text, re.IGNORECASE)
+    match = re.search(
+        r"(?:^|[\s_(\[])([kmg]wh?)[)\]]?\s*$|[(\[](wh?)[)\]]\s*$", text, re.IGNORECASE
+    )
     return (match[1] or match[2]).lower() if match else None
 
 

@@ -46,7 +46,9 @@ def check_weather(
 def warn_of_sites_without(weather: Weather) -> None:
     for name, table in weather.items():
         if (lacking := table.isna().all()).any():
-            warn(f"The weather {name!r} lacks {listed(table.columns[lacking])}; they take the mean.")
+            warn(
+                f"The weather {name!r} lacks {listed(table.columns[lacking])}; they take the mean."
+            )
 
 
 def merge(old: Weather, new: Weather, sites: pd.Index) -> Weather:

@@ -35,7 +35,9 @@ def normal_scores(quantiles: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
     levels = _core.level_scores
     below = ((quantiles < outcomes[..., None]).sum(axis=-1) - 1).clip(0, len(levels) - 2)[..., None]
     low, high = (np.take_along_axis(quantiles, below + k, axis=-1)[..., 0] for k in (0, 1))
-    scores = levels[below[..., 0]] + (levels[1] - levels[0]) * (outcomes - low) / (high - low + 1e-7)
+    scores = levels[below[..., 0]] + (levels[1] - levels[0]) * (outcomes - low) / (
+        high - low + 1e-7
+    )
     scores = scores.clip(-3.3, 3.3)
     return np.where(outcomes <= 0, -np.inf, scores), np.where(outcomes >= 1, np.inf, scores)
 
@@ -98,7 +100,10 @@ class Dependence:
         from scipy.special import ndtr
 
         seen = ~np.isnan(verified.outcomes)
-        low, high = (ndtr(z / np.exp(self.farm_spread)[:, None]) for z in normal_scores(verified.quantiles, verified.outcomes))
+        low, high = (
+            ndtr(z / np.exp(self.farm_spread)[:, None])
+            for z in normal_scores(verified.quantiles, verified.outcomes)
+        )
         inside = (np.minimum(high, 0.95) - np.maximum(low, 0.05) + 1e-9) / (high - low + 1e-9)
         excess = np.where(seen, 0.9 - inside.clip(0, 1), 0).sum(axis=1) / seen.sum(axis=1).clip(1)
 
@@ -122,15 +127,25 @@ class Dependence:
         return bool(self._usable(leads).sum() >= _FEWEST_ORIGINS)
 
     def paths(
-        self, quantiles: Floats, level: float, weights: Floats, count: int, rng: np.random.Generator, threads: int
+        self,
+        quantiles: Floats,
+        level: float,
+        weights: Floats,
+        count: int,
+        rng: np.random.Generator,
+        threads: int,
     ) -> Floats:
         """(sample, lead, site) from (lead, site, level) quantiles, at this share of the fleet."""
         leads = len(quantiles)
         used = np.arange(np.searchsorted(self.anchors, leads) + 1)
-        picks = self._pick(self._usable(leads)[None], np.array([level]), max(count, _FEWEST_DRAWS), rng)
+        picks = self._pick(
+            self._usable(leads)[None], np.array([level]), max(count, _FEWEST_DRAWS), rng
+        )
         scores = self._mix(used, picks, weights, rng)
         bridges = _bridges(self.anchors[used], scores, np.exp(self.farm_spread[used]))[:leads]
-        return _core.trace_paths(scores, bridges, quantiles.reshape(-1, quantiles.shape[2]), count, threads)
+        return _core.trace_paths(
+            scores, bridges, quantiles.reshape(-1, quantiles.shape[2]), count, threads
+        )
 
     def _usable(self, leads: int) -> Floats:
         known = ~np.isnan(self.scores[: np.searchsorted(self.anchors, leads) + 1, :, 0])
@@ -190,6 +205,13 @@ def _bridges(anchors: Ints, scores: Floats, spreads: Floats) -> list[_core.Bridg
             previous = back * (1 - ahead**2) / rest * (sd_high / sd_low if lead == low + 1 else 1)
             other = 1 + (lead - low - 1) % (len(scores) - 1)
             bridges.append(
-                _core.Bridge(at, other, previous, ahead * (1 - back**2) / rest, -whole * shock / sd_low, shock / sd_high)
+                _core.Bridge(
+                    at,
+                    other,
+                    previous,
+                    ahead * (1 - back**2) / rest,
+                    -whole * shock / sd_low,
+                    shock / sd_high,
+                )
             )
     return bridges

@@ -120,14 +120,18 @@ class Graph:
 def liveness(states: Floats, step: pd.Timedelta) -> Floats:
     """(site, origin, 1): how much a site's state should count for its neighbours."""
     hours = (states[..., AGE] + states[..., IDLE]) * (step / pd.Timedelta("1h"))
-    return np.asarray((states[..., COUNT] > 0) * np.maximum(0, 1 - hours / 2), np.float32)[..., None]
+    return np.asarray((states[..., COUNT] > 0) * np.maximum(0, 1 - hours / 2), np.float32)[
+        ..., None
+    ]
 
 
 def origin_inputs(states: Floats, graph: Graph, step: pd.Timedelta) -> tuple[Floats, Floats]:
     """The site's own and its neighbours' (site, origin, input), from (site, origin, trait)."""
     level = states[..., [LEVEL]]
     trends = level - states[..., AVERAGES]
-    shared = np.concatenate([level, states[..., [CHANGE]], trends, states[..., VOLATILITIES]], axis=2)
+    shared = np.concatenate(
+        [level, states[..., [CHANGE]], trends, states[..., VOLATILITIES]], axis=2
+    )
     idle_hours = states[..., [IDLE]] * (step / pd.Timedelta("1h"))
     own = [
         squash(shared[..., 1:]),

@@ -42,7 +42,9 @@ def _residual(logits: Floats, site: int, near: Ints, weights: Floats) -> tuple[F
     """Over time: the site's departure from its neighbours, and their level."""
     around = logits[:, near]
     known = ~np.isnan(around)
-    mean = np.where(known.any(axis=1), np.nansum(around, axis=1) / known.sum(axis=1).clip(1), np.nan)
+    mean = np.where(
+        known.any(axis=1), np.nansum(around, axis=1) / known.sum(axis=1).clip(1), np.nan
+    )
     level = np.where(known, around, mean[:, None]) @ weights
     return logits[:, site] - level, level
 
@@ -64,7 +66,9 @@ def _measure(field: _Field, logits: Floats, donors: Ints) -> tuple[Floats, Float
     grid = np.linspace(-3, 3, 13)
     nearness = np.exp(-(((level[known] - grid[:, None]) / 0.5) ** 2) / 2)
     prior = 0.02 * known.sum()  # levels that were hardly seen take the overall scale
-    scales = np.sqrt((nearness @ error[known] ** 2 + prior * overall) / (nearness.sum(axis=1) + prior))
+    scales = np.sqrt(
+        (nearness @ error[known] ** 2 + prior * overall) / (nearness.sum(axis=1) + prior)
+    )
     return grid, scales, float(np.clip(1 - np.nanmean(steps**2) / (2 * overall), 0, 0.999))
 
 
@@ -81,7 +85,11 @@ def carry_over(
     field, logits = _Field(hyper, places), to_logit(shares, _MARGIN)
     total_sd = np.sqrt(sum(hyper[name] ** 2 for name in ("field_sd", "local_sd", "noise_sd")))
     measured = _measure(field, logits, donors)
-    grid, scales, rho = measured or (np.zeros(1), np.array([max(total_sd, 1.0)]), hyper["local_rho"])
+    grid, scales, rho = measured or (
+        np.zeros(1),
+        np.array([max(total_sd, 1.0)]),
+        hyper["local_rho"],
+    )
 
     solutions = [field.weights(site, donors) for site in new]
     used = np.unique(np.concatenate([near for near, _, _ in solutions]))

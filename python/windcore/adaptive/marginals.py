@@ -59,7 +59,9 @@ class Marginals:
         ages = days[count - 1] - days[origins]
         cycles = np.stack(
             [
-                ridge.fit_daily(waves, changes[..., 1], 0.5 ** (ages / half), folds[origins], 50 * density)
+                ridge.fit_daily(
+                    waves, changes[..., 1], 0.5 ** (ages / half), folds[origins], 50 * density
+                )
                 for half in (10, 1e3)
             ],
             axis=2,
@@ -68,28 +70,54 @@ class Marginals:
         if covariates:
             curves, potential = PowerCurves.fit(covariates, shares, folds, graph)
             potential = np.pad(potential, ((0, len(days) - count), (0, 0)), constant_values=np.nan)
-        codes = (2 * np.random.default_rng(0).standard_normal((sites, _CODE)) / _CODE**0.5).astype(np.float32)
-        view = View.of(step, origins, folds[origins], states, graph, fitted, days, cycles, codes, potential)
+        codes = (2 * np.random.default_rng(0).standard_normal((sites, _CODE)) / _CODE**0.5).astype(
+            np.float32
+        )
+        view = View.of(
+            step, origins, folds[origins], states, graph, fitted, days, cycles, codes, potential
+        )
         networks = Networks.fit(view, future, length, threads)
         return cls(step, graph, upwind, cycles[FOLDS], codes, curves, networks), view
 
     def view(
-        self, state: Floats, shares: Floats, days: Floats, covariates: Mapping[str, Floats], origins: Ints
+        self,
+        state: Floats,
+        shares: Floats,
+        days: Floats,
+        covariates: Mapping[str, Floats],
+        origins: Ints,
     ) -> View:
         """From these rows of the shares that follow `state`."""
         states = self.graph.track(state, shares, self.step, origins)
         upwind = ridge.predict_upwind(self.upwind, states, liveness(states, self.step), self.graph)
         potential = self.curves.shares(covariates, self.graph) if self.curves else None
         folds = np.zeros(len(origins), dtype=int)
-        return View.of(self.step, origins, folds, states, self.graph, upwind, days, self.cycles[None], self.codes, potential)
+        return View.of(
+            self.step,
+            origins,
+            folds,
+            states,
+            self.graph,
+            upwind,
+            days,
+            self.cycles[None],
+            self.codes,
+            potential,
+        )
 
-    def quantiles(self, view: View, origin: Ints, lead: Ints, threads: int, held_out: bool = False) -> Floats:
+    def quantiles(
+        self, view: View, origin: Ints, lead: Ints, threads: int, held_out: bool = False
+    ) -> Floats:
         """(pair, site, level) for pairs of an origin and a lead. They may lie beyond 0 and 1.
 
         held_out: use only the network that has not seen the origin.
         """
         pairs, sites = len(origin), len(self.codes)
-        site, origin, lead = np.tile(np.arange(sites), pairs), origin.repeat(sites), lead.repeat(sites)
+        site, origin, lead = (
+            np.tile(np.arange(sites), pairs),
+            origin.repeat(sites),
+            lead.repeat(sites),
+        )
         rows = view.rows(site, origin, lead)
         changes = self.networks.predict(rows, threads, view.folds[origin] if held_out else None)
         # A late site's level is a guess, and its error has been growing since its last reading.

@@ -46,7 +46,10 @@ def _first_index(history: History) -> int:
 
 def _days(history: History, leads: int) -> Floats:
     index = _first_index(history) + np.arange(len(history.shares) + leads)
-    return np.asarray(index * history.step.value % _DAY.value / _DAY.value + index * history.step.value // _DAY.value)
+    return np.asarray(
+        index * history.step.value % _DAY.value / _DAY.value
+        + index * history.step.value // _DAY.value
+    )
 
 
 def _weights(fleet: Fleet) -> Floats:
@@ -89,9 +92,13 @@ class Adaptive:
             )
         if self.learned:
             curves, dependence = self.learned.marginals.curves, self.learned.dependence
-            farm, common = (np.exp(s.mean()) for s in (dependence.farm_spread, dependence.common_spread))
+            farm, common = (
+                np.exp(s.mean()) for s in (dependence.farm_spread, dependence.common_spread)
+            )
             lines.append(f"Weather: {', '.join(curves.scales) if curves else 'none'}")
-            lines.append(f"Calibration: errors scaled by {farm:.2f}, their shared part by {common:.2f}")
+            lines.append(
+                f"Calibration: errors scaled by {farm:.2f}, their shared part by {common:.2f}"
+            )
         return lines
 
     @classmethod
@@ -115,8 +122,14 @@ class Adaptive:
             marginals, view = Marginals.fit(
                 shares, step, _days(whole, _reach(step)), covariates, graph, origins, threads
             )
-            dependence, weights, replay = Dependence.empty(step, shares.shape[1]), _weights(fleet), []
-            for verified in _verify(marginals, dependence, view, shares, first, ticks, weights, threads, True):
+            dependence, weights, replay = (
+                Dependence.empty(step, shares.shape[1]),
+                _weights(fleet),
+                [],
+            )
+            for verified in _verify(
+                marginals, dependence, view, shares, first, ticks, weights, threads, True
+            ):
                 dependence.record(verified, graph)
                 replay = [*replay[1 - _REPLAY :], verified]
             for verified in replay:
@@ -137,11 +150,15 @@ class Adaptive:
         # Outcomes are verified only once it is known whether their meters were stuck.
         ticks = np.arange(learned.tick - first + _stride(step), len(shares) - skip, _stride(step))
         if len(ticks):
-            learned = replace(learned, dependence=learned.dependence.copy(), tick=first + int(ticks[-1]))
+            learned = replace(
+                learned, dependence=learned.dependence.copy(), tick=first + int(ticks[-1])
+            )
             closing = (first + ticks) // _stride(step) % _TICKS_A_DAY == 0
             with serial_blas():
                 for day in filter(len, np.split(ticks, np.flatnonzero(closing) + 1)):
-                    learned = _learn(learned, fleet, history, shares, day, day[-1] in ticks[closing])
+                    learned = _learn(
+                        learned, fleet, history, shares, day, day[-1] in ticks[closing]
+                    )
         state = learned.marginals.graph.track(learned.state, shares, step, np.array([added - 1]))
         return replace(self, learned=replace(learned, state=state[:, 0].T))
 
@@ -164,7 +181,9 @@ class Adaptive:
         if self.learned and self.learned.dependence.reaches(leads):
             learned = _widened(self.learned, fleet)
             with serial_blas():
-                paths = _paths(learned, fleet, history, latent, targets, leads, count, seed, threads)
+                paths = _paths(
+                    learned, fleet, history, latent, targets, leads, count, seed, threads
+                )
         if paths is None:
             if self.latent_share < 1:
                 warn("Too few recent readings reach this horizon, so the forecast is ST+T's.")
@@ -184,16 +203,25 @@ def _widened(learned: Learned, fleet: Fleet) -> Learned:
     return Learned(marginals, learned.dependence.widened(marginals.graph), state, learned.tick)
 
 
-def _view(learned: Learned, history: History, shares: Floats, skip: int, origins: Ints, leads: int) -> View:
+def _view(
+    learned: Learned, history: History, shares: Floats, skip: int, origins: Ints, leads: int
+) -> View:
     covariates = {name: values[skip:] for name, values in history.covariates(leads).items()}
-    return learned.marginals.view(learned.state, shares, _days(history, leads)[skip:], covariates, origins)
+    return learned.marginals.view(
+        learned.state, shares, _days(history, leads)[skip:], covariates, origins
+    )
 
 
-def _learn(learned: Learned, fleet: Fleet, history: History, shares: Floats, ticks: Ints, closing: bool) -> Learned:
+def _learn(
+    learned: Learned, fleet: Fleet, history: History, shares: Floats, ticks: Ints, closing: bool
+) -> Learned:
     """Verifies the forecasts at up to a day's ticks. If they close the day, the networks train."""
     marginals, dependence, weights = learned.marginals, learned.dependence, _weights(fleet)
     skip, stride = fleet.monitor.steps, _stride(history.step)
-    first, origins = _first_index(history) + skip, np.unique(ticks[:, None] - _steps_back(dependence.anchors, stride))
+    first, origins = (
+        _first_index(history) + skip,
+        np.unique(ticks[:, None] - _steps_back(dependence.anchors, stride)),
+    )
     view = _view(learned, history, shares, skip, origins, 0)
     for verified in _verify(marginals, dependence, view, shares, first, ticks, weights, 1):
         dependence.calibrate(verified, weights)
@@ -201,7 +229,9 @@ def _learn(learned: Learned, fleet: Fleet, history: History, shares: Floats, tic
     if not (closing and marginals.networks.still_learning):
         return learned
     last = int(ticks[-1])
-    view = _view(learned, history, shares, skip, np.arange(last - 28 * stride, last, -(-stride // 2)), 0)
+    view = _view(
+        learned, history, shares, skip, np.arange(last - 28 * stride, last, -(-stride // 2)), 0
+    )
     networks = marginals.networks.taught(view, warp(shares[: last + 1]), (first + last) % 2**62)
     return replace(learned, marginals=replace(marginals, networks=networks))
 
@@ -232,13 +262,17 @@ def _verify(
     for batch in np.array_split(ticks, min(len(ticks), 1 + len(ticks) * len(weights) // 2000)):
         rows = batch[:, None] - back
         origin = np.searchsorted(view.origins, rows.clip(0))
-        quantiles = marginals.quantiles(view, origin.ravel(), np.tile(anchors, len(batch)), threads, held_out)
+        quantiles = marginals.quantiles(
+            view, origin.ravel(), np.tile(anchors, len(batch)), threads, held_out
+        )
         quantiles = quantiles.reshape(*rows.shape, *quantiles.shape[1:])
         states = np.moveaxis(view.states[:, origin], 0, 2)
         fair = (states[..., AGE] == 0) & (states[..., COUNT] > 0) & (rows >= 0)[..., None]
         outcomes = np.where(fair, shares[rows.clip(0) + anchors], np.nan)
         for at, tick in enumerate(batch):
-            yield Verified(first + int(tick), first + rows[at], levels[origin[at]], quantiles[at], outcomes[at])
+            yield Verified(
+                first + int(tick), first + rows[at], levels[origin[at]], quantiles[at], outcomes[at]
+            )
 
 
 def _paths(
@@ -262,7 +296,9 @@ def _paths(
         return None
     if view.curves is not None and np.isnan(view.curves[:, len(shares) - 1 :]).any():
         warn("The weather stops short of the horizon, so the leads beyond it go without it.")
-    quantiles = learned.marginals.quantiles(view, np.zeros(leads, int), np.arange(1, leads + 1), threads)
+    quantiles = learned.marginals.quantiles(
+        view, np.zeros(leads, int), np.arange(1, leads + 1), threads
+    )
     level = float(_fleet_level(view.states, weights)[0])
     paths = learned.dependence.paths(quantiles, level, weights, count, rng, threads)
     if len(new := targets[~known[targets]]):

@@ -20,7 +20,9 @@ _DAILY_SHARE = 1 / 14
 _SETTLED_DAYS = 60  # with this much history, one more day has little to teach
 
 
-def _examples(view: View, future: Floats, count: int, rng: np.random.Generator) -> tuple[Rows, Floats, Ints]:
+def _examples(
+    view: View, future: Floats, count: int, rng: np.random.Generator
+) -> tuple[Rows, Floats, Ints]:
     """Rows, their outcomes for the core, and their folds, which come in order.
 
     future: (row, site) warped shares, NaN where not known.
@@ -72,7 +74,7 @@ class Networks:
         bounds = np.searchsorted(folds, np.arange(FOLDS + 1)).tolist()
         if np.diff(bounds).max() == len(folds):  # one fold has it all, and none can be left out
             bounds = [0] * (FOLDS + 1)
-        steps = int(np.clip(200 * days**0.5, 400, 2000))
+        steps = int(np.clip(400 * days**0.5, 600, 2000))
         return start._trained(inputs, outcomes, bounds, steps, 3e-3, 0, threads)
 
     @property
@@ -87,9 +89,14 @@ class Networks:
             return self
         inputs, outcomes = self.remembered_inputs.copy(), self.remembered_outcomes.copy()
         places = rng.permutation(held)[: len(new_outcomes)]
-        inputs[places], outcomes[places] = _standardised(rows, self.centre, self.spread), new_outcomes
+        inputs[places], outcomes[places] = (
+            _standardised(rows, self.centre, self.spread),
+            new_outcomes,
+        )
         updated = replace(self, remembered_inputs=inputs, remembered_outcomes=outcomes)
-        return updated._trained(inputs.astype(np.float32), outcomes, [0] * (FOLDS + 1), 150, 1e-3, seed, 1)
+        return updated._trained(
+            inputs.astype(np.float32), outcomes, [0] * (FOLDS + 1), 150, 2.5e-3, seed, 1
+        )
 
     def predict(self, rows: Rows, threads: int, folds: Ints | None = None) -> Floats:
         """(row, level) changes. With `folds`, each row is from the network that has not seen it."""
@@ -102,12 +109,21 @@ class Networks:
         return changes
 
     def _trained(
-        self, inputs: Floats, outcomes: Floats, bounds: list[int], steps: int, rate: float, seed: int, threads: int
+        self,
+        inputs: Floats,
+        outcomes: Floats,
+        bounds: list[int],
+        steps: int,
+        rate: float,
+        seed: int,
+        threads: int,
     ) -> "Networks":
         # A short history holds few weather events, and the networks must not learn them by heart.
         decay = float(np.clip(20 / self.days, 0.1, 3))
         noise = float(np.clip(0.7 * (14 / self.days) ** 0.3, 0.3, 1.0))
-        members = _core.train(self.members, inputs, outcomes, bounds, steps, rate, decay, noise, seed, threads)
+        members = _core.train(
+            self.members, inputs, outcomes, bounds, steps, rate, decay, noise, seed, threads
+        )
         return replace(self, members=members)
 
 

@@ -11,7 +11,9 @@ from windcore.adaptive.inputs import AVERAGES, LEVEL, Graph, weighted_sums
 FOLDS = 5
 
 
-def cross_fit(design: Floats, outcomes: Floats, folds: Ints, penalty: float) -> tuple[Floats, Floats]:
+def cross_fit(
+    design: Floats, outcomes: Floats, folds: Ints, penalty: float
+) -> tuple[Floats, Floats]:
     """The coefficients, and each row's prediction from the other folds alone.
 
     The networks train on those predictions, and so learn how far to trust them on new data.
@@ -58,7 +60,9 @@ def predict_upwind(coefficients: Floats, states: Floats, live: Floats, graph: Gr
     terms, members = _upwind_terms(states, live), _members(graph)
     changes = np.zeros((*terms.shape[:2], coefficients.shape[3]), dtype=np.float32)
     for term, lead in np.ndindex(coefficients.shape[2:]):
-        changes[..., lead] += weighted_sums(members, coefficients[:, :, term, lead], terms[..., term])
+        changes[..., lead] += weighted_sums(
+            members, coefficients[:, :, term, lead], terms[..., term]
+        )
     return changes
 
 
@@ -68,7 +72,9 @@ def harmonics(days: Floats) -> Floats:
     return np.concatenate([np.sin(angles), np.cos(angles)], axis=-1).astype(np.float32)
 
 
-def fit_daily(waves: Floats, changes: Floats, weights: Floats, folds: Ints, penalty: float) -> Floats:
+def fit_daily(
+    waves: Floats, changes: Floats, weights: Floats, folds: Ints, penalty: float
+) -> Floats:
     """Each site's daily cycle, from its (site, origin) changes and those of the harmonics.
 
     Returns (fold left out, site, harmonic); the last leaves none out.
@@ -94,19 +100,30 @@ class PowerCurves:
 
     @staticmethod
     def design(
-        covariates: Mapping[str, Floats], scales: Mapping[str, tuple[float, float]], site: int, graph: Graph
+        covariates: Mapping[str, Floats],
+        scales: Mapping[str, tuple[float, float]],
+        site: int,
+        graph: Graph,
     ) -> Floats:
         turns, lines = [], []
         for name, (mean, sd) in scales.items():
             if name.endswith(("_sin", "_cos")):
                 turns.append(covariates[name][:, site])
             else:
-                lines.append((covariates[name][:, np.append(site, graph.neighbours[site, :9])] - mean) / sd)
-        turns += [a * b for i, a in enumerate(turns) for b in turns[i + 1 :]] + [a * a for a in turns[::2]]
+                lines.append(
+                    (covariates[name][:, np.append(site, graph.neighbours[site, :9])] - mean) / sd
+                )
+        turns += [a * b for i, a in enumerate(turns) for b in turns[i + 1 :]] + [
+            a * a for a in turns[::2]
+        ]
         columns = [np.full(len(next(iter(covariates.values()))), 10.0), *turns]
         for values in lines:
             rising = np.tanh(values)
-            columns += [values[:, 0], *np.maximum(values[:, 0] - _BENDS[:, None], 0), *rising[:, 1:].T]
+            columns += [
+                values[:, 0],
+                *np.maximum(values[:, 0] - _BENDS[:, None], 0),
+                *rising[:, 1:].T,
+            ]
             columns += [rising[:, 0] * turn for turn in turns]
         return np.column_stack(columns).astype(np.float32)
 
@@ -123,7 +140,9 @@ class PowerCurves:
         for site in range(shares.shape[1]):
             design = cls.design(covariates, scales, site, graph)
             unknown = np.where(np.isnan(design).any(axis=1), np.nan, 0)
-            own, held_out = cross_fit(np.nan_to_num(design), (shares[:, site] + unknown)[:, None], folds, 5)
+            own, held_out = cross_fit(
+                np.nan_to_num(design), (shares[:, site] + unknown)[:, None], folds, 5
+            )
             coefficients.append(own[:, 0])
             fitted[:, site] = held_out[:, 0] + unknown
         return cls(scales, np.array(coefficients)), fitted.clip(0, 1)

@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Floats, Ints
-from windcore.adaptive.inputs import LEVEL, VOLATILITIES, Graph, liveness, origin_inputs, squash, warp
+from windcore.adaptive.inputs import (
+    LEVEL,
+    VOLATILITIES,
+    Graph,
+    liveness,
+    origin_inputs,
+    squash,
+    warp,
+)
 from windcore.adaptive.ridge import harmonics
 
 
@@ -66,7 +74,9 @@ class View:
         hours, now = lead * step_hours, self.origins[origin]
         state = self.states[site, origin]
         level, turn = state[:, LEVEL], self.waves[now + lead] - self.waves[now]
-        inputs = {"level and lead": np.column_stack([level, np.log(hours), hours / (hours + 3), 1 / lead])}
+        inputs = {
+            "level and lead": np.column_stack([level, np.log(hours), hours / (hours + 3), 1 / lead])
+        }
         inputs |= {name: values[site, origin] for name, values in self.past.items()}
         inputs["daily cycle"] = (self.cycles[self.folds[origin], site] * turn[:, None]).sum(axis=2)
         if self.curves is not None:
@@ -84,7 +94,9 @@ def _weather(
     start, end = curves[site, now], curves[site, then]
     before = [curves[site, np.maximum(row, 0)] for row in (now - 1, then - 1, then - 2)]
     gaps = np.column_stack([end[:, 0], start[:, 0], before[2][:, 0]]) - level[:, None]
-    inputs = np.column_stack([end - start, end - before[1], start - before[0], gaps, end[:, 0] - 0.45])
+    inputs = np.column_stack(
+        [end - start, end - before[1], start - before[0], gaps, end[:, 0] - 0.45]
+    )
     absent = np.isnan(start[:, 0] + end[:, 0] + blind)
     inputs[absent] = 0
     return np.column_stack([np.nan_to_num(inputs), absent])

@@ -14,13 +14,20 @@ from windcore.errors import InputError
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="windcore", description="Joint probabilistic wind power forecasts.")
+    parser = argparse.ArgumentParser(
+        prog="windcore", description="Joint probabilistic wind power forecasts."
+    )
     version = "windcore {version} ({backend})".format(**build_info())
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, text, declare, run in (
         ("forecast", "forecast every farm and the total", forecast.declare, forecast.run),
-        ("backtest", "score models on past readings", evaluate.declare_backtest, evaluate.run_backtest),
+        (
+            "backtest",
+            "score models on past readings",
+            evaluate.declare_backtest,
+            evaluate.run_backtest,
+        ),
         ("study", "run the paper's simulation study", evaluate.declare_study, evaluate.run_study),
         ("check", "list the faults in the telemetry", check.declare, check.run),
         ("simulate", "write a simulated portfolio", demo.declare_simulate, demo.run_simulate),

@@ -32,31 +32,50 @@ def pair(text: str) -> tuple[str, str]:
 
 
 def declare_input(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("power", nargs="+", metavar="POWER", help="files or patterns with the readings")
+    parser.add_argument(
+        "power", nargs="+", metavar="POWER", help="files or patterns with the readings"
+    )
     parser.add_argument("--sites", help="the table of capacities and coordinates")
-    parser.add_argument("--weather", type=pair, action="append", default=[], metavar="NAME=FILE", help="such as wind_speed=speed.csv")
+    parser.add_argument(
+        "--weather",
+        type=pair,
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="such as wind_speed=speed.csv",
+    )
     group = parser.add_argument_group("reading the files")
     for option in fields(ReadOptions):
         action = "append" if option.metadata["many"] else "store"
-        group.add_argument("--" + option.name.replace("_", "-"), action=action, help=option.metadata["help"])
+        group.add_argument(
+            "--" + option.name.replace("_", "-"), action=action, help=option.metadata["help"]
+        )
     group.add_argument("--keep-stuck", action="store_true", help="use the readings of stuck meters")
-    group.add_argument("--max-zero-share", type=float, help="drop farms with more zeros; the paper uses 0.1")
+    group.add_argument(
+        "--max-zero-share", type=float, help="drop farms with more zeros; the paper uses 0.1"
+    )
 
 
 def declare_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the paper's models")
     group.add_argument("--likelihood", choices=("gaussian", "censored"))
-    group.add_argument("--approximation", choices=("ep", "laplace"), help="of the censored likelihood")
+    group.add_argument(
+        "--approximation", choices=("ep", "laplace"), help="of the censored likelihood"
+    )
     group.add_argument("--integration", choices=("ccd", "mode"), help="over the hyperparameters")
     group.add_argument("--knot-spacing", type=span, help="default: 3h")
     group.add_argument("--logit-margin", type=float, help="default: 0.05")
-    group.add_argument("--fix", type=pair, action="append", metavar="NAME=VALUE", help="hold a hyperparameter")
+    group.add_argument(
+        "--fix", type=pair, action="append", metavar="NAME=VALUE", help="hold a hyperparameter"
+    )
 
 
 def model_settings(options: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `Model` that were given."""
     names = ("likelihood", "approximation", "integration", "knot_spacing", "logit_margin")
-    settings = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    settings = {
+        name: getattr(options, name) for name in names if getattr(options, name) is not None
+    }
     try:
         return settings | ({"fixed": {n: float(v) for n, v in options.fix}} if options.fix else {})
     except ValueError as error:
@@ -88,14 +107,20 @@ def read_input(options: argparse.Namespace) -> Portfolio:
 def check_outputs(options: argparse.Namespace) -> None:
     """Refuses, before any work, an output that cannot be written or would replace another file."""
     given = vars(options)
-    inputs = [*given.get("power", []), given.get("sites"), *(path for _, path in given.get("weather", []))]
+    inputs = [
+        *given.get("power", []),
+        given.get("sites"),
+        *(path for _, path in given.get("weather", [])),
+    ]
     taken = {Path(path).resolve() for path in inputs if path}
     for flag in ("out", "report", "state"):
         if given.get(flag) is None:
             continue
         path = Path(given[flag]).resolve()
         if path in taken:
-            raise InputError(f"--{flag} {given[flag]} is also another file of this run; choose a new name.")
+            raise InputError(
+                f"--{flag} {given[flag]} is also another file of this run; choose a new name."
+            )
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"--{flag} {given[flag]} must be a file in a folder that exists.")
         taken.add(path)

@@ -18,7 +18,9 @@ _MARK = ".windcore-simulated"
 
 def _write_portfolio(portfolio: Portfolio, folder: Path) -> None:
     """Replaces earlier simulated files, but never a power.csv or sites.csv of the user's own."""
-    if not (folder / _MARK).exists() and any((folder / n).exists() for n in ("power.csv", "sites.csv")):
+    if not (folder / _MARK).exists() and any(
+        (folder / n).exists() for n in ("power.csv", "sites.csv")
+    ):
         raise InputError(f"{folder} already has a power.csv or a sites.csv; choose another --out.")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARK).touch()
@@ -38,7 +40,9 @@ def declare_simulate(parser: argparse.ArgumentParser) -> None:
 
 def run_simulate(options: argparse.Namespace) -> None:
     sites = read_sites(options.sites, ReadOptions())[0] if options.sites else options.farms
-    _write_portfolio(simulate(sites, options.length, step=options.step, seed=options.seed), options.out)
+    _write_portfolio(
+        simulate(sites, options.length, step=options.step, seed=options.seed), options.out
+    )
 
 
 def declare_demo(parser: argparse.ArgumentParser) -> None:

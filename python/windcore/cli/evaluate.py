@@ -17,7 +17,9 @@ def _declare_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, help="local processes; default: one a core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument("--checkpoint", metavar="FOLDER", help="keeps finished work, to resume from")
+    parser.add_argument(
+        "--checkpoint", metavar="FOLDER", help="keeps finished work, to resume from"
+    )
     parser.add_argument("--out", metavar="FILE", help="scores by farm and lead, as CSV or .parquet")
     parser.add_argument("--report", metavar="FILE", help="an HTML report")
 
@@ -29,7 +31,19 @@ def _run_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def _present(result: Evaluation, options: argparse.Namespace) -> None:
     table = result.summary().merge(result.skill, how="left").sort_values(["level", "crps"])
-    columns = ["level", "model", "crps", "rmse", "coverage50", "coverage80", "coverage90", "skill", "low", "high", "missing"]
+    columns = [
+        "level",
+        "model",
+        "crps",
+        "rmse",
+        "coverage50",
+        "coverage80",
+        "coverage90",
+        "skill",
+        "low",
+        "high",
+        "missing",
+    ]
     print(f"{result.setting}\n\n{result.verdict()}\n")
     print(table[columns].to_string(index=False, float_format="{:.2f}".format, na_rep="-"))
     print("\nCRPS and RMSE in % of capacity. Low to high: 95% interval of CRPS less persistence's.")
@@ -43,7 +57,9 @@ def _present(result: Evaluation, options: argparse.Namespace) -> None:
 
 def declare_backtest(parser: argparse.ArgumentParser) -> None:
     common.declare_input(parser)
-    parser.add_argument("--model", "--models", action="extend", nargs="+", help="default: all that the sites allow")
+    parser.add_argument(
+        "--model", "--models", action="extend", nargs="+", help="default: all that the sites allow"
+    )
     parser.add_argument("--preset", choices=["paper"], help="two-day windows and 20 leads")
     parser.add_argument("--horizon", type=common.span, help="default: 5h")
     parser.add_argument("--window", type=common.span, help="the history of each fit; default: all")
@@ -51,7 +67,9 @@ def declare_backtest(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--stride", type=common.span, help="between origins; default: 6h")
     parser.add_argument("--refit", type=common.span, help="between fits; default: 7D")
     parser.add_argument("--folds", type=int, help="hold farms out, and score them as new sites")
-    parser.add_argument("--by", metavar="COLUMN", help="also score the groups in this column of the sites")
+    parser.add_argument(
+        "--by", metavar="COLUMN", help="also score the groups in this column of the sites"
+    )
     _declare_run(parser)
     common.declare_model(parser)
 

@@ -14,12 +14,18 @@ from windcore.model import MODELS, Model
 def declare(parser: argparse.ArgumentParser) -> None:
     common.declare_input(parser)
     parser.add_argument("--model", choices=MODELS, type=str.lower, help="default: adaptive")
-    parser.add_argument("--horizon", type=common.span, default="5h", help="a duration or a count of steps")
-    parser.add_argument("--by", metavar="COLUMN", help="also forecast the groups in this column of the sites")
+    parser.add_argument(
+        "--horizon", type=common.span, default="5h", help="a duration or a count of steps"
+    )
+    parser.add_argument(
+        "--by", metavar="COLUMN", help="also forecast the groups in this column of the sites"
+    )
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int)
-    parser.add_argument("--window", type=common.span, help="that the paper's models see; default: 2D")
+    parser.add_argument(
+        "--window", type=common.span, help="that the paper's models see; default: 2D"
+    )
     parser.add_argument("--out", metavar="FILE", help="CSV or .parquet; default: standard output")
     parser.add_argument("--report", metavar="FILE", help="an HTML report")
     parser.add_argument("--state", metavar="FILE", help="keeps the model from run to run")
@@ -43,7 +49,9 @@ def run(options: argparse.Namespace) -> None:
         grouping(portfolio.sites, options.by)  # checks --by before the fit
         fitted, power = fit(portfolio, model, threads=options.threads), portfolio.power
     common.say(fitted.summary())
-    forecast = fitted.forecast(options.horizon, options.samples, options.seed, threads=options.threads)
+    forecast = fitted.forecast(
+        options.horizon, options.samples, options.seed, threads=options.threads
+    )
     common.write_table(forecast_table(forecast, options.by), options.out)
     if options.report:
         from windcore.report import forecast_report

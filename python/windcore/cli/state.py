@@ -22,7 +22,9 @@ from windcore.storage import load
 _LONGEST_WAIT = 600  # seconds, for another run to finish
 
 
-def advance_state(options: argparse.Namespace, settings: dict[str, Any]) -> tuple[Fit, pd.DataFrame]:
+def advance_state(
+    options: argparse.Namespace, settings: dict[str, Any]
+) -> tuple[Fit, pd.DataFrame]:
     """Creates or updates the saved model, one run at a time. Also returns the readings."""
     from filelock import FileLock, Timeout
 
@@ -33,14 +35,21 @@ def advance_state(options: argparse.Namespace, settings: dict[str, Any]) -> tupl
                 fitted, power = _advance(load(path), options, settings)
             else:
                 portfolio = common.read_input(options)
-                fitted, power = fit(portfolio, Model(**settings), threads=options.threads), portfolio.power
+                fitted, power = (
+                    fit(portfolio, Model(**settings), threads=options.threads),
+                    portfolio.power,
+                )
             fitted.save(path)
     except Timeout:
-        raise InputError(f"Another run has held {path} for ten minutes; let it finish, or stop it.") from None
+        raise InputError(
+            f"Another run has held {path} for ten minutes; let it finish, or stop it."
+        ) from None
     return fitted, power
 
 
-def _advance(saved: Fit, options: argparse.Namespace, settings: dict[str, Any]) -> tuple[Fit, pd.DataFrame]:
+def _advance(
+    saved: Fit, options: argparse.Namespace, settings: dict[str, Any]
+) -> tuple[Fit, pd.DataFrame]:
     if replace(saved.model, **settings) != saved.model:
         raise InputError(
             f"{options.state} holds a {saved.model.name!r} model with other settings than these "
@@ -54,7 +63,10 @@ def _advance(saved: Fit, options: argparse.Namespace, settings: dict[str, Any]) 
     power = only_listed(power, sites.index)
     weather = read_weather(common.weather_files(options), reading, power)
     updated = saved.update(power, weather, sites=sites)
-    if updated.origin - updated.fitted_at < count_steps("--refit", options.refit, saved.step) * saved.step:
+    if (
+        updated.origin - updated.fitted_at
+        < count_steps("--refit", options.refit, saved.step) * saved.step
+    ):
         return updated, power
     common.say("A new fit is due.")
     return updated.refit(power, weather, threads=options.threads), power

@@ -63,20 +63,34 @@ class Backtest:
             digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
         settings = [getattr(self, field.name) for field in fields(self)[1:]]
         meshes = [pickle.dumps(m.mesh.vertices.tolist()) for m in self.models.values() if m.mesh]
-        digest.update(repr([settings, meshes, list(data.weather), data.keep_stuck, build_info()]).encode())
+        digest.update(
+            repr([settings, meshes, list(data.weather), data.keep_stuck, build_info()]).encode()
+        )
         return digest.hexdigest()
 
     def run(self, task: int) -> Tally:
         own, tally, sites = self.tasks[task], Tally(), self.portfolio.sites
         scored = sites if self.folds is None else sites[self.folds == own.fold]
-        shares, everything = self.portfolio.shares[scored.index].to_numpy(), series_of(sites, self.by)
+        shares, everything = (
+            self.portfolio.shares[scored.index].to_numpy(),
+            series_of(sites, self.by),
+        )
         for origin, paths in self.forecasts(own):
             if isinstance(paths, Exception):
                 reason = f"{type(paths).__name__}: {paths}"
                 tally.note("failures", model=own.label, origin=origin, fold=own.fold, error=reason)
                 continue
             outcomes = shares[origin + 1 : origin + 1 + self.leads].clip(0, 1)
-            tally.score(own.label, origin, paths, outcomes, scored, self.by, everything, origin in self.examples)
+            tally.score(
+                own.label,
+                origin,
+                paths,
+                outcomes,
+                scored,
+                self.by,
+                everything,
+                origin in self.examples,
+            )
         return tally
 
     def forecasts(self, task: _Task) -> Iterator[tuple[int, Floats | Exception]]:
@@ -92,9 +106,13 @@ class Backtest:
             first = 0 if self.window is None else max(0, origin + 1 - self.window)
             seed = int(np.random.SeedSequence([self.seed, origin]).generate_state(1)[0])
             try:
-                past = part_of(self.portfolio, slice(first, origin + 1), known, self._weather(origin, known))
+                past = part_of(
+                    self.portfolio, slice(first, origin + 1), known, self._weather(origin, known)
+                )
                 if model is None:
-                    paths = persistence(past.shares.to_numpy(), past.step, self.leads, self.samples, seed)
+                    paths = persistence(
+                        past.shares.to_numpy(), past.step, self.leads, self.samples, seed
+                    )
                 else:
                     if fitted is None:
                         fitted = fit(past, model, threads=1)
@@ -137,7 +155,9 @@ def _labelled(models: Models, window: Span | None) -> dict[str, Model]:
         if window is not None and isinstance(given, str) and model.name != "adaptive":
             model = replace(model, window=window)
         if (label or model.name) in (*labelled, PERSISTENCE):
-            raise InputError(f"Two models are called {label or model.name!r}; give a dict of labels.")
+            raise InputError(
+                f"Two models are called {label or model.name!r}; give a dict of labels."
+            )
         labelled[label or model.name] = model
     return labelled
 
@@ -158,7 +178,9 @@ def plan(
         check_choice("preset", preset, ("paper",))
     chosen = _PRESETS[preset] | {name: value for name, value in given.items() if value is not None}
     step, rows, sites = portfolio.step, len(portfolio.power), portfolio.sites
-    leads, stride, refit = (count_steps(name, chosen[name], step) for name in ("horizon", "stride", "refit"))
+    leads, stride, refit = (
+        count_steps(name, chosen[name], step) for name in ("horizon", "stride", "refit")
+    )
     window = None if chosen["window"] is None else count_steps("window", chosen["window"], step)
     first = window or min(rows // 2, pd.Timedelta("14D") // step)
     first = first if start is None else count_steps("start", start, step)
@@ -175,7 +197,9 @@ def plan(
     if folds is not None:
         if check_count("folds", folds, 2) > len(sites):
             raise InputError(f"folds is {folds}, but there are only {len(sites)} sites; lower it.")
-        assigned = np.random.default_rng(check_count("seed", seed, 0)).permutation(len(sites)) % folds
+        assigned = (
+            np.random.default_rng(check_count("seed", seed, 0)).permutation(len(sites)) % folds
+        )
     series_of(sites, by)  # checks `by` before any work is done
     per_fit = -(-refit // stride)
     tasks = [
@@ -234,9 +258,13 @@ def backtest(
     apart = origins[1] - origins[0] if len(origins) > 1 else 1
     block = -(-max(job.leads, pd.Timedelta("1D") // portfolio.step) // apart)
     overlap = max(1.0, job.leads / apart)
-    result = Evaluation(tally, series_of(portfolio.sites, by), setting, portfolio, portfolio.times, block, overlap)
+    result = Evaluation(
+        tally, series_of(portfolio.sites, by), setting, portfolio, portfolio.times, block, overlap
+    )
     if len(failures := result.failures):
         if not tally.sums.keys() - {PERSISTENCE} and job.models:
             raise InputError(f"Every forecast failed. The first: {failures['error'].iloc[0]}")
-        warn(f"{len(failures)} forecasts failed and are left out. The first: {failures['error'].iloc[0]}")
+        warn(
+            f"{len(failures)} forecasts failed and are left out. The first: {failures['error'].iloc[0]}"
+        )
     return result

@@ -17,4 +17,6 @@ def persistence(shares: Floats, step: pd.Timedelta, leads: int, samples: int, se
     if len(known) <= leads or np.isnan(known).any():
         raise InputError("Persistence needs recent readings that span more than the horizon.")
     starts = np.random.default_rng(seed).integers(len(known) - leads, size=(samples, 1))
-    return np.asarray((known[-1] + known[starts + np.arange(1, leads + 1)] - known[starts]).clip(0, 1))
+    return np.asarray(
+        (known[-1] + known[starts + np.arange(1, leads + 1)] - known[starts]).clip(0, 1)
+    )

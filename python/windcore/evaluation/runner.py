@@ -80,12 +80,16 @@ def _on_dask(client: Any, job: Job) -> Submit:
 
 
 @contextmanager
-def _pool(job: Job, executor: Any, scheduler: str | None, workers: int | None) -> Iterator[tuple[Submit, int]]:
+def _pool(
+    job: Job, executor: Any, scheduler: str | None, workers: int | None
+) -> Iterator[tuple[Submit, int]]:
     """The means to submit a task, and how many can run at once."""
     token, count = secrets.token_hex(8), thread_count(workers)
     if scheduler is not None:
         try:
-            client = require("distributed", "dask").Client(scheduler, timeout=15, set_as_default=False)
+            client = require("distributed", "dask").Client(
+                scheduler, timeout=15, set_as_default=False
+            )
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
         with client:

@@ -54,9 +54,13 @@ class _Study:
                 fitted = fit(past, Model(name, logit_margin=0), threads=1)
                 paths = fitted.forecast(_LEADS, self.samples, seed).samples
                 modes = fitted.hyperparameters["mode"].to_dict()
-                tally.note("estimates", model=name, origin=task, converged=fitted.converged, **modes)
+                tally.note(
+                    "estimates", model=name, origin=task, converged=fitted.converged, **modes
+                )
             everything = series_of(whole.sites, None)
-            tally.score(name, task, paths, shares[_STEPS:], whole.sites, None, everything, task < EXAMPLES)
+            tally.score(
+                name, task, paths, shares[_STEPS:], whole.sites, None, everything, task < EXAMPLES
+            )
         return tally
 
 
@@ -83,8 +87,16 @@ class Study(Evaluation):
 
         truth = f"true {TRUTH['field_range_km']} km"
         rows = [
-            ("Farms' 90% intervals", "calibrated under all three", by_model("site", "coverage90", "{:.1f}%")),
-            ("Total's 90% interval", "calibrated under ST+T, far too narrow under T", by_model("total", "coverage90", "{:.1f}%")),
+            (
+                "Farms' 90% intervals",
+                "calibrated under all three",
+                by_model("site", "coverage90", "{:.1f}%"),
+            ),
+            (
+                "Total's 90% interval",
+                "calibrated under ST+T, far too narrow under T",
+                by_model("total", "coverage90", "{:.1f}%"),
+            ),
             ("Farms' CRPS", "alike under all three", by_model("site", "crps", "{:.2f}")),
             ("Total's CRPS", "best under ST+T", by_model("total", "crps", "{:.2f}")),
             (f"Quartiles of S-T's range ({truth})", "25.2 and 28.0 km", quartiles("s-t")),
@@ -116,5 +128,7 @@ def study(
     table = simulate(farms if sites is None else sites.head(farms), 2, seed=seed).sites
     job = _Study(table, check_count("datasets", datasets), check_count("samples", samples, 2), seed)
     tally = run_job(job, executor, scheduler, workers, checkpoint, progress)
-    setting = f"{datasets} data sets simulated from ST+T, {len(table)} farms, {_LEADS} leads of 15 min"
+    setting = (
+        f"{datasets} data sets simulated from ST+T, {len(table)} farms, {_LEADS} leads of 15 min"
+    )
     return Study(tally, series_of(table, None), setting, job.dataset(0), pd.RangeIndex(datasets))

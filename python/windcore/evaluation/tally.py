@@ -56,13 +56,26 @@ class Tally:
     ) -> None:
         """Adds one forecast of `sites`: (sample, lead, site) shares against (lead, site)."""
         weights = np.hstack([grouping(sites, column)[1] for column in [by] * bool(by) + [None]])
-        summed = np.where(np.isnan(outcomes) @ weights > 0, np.nan, np.nan_to_num(outcomes) @ weights)
-        x, y = 100 * np.concatenate([paths, paths @ weights], axis=2), 100 * np.hstack([outcomes, summed])
+        summed = np.where(
+            np.isnan(outcomes) @ weights > 0, np.nan, np.nan_to_num(outcomes) @ weights
+        )
+        x, y = (
+            100 * np.concatenate([paths, paths @ weights], axis=2),
+            100 * np.hstack([outcomes, summed]),
+        )
         known, quantiles, crps = ~np.isnan(y), sample_quantiles(x, LEVELS), scores.crps(x, y)
         at = {round(100 * level): values for level, values in zip(LEVELS, quantiles, strict=True)}
         loss = (y - quantiles) * (np.array(LEVELS)[:, None, None] - (y < quantiles))
         widths = [at[50 + size // 2] - at[50 - size // 2] for size in INTERVALS]
-        values = [known, known, (x.mean(axis=0) - y) ** 2, crps, loss.mean(axis=0), *widths, *scores.hits(x, y)]
+        values = [
+            known,
+            known,
+            (x.mean(axis=0) - y) ** 2,
+            crps,
+            loss.mean(axis=0),
+            *widths,
+            *scores.hits(x, y),
+        ]
         block = np.where(known, values, 0)
         block[SUMS.index("missing")] = ~known
 
@@ -78,12 +91,20 @@ class Tally:
             self.note("origins", **row, crps=float(crps[own].sum()))
         if example:
             fan = np.array([*(at[round(100 * level)] for level in FAN), y]).round(2)
-            self.note("examples", model=model, origin=origin, series=series.tolist(), values=fan.T.tolist())
+            self.note(
+                "examples",
+                model=model,
+                origin=origin,
+                series=series.tolist(),
+                values=fan.T.tolist(),
+            )
 
     def save(self, path: Path) -> None:
         text = json.dumps({"models": list(self.sums), "tables": self.tables}).encode()
         with atomic_write(path) as stream:
-            np.savez(stream, text=np.frombuffer(text, np.uint8), sums=np.array(list(self.sums.values())))
+            np.savez(
+                stream, text=np.frombuffer(text, np.uint8), sums=np.array(list(self.sums.values()))
+            )
 
     @classmethod
     def load(cls, path: Path) -> "Tally":

@@ -39,13 +39,17 @@ def read_portfolio(
     return Portfolio(readings, table, tables, keep_stuck=keep_stuck, max_zero_share=max_zero_share)
 
 
-def read_weather(files: Mapping[str, Paths] | None, options: ReadOptions, power: pd.DataFrame) -> Weather:
+def read_weather(
+    files: Mapping[str, Paths] | None, options: ReadOptions, power: pd.DataFrame
+) -> Weather:
     """The options that name columns are for the readings; a weather's name picks its column."""
     if not isinstance(files, Mapping | None):
         raise InputError("weather must be a dict of files, such as {'wind_speed': 'speed.csv'}.")
     options = replace(options, time_column=None, site_column=None, value_column=None)
     zone = pd.DatetimeIndex(power.index).tz
     return {
-        name: in_zone(read_series(paths, options, power.columns, name)[0], zone, f"the weather {name!r}")
+        name: in_zone(
+            read_series(paths, options, power.columns, name)[0], zone, f"the weather {name!r}"
+        )
         for name, paths in (files or {}).items()
     }

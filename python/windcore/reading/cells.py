@@ -57,7 +57,9 @@ class Cells:
 
     def find(self, name: str, option: str) -> int:
         for normalise in (tidy, str.casefold, key):
-            found = [at for at, own in enumerate(self.names) if normalise(own) == normalise(tidy(name))]
+            found = [
+                at for at, own in enumerate(self.names) if normalise(own) == normalise(tidy(name))
+            ]
             if len(found) == 1:
                 return found[0]
         raise InputError(
@@ -70,7 +72,9 @@ class Cells:
 
     def subset(self, rows: Ints) -> "Cells":
         columns = [column.take(rows) for column in self.columns]
-        return Cells(self.source, self.names, self.units, columns, lambda: self._lines[rows], self.delimiter)
+        return Cells(
+            self.source, self.names, self.units, columns, lambda: self._lines[rows], self.delimiter
+        )
 
 
 def read_cells(source: str, data: bytes, options: ReadOptions, find_header: FindHeader) -> Cells:
@@ -81,14 +85,18 @@ def read_cells(source: str, data: bytes, options: ReadOptions, find_header: Find
             return _workbook(source, data, options.sheet, find_header)
         return _text(source, as_utf8(source, data, options.encoding), find_header)
     except (pa.ArrowException, csv.Error, OSError) as error:
-        raise InputError(f"{source} is damaged, or not a table ({error}); export it again.") from None
+        raise InputError(
+            f"{source} is damaged, or not a table ({error}); export it again."
+        ) from None
 
 
 def _parquet(source: str, data: bytes) -> Cells:
     import pyarrow.parquet
 
     table = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-    columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns]
+    columns = [
+        c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns
+    ]
     names = ["" if name.startswith("__index_level") else tidy(name) for name in table.column_names]
     return Cells(source, names, [""] * len(names), columns, lambda: np.arange(1, len(table) + 1))
 
@@ -96,7 +104,11 @@ def _parquet(source: str, data: bytes) -> Cells:
 def _spelled(cell: object) -> str:
     """A spreadsheet's cell as text that cannot be misread."""
     if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else f"{cell!r}e0".replace("e0", "", "e" in repr(cell))
+        return (
+            str(int(cell))
+            if cell.is_integer()
+            else f"{cell!r}e0".replace("e0", "", "e" in repr(cell))
+        )
     if isinstance(cell, datetime.timedelta):
         return f"{int(cell.total_seconds()) // 3600}:{int(cell.total_seconds()) // 60 % 60:02}"
     return str(cell)
@@ -118,14 +130,18 @@ def _workbook(source: str, data: bytes, sheet: str | None, find_header: FindHead
     except CalamineError as error:
         raise InputError(f"{source} cannot be opened ({error}); save it again as xlsx.") from None
     if len(tables) > 1:
-        raise InputError(f"{source} has tables in the sheets {listed(tables)}; choose with --sheet.")
+        raise InputError(
+            f"{source} has tables in the sheets {listed(tables)}; choose with --sheet."
+        )
     rows = next(iter(tables.values()), [])
     names, units, start = _header(source, rows[:_HEAD], find_header)
     columns = [pa.array([row[at] for row in rows[start:]], pa.string()) for at in range(len(names))]
     return Cells(source, names, units, columns, lambda: np.arange(start, len(rows)) + 1)
 
 
-def _header(source: str, rows: list[list[str]], find_header: FindHeader) -> tuple[list[str], list[str], int]:
+def _header(
+    source: str, rows: list[list[str]], find_header: FindHeader
+) -> tuple[list[str], list[str], int]:
     """The names, the units, and the first row after them."""
     at = find_header(rows)
     if at is None:
@@ -150,7 +166,9 @@ def is_unit_row(row: Sequence[str]) -> bool:
     """Its first cell may describe the time's format."""
     cells = [cell.strip() for cell in row if cell.strip() not in ("", "-")]
     units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-    return units > 0 and units >= len(cells) - 2 and not any(re.search(r"\d", cell) for cell in cells)
+    return (
+        units > 0 and units >= len(cells) - 2 and not any(re.search(r"\d", cell) for cell in cells)
+    )
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -198,11 +216,16 @@ def _text(source: str, data: bytes, find_header: FindHeader) -> Cells:
                 pa.BufferReader(pa.py_buffer(data)[offset:]),
                 pyarrow.csv.ReadOptions(column_names=labels, use_threads=False, block_size=1 << 24),
                 pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in data),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(labels, pa.string()), check_utf8=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(labels, pa.string()), check_utf8=False
+                ),
             )
             return Cells(source, names, units, table.columns, lambda: slowly()[1], delimiter)
         except pa.ArrowInvalid:
             pass
     kept, lines = slowly()
-    columns = [pa.array([row[at] if at < len(row) else "" for row in kept], pa.string()) for at in range(width)]
+    columns = [
+        pa.array([row[at] if at < len(row) else "" for row in kept], pa.string())
+        for at in range(width)
+    ]
     return Cells(source, names, units, columns, lambda: lines, delimiter)

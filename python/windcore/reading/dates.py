@@ -14,8 +14,23 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _DATE = rf"(?:\d{{1,4}}|{_MONTH})[-/., ]+(?:\d{{1,2}}|{_MONTH})[-/., ]+\d{{1,4}}"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
-_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
-_LABELS = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon", "utc": "UTC"}
+_OFFSETS = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+}
+_LABELS = {
+    "cet/cest": "Europe/Brussels",
+    "eet/eest": "Europe/Athens",
+    "wet/west": "Europe/Lisbon",
+    "utc": "UTC",
+}
 _STAMP = (
     rf"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<a>\d{{1,4}}|{_MONTH})[-/., ]+"
     rf"(?P<b>\d{{1,2}}|{_MONTH})[-/., ]+(?P<c>\d{{1,4}})"
@@ -59,7 +74,9 @@ def parse_stamps(texts: pd.Series, order: str | None, where: Callable[[int], str
     labelled = texts[texts.str.contains(label.replace("([", "(?:["))]
     zone = stated_zone(labelled.iloc[0]) if len(labelled) else None
     texts = texts.str.replace(label, "", regex=True)
-    texts = texts.str.replace(r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d):?(\d\d)?", r"\1-\2-\3 \4:\5", regex=True)
+    texts = texts.str.replace(
+        r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d):?(\d\d)?", r"\1-\2-\3 \4:\5", regex=True
+    )
     texts = texts.str.replace(r"(:\d\d[^ ]*?(?: \([a-z]+\))?)" + _RANGE_END, r"\1", regex=True)
     if _ends_follow_starts(texts):
         texts = texts.str.replace(_CLOCK_RANGE, r"\1", regex=True)
@@ -80,7 +97,9 @@ def _from_numbers(values: pd.Series) -> Stamps:
         return Stamps(pd.DatetimeIndex(pd.to_datetime(seconds, unit="s")), no_offsets)
     for digits, form in ((8, "%Y%m%d"), (10, "%Y%m%d%H"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
         if 1980 <= typical / 10 ** (digits - 4) < 2100:
-            clock = pd.to_datetime(values.round().astype("Int64").astype(str), format=form, errors="coerce")
+            clock = pd.to_datetime(
+                values.round().astype("Int64").astype(str), format=form, errors="coerce"
+            )
             if clock.notna().mean() > 0.9:
                 return Stamps(pd.DatetimeIndex(clock), no_offsets)
     per_second = next((unit for unit in (1, 1e3, 1e6, 1e9) if 3e8 < typical / unit < 5e9), np.nan)
@@ -89,7 +108,9 @@ def _from_numbers(values: pd.Series) -> Stamps:
     return Stamps(pd.DatetimeIndex(clock), no_offsets, "UTC")
 
 
-def _from_parts(texts: pd.Series, order: str | None, zone: str | None, where: Callable[[int], str]) -> Stamps:
+def _from_parts(
+    texts: pd.Series, order: str | None, zone: str | None, where: Callable[[int], str]
+) -> Stamps:
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -131,7 +152,10 @@ def _from_parts(texts: pd.Series, order: str | None, zone: str | None, where: Ca
 
 
 def _settle(
-    day_first: pd.DatetimeIndex, month_first: pd.DatetimeIndex, texts: pd.Series, where: Callable[[int], str]
+    day_first: pd.DatetimeIndex,
+    month_first: pd.DatetimeIndex,
+    texts: pd.Series,
+    where: Callable[[int], str],
 ) -> pd.DatetimeIndex:
     """The reading under which more dates exist or, failing that, the days run on unbroken."""
     readings = (day_first, month_first)

@@ -31,7 +31,11 @@ def contents(paths: FilePath | Sequence[FilePath]) -> Iterator[tuple[str, bytes]
     """The name and bytes of each table in these files."""
     if isinstance(paths, str | os.PathLike):
         paths = [paths]
-    if not isinstance(paths, Sequence) or not paths or not all(isinstance(p, str | os.PathLike) for p in paths):
+    if (
+        not isinstance(paths, Sequence)
+        or not paths
+        or not all(isinstance(p, str | os.PathLike) for p in paths)
+    ):
         raise InputError("Give a path, a pattern or a list of them; for DataFrames, use Portfolio.")
     for given in paths:
         path = os.path.expanduser(given)
@@ -52,7 +56,9 @@ def is_workbook(data: bytes) -> bool:
     if not data.startswith(b"PK\x03\x04"):
         return data.startswith(b"\xd0\xcf\x11\xe0")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())
+        return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(
+            archive.namelist()
+        )
 
 
 class _Unpacker:
@@ -67,7 +73,9 @@ class _Unpacker:
             raise InputError(f"{name} is an archive within archives; unpack it first.")
         try:
             if data.startswith(b"\x1f\x8b"):
-                yield from self.unpack(name, self._read(name, gzip.open(io.BytesIO(data))), depth + 1)
+                yield from self.unpack(
+                    name, self._read(name, gzip.open(io.BytesIO(data))), depth + 1
+                )
                 return
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 if is_workbook(data):
@@ -81,7 +89,9 @@ class _Unpacker:
                     inner = self._read(name, archive.open(member))
                     yield from self.unpack(f"{name}/{member}", inner, depth + 1)
         except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-            raise InputError(f"{name} cannot be unpacked ({error}); fetch or save it again.") from None
+            raise InputError(
+                f"{name} cannot be unpacked ({error}); fetch or save it again."
+            ) from None
 
     def _read(self, name: str, stream: IO[bytes] | gzip.GzipFile) -> bytes:
         with stream:
@@ -122,7 +132,9 @@ def as_utf8(name: str, data: bytes, encoding: str | None) -> bytes:
         text = data.decode(codec)
     except (UnicodeError, LookupError) as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{name}, line {line}: this is not {codec}; name it with --encoding.") from None
+        raise InputError(
+            f"{name}, line {line}: this is not {codec}; name it with --encoding."
+        ) from None
     if not (marked or encoding):
         warn(f"{name} is not UTF-8, and is read as cp1252. If names look wrong, use --encoding.")
     return text.encode()

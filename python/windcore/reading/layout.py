@@ -53,7 +53,11 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
             return at
     timed = [at for at, row in enumerate(rows) if _has_time(row) and len(row) > 1]
     for at in reversed(filled):
-        if not _has_time(rows[at]) and not is_unit_row(rows[at]) and sum(t > at for t in timed) > len(timed) / 2:
+        if (
+            not _has_time(rows[at])
+            and not is_unit_row(rows[at])
+            and sum(t > at for t in timed) > len(timed) / 2
+        ):
             return at
     return None
 
@@ -103,14 +107,22 @@ def match_sites(names: list[str], known: pd.Index | None) -> list[str]:
     loose = pd.Series(known, [name.casefold() for name in known])
     spelled = loose[~loose.index.duplicated(keep=False) & ~known.isin(names)].to_dict()
     return [
-        name if name in known else spelled.get(name.casefold(), spelled.get(_bare(name).casefold(), name))
+        name
+        if name in known
+        else spelled.get(name.casefold(), spelled.get(_bare(name).casefold(), name))
         for name in names
     ]
 
 
-def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None, quantity: str) -> Layout:
+def find_layout(
+    cells: Cells, options: ReadOptions, known: pd.Index | None, quantity: str
+) -> Layout:
     times = _time_columns(cells, options)
-    rest = [at for at, name in enumerate(cells.names) if at not in times and name and not name.startswith("Unnamed: ")]
+    rest = [
+        at
+        for at, name in enumerate(cells.names)
+        if at not in times and name and not name.startswith("Unnamed: ")
+    ]
     sites = [cells.find(name, "--site-column") for name in options.site_column or ()]
     chosen = [cells.find(name, "--value-column") for name in options.value_column or ()]
     names = dict(zip(rest, match_sites([cells.names[at] for at in rest], known), strict=True))
@@ -118,8 +130,12 @@ def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None, quan
     numeric = [at for at in rest if at not in sites and holds_numbers(cells.columns[at])]
 
     if entsoe := {at: found for at in rest if (found := _ENTSOE.fullmatch(cells.names[at]))}:
-        names.update(zip(entsoe, match_sites([found[1] for found in entsoe.values()], known), strict=True))
-        chosen = chosen or [at for at, found in entsoe.items() if "Wind" in found[1] and found[2] == "Aggregated"]
+        names.update(
+            zip(entsoe, match_sites([found[1] for found in entsoe.values()], known), strict=True)
+        )
+        chosen = chosen or [
+            at for at, found in entsoe.items() if "Wind" in found[1] and found[2] == "Aggregated"
+        ]
     elif not sites and not listed_sites:
         sites = _site_columns(cells, [at for at in rest if at not in chosen], numeric)
     numeric = [at for at in numeric if at not in sites]
@@ -128,19 +144,29 @@ def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None, quan
         chosen = [_value_column(cells, chosen or numeric, quantity)]
     elif not chosen:
         chosen = sorted({*numeric, *listed_sites})
-        words = [at for at in rest if at not in chosen and not _mostly(cells.columns[at], LOOKS_LIKE_TIME)]
+        words = [
+            at
+            for at in rest
+            if at not in chosen and not _mostly(cells.columns[at], LOOKS_LIKE_TIME)
+        ]
         if words and chosen:
-            warn(f"{cells.source}: the columns {listed(cells.names[at] for at in words)} hold no numbers, and are left out.")
+            warn(
+                f"{cells.source}: the columns {listed(cells.names[at] for at in words)} hold no numbers, and are left out."
+            )
     if not chosen:
         raise InputError(f"{cells.source} has no column of numbers among {listed(cells.names)}.")
     values = {at: names.get(at, cells.names[at]) for at in chosen}
     if known is not None and len(known) == 1 and len(values) == 1 and not sites:
         values = {chosen[0]: known[0]}  # one farm, whatever its column is called
     if (twice := pd.Index(values.values()).duplicated()).any():
-        raise InputError(f"{cells.source} has the column {list(values.values())[twice.argmax()]!r} twice; drop one.")
+        raise InputError(
+            f"{cells.source} has the column {list(values.values())[twice.argmax()]!r} twice; drop one."
+        )
     units = {at: stated_unit(cells.units[at]) or stated_unit(cells.names[at]) for at in chosen}
     if known is not None and not sites:  # A site may itself be called "North MW".
-        units.update({at: stated_unit(cells.units[at]) for at in chosen if cells.names[at] in known})
+        units.update(
+            {at: stated_unit(cells.units[at]) for at in chosen if cells.names[at] in known}
+        )
     return Layout(times, sites, values, units)
 
 
@@ -150,7 +176,9 @@ def _site_columns(cells: Cells, rest: list[int], numeric: list[int]) -> list[int
         # Energinet lists onshore wind, offshore wind and solar under each area.
         kind = cells.first_of(("forecasttype",))
         return [named] if kind is None or len(cells.columns[kind].unique()) == 1 else [named, kind]
-    words = [at for at in rest if at not in numeric and not _mostly(cells.columns[at], LOOKS_LIKE_TIME)]
+    words = [
+        at for at in rest if at not in numeric and not _mostly(cells.columns[at], LOOKS_LIKE_TIME)
+    ]
     words = [at for at in words if not pa.types.is_temporal(cells.columns[at].type)]
     return words if len(words) == 1 and len(numeric) == 1 else []
 

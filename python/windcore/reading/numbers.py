@@ -11,7 +11,23 @@ from windcore._types import Floats
 from windcore.errors import InputError
 from windcore.reading.cells import Cells
 
-MISSING = ("", "-", "--", "–", "—", "n/e", "n/a", "na", "n.a.", "#n/a", "#na", "#nv", "nan", "null", "none")
+MISSING = (
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "n/e",
+    "n/a",
+    "na",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "#nv",
+    "nan",
+    "null",
+    "none",
+)
 _SPACES = "[ \u00a0\u202f\u2009'’]"  # that group thousands
 
 
@@ -65,7 +81,11 @@ def read_numbers(cells: Cells, which: Sequence[int], decimal: str | None) -> Flo
         _plain(cells.columns[at]) if decimal != "," or not is_text(cells.columns[at]) else None
         for at in which
     ]
-    hard = {at: _cleaned(cells.columns[at]) for at, found in zip(which, plain, strict=True) if found is None}
+    hard = {
+        at: _cleaned(cells.columns[at])
+        for at, found in zip(which, plain, strict=True)
+        if found is None
+    }
     mark = decimal or _decimal_mark(cells, which, hard)
     for out, (at, found) in enumerate(zip(which, plain, strict=True)):
         if found is None or (mark == "," and is_text(cells.columns[at])):

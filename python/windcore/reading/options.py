@@ -17,9 +17,15 @@ def _option(text: str, many: bool = False) -> Any:
 class ReadOptions:
     """Each is also a flag of the command, with dashes for underscores."""
 
-    time_column: Sequence[str] | None = _option("the time column; twice for a date and a time", True)
-    site_column: Sequence[str] | None = _option("the column that names the site in a long table", True)
-    value_column: Sequence[str] | None = _option("the readings' column, or those that are sites", True)
+    time_column: Sequence[str] | None = _option(
+        "the time column; twice for a date and a time", True
+    )
+    site_column: Sequence[str] | None = _option(
+        "the column that names the site in a long table", True
+    )
+    value_column: Sequence[str] | None = _option(
+        "the readings' column, or those that are sites", True
+    )
     timezone: str | None = _option("the zone of local stamps, such as Europe/Copenhagen")
     date_order: str | None = _option("dmy, mdy or ymd, for dates such as 01/02/2024")
     decimal: str | None = _option("the decimal mark, . or , for numbers such as 1,234")
@@ -34,7 +40,9 @@ class ReadOptions:
         values = {}
         for name, value in given.items():
             check_choice("A reading option", name, known)
-            values[name] = [value] if known[name].metadata["many"] and isinstance(value, str) else value
+            values[name] = (
+                [value] if known[name].metadata["many"] and isinstance(value, str) else value
+            )
         return cls(**values)
 
     def __post_init__(self) -> None:
@@ -45,7 +53,9 @@ class ReadOptions:
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
-            raise InputError(f"--encoding {self.encoding} is unknown; try one like cp1252.") from None
+            raise InputError(
+                f"--encoding {self.encoding} is unknown; try one like cp1252."
+            ) from None
         if self.timezone and self.timezone[0] not in "+-":
             try:
                 zoneinfo.ZoneInfo(self.timezone)

@@ -50,7 +50,11 @@ def read_power(
     for name in table.columns:
         unit = options.power_unit or units.get(name)
         # A unit in a header is converted only to one that is known, never to a guess.
-        fallback = "MW" if options.power_unit and known is not None else (unit or "W").lower().removesuffix("h")
+        fallback = (
+            "MW"
+            if options.power_unit and known is not None
+            else (unit or "W").lower().removesuffix("h")
+        )
         factors.append(conversion(unit, target or fallback, step) if unit else 1.0)
     return table if set(factors) == {1.0} else table * np.array(factors)
 
@@ -65,7 +69,9 @@ def read_series(
     """The table on its grid, each column's stated unit, and the step."""
     parts = []
     for source, data in contents(paths):
-        cells = _without_records(read_cells(source, data, options, partial(find_header, options=options)))
+        cells = _without_records(
+            read_cells(source, data, options, partial(find_header, options=options))
+        )
         if len(cells.columns[0]) == 0:
             raise InputError(f"{source} has a header but no rows.")
         layout = find_layout(cells, options, known, quantity)
@@ -90,11 +96,18 @@ def read_series(
     grid, where = _snap(blocks, len(names), onto)
     if len(blocks) == 1 and blocks[0].columns.shape[0] == 1:
         return gather(grid, list(names), blocks[0].values, where), units, grid.step
-    source = np.repeat(np.arange(len(grid.rows)), np.concatenate([np.full(len(b.values), b.values.shape[1]) for b in blocks]))
+    source = np.repeat(
+        np.arange(len(grid.rows)),
+        np.concatenate([np.full(len(b.values), b.values.shape[1]) for b in blocks]),
+    )
     values = np.concatenate([b.values.ravel() for b in blocks])
     columns = np.concatenate([np.broadcast_to(b.columns, b.values.shape).ravel() for b in blocks])
     cells_grid = Grid(grid.times, grid.step, grid.rows[source])
-    return gather(cells_grid, list(names), values, lambda at: where(source[at]), columns), units, grid.step
+    return (
+        gather(cells_grid, list(names), values, lambda at: where(source[at]), columns),
+        units,
+        grid.step,
+    )
 
 
 def _without_records(cells: Cells) -> Cells:
@@ -125,7 +138,11 @@ def _time_texts(cells: Cells, layout: Layout) -> tuple[list[str], Ints, str | No
         zone = columns[0].type.tz
         columns[0] = columns[0].cast(pa.timestamp("us", "UTC"), safe=False)
     texts, codes = _distinct(columns)
-    if len(columns) > 1 and not any(text.endswith((" 0", " 00")) for text in texts) and any(t.endswith(" 24") for t in texts):
+    if (
+        len(columns) > 1
+        and not any(text.endswith((" 0", " 00")) for text in texts)
+        and any(t.endswith(" 24") for t in texts)
+    ):
         texts = [f"{text}:00" for text in texts]  # hours counted from 1 to 24
     return texts, codes, zone
 
@@ -156,7 +173,9 @@ def _without_footers(part: _Part, stamps: Stamps) -> tuple[Cells, Stamps, Ints]:
                 "it with --time-column or --date-order."
             )
     if len(good) == 0:
-        raise InputError(f"{cells.source} has no row with a time; name its column with --time-column.")
+        raise InputError(
+            f"{cells.source} has no row with a time; name its column with --time-column."
+        )
     renumbered = np.cumsum(~timeless) - 1
     kept = Stamps(stamps.clock[~timeless], stamps.offsets[~timeless], stamps.zone)
     return cells.subset(good), kept, renumbered[part.codes[good]]
@@ -187,7 +206,9 @@ def _block(
         sites, stated = list(layout.values.values()), list(layout.units.values())
     for site, unit in zip(sites, stated, strict=True):
         if unit and (units.get(site) or unit) != unit:
-            raise InputError(f"{cells.source} has {site!r} in {unit}, and another file in {units[site]}; use one unit.")
+            raise InputError(
+                f"{cells.source} has {site!r} in {unit}, and another file in {units[site]}; use one unit."
+            )
         units[site] = unit or units.get(site)
     indices = np.array([names.setdefault(site, len(names)) for site in sites])
     columns = indices[series][:, None] if layout.sites else indices[None]
@@ -201,7 +222,9 @@ def _block(
     if keep.all():
         return _Block(cells, times, values, columns)
     rows = np.flatnonzero(keep)
-    return _Block(cells.subset(rows), times[rows], values[rows], columns[rows] if layout.sites else columns)
+    return _Block(
+        cells.subset(rows), times[rows], values[rows], columns[rows] if layout.sites else columns
+    )
 
 
 def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Any]:
@@ -217,12 +240,16 @@ def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Any]:
         raise InputError(f"{sources} has no readings: every value is missing.")
     zones = [block.times.tz for block in blocks]
     if len({zone is None for zone in zones}) > 1:
-        raise InputError(f"Only some of {sources} state a time zone; give the others' with --timezone.")
+        raise InputError(
+            f"Only some of {sources} state a time zone; give the others' with --timezone."
+        )
     times = [block.times.tz_convert(zones[-1]) if zones[-1] else block.times for block in blocks]
     codes, distinct = pd.factorize(pd.DatetimeIndex(times[0].append(times[1:])))
     if len(distinct) < 2 and onto is None:
         raise InputError(f"{sources} has readings at one time only; a forecast needs a history.")
-    grid = snap(pd.DatetimeIndex(distinct), lambda at: where(int((codes == at).argmax())), width, onto)
+    grid = snap(
+        pd.DatetimeIndex(distinct), lambda at: where(int((codes == at).argmax())), width, onto
+    )
     _warn_of_clock_change(grid)
     return Grid(grid.times, grid.step, grid.rows[codes]), where
 
@@ -235,4 +262,6 @@ def _warn_of_clock_change(grid: Grid) -> None:
     gaps = grid.times[rows[:-1][(np.diff(rows) - 1) * grid.step == pd.Timedelta("1h")] + 1]
     gaps = gaps[(gaps.day_of_week == 6) & gaps.month.isin([3, 9, 10]) & gaps.hour.isin([1, 2, 3])]
     if len(gaps):
-        warn(f"The hour from {gaps[0]} is missing. If the clocks went forward then, set --timezone.")
+        warn(
+            f"The hour from {gaps[0]} is missing. If the clocks went forward then, set --timezone."
+        )

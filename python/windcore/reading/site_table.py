@@ -14,7 +14,14 @@ from windcore.reading.options import ReadOptions
 from windcore.sites import check_sites
 from windcore.units import stated_unit
 
-_CAPACITIES = ("capacity", "installedcapacity", "nameplatecapacity", "ratedpower", "nominalpower", "nameplate")
+_CAPACITIES = (
+    "capacity",
+    "installedcapacity",
+    "nameplatecapacity",
+    "ratedpower",
+    "nominalpower",
+    "nameplate",
+)
 _UNITS = ("", "mw", "kw", "gw", "w")
 _NUMBERS = {
     "capacity": tuple(name + unit for name in _CAPACITIES for unit in _UNITS),
@@ -30,12 +37,17 @@ _NUMBERS = {
 
 def _find_header(rows: list[list[str]]) -> int | None:
     wanted = set(_NUMBERS["capacity"])
-    return next((at for at, row in enumerate(rows) if len(row) > 1 and wanted & set(map(key, row))), None)
+    return next(
+        (at for at, row in enumerate(rows) if len(row) > 1 and wanted & set(map(key, row))), None
+    )
 
 
 def _numeric_columns(cells: Cells) -> dict[str, int]:
     # For x and y the unit is part of the name, so "x (km)" is matched with it.
-    full = [f"{name}{unit}".replace("(", "").replace("[", "") for name, unit in zip(cells.names, cells.units, strict=False)]
+    full = [
+        f"{name}{unit}".replace("(", "").replace("[", "")
+        for name, unit in zip(cells.names, cells.units, strict=False)
+    ]
     with_units = replace(cells, names=full)
     found = {}
     for name, keys in _NUMBERS.items():
@@ -50,15 +62,21 @@ def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str 
     """The checked table, and the unit of its capacities if the file states it."""
     files = list(contents(path))
     if len(files) > 1:
-        raise InputError(f"The sites must be in one file, not in {listed(name for name, _ in files)}.")
+        raise InputError(
+            f"The sites must be in one file, not in {listed(name for name, _ in files)}."
+        )
     cells = read_cells(*files[0], replace(options, sheet=None), _find_header)
     numeric = _numeric_columns(cells)
     others = [at for at in range(len(cells.names)) if at not in numeric.values()]
     if "capacity" not in numeric or not others:
-        raise InputError(f"{cells.source} needs the columns site and capacity, not {listed(cells.names)}.")
+        raise InputError(
+            f"{cells.source} needs the columns site and capacity, not {listed(cells.names)}."
+        )
     named = cells.first_of((*map(key, options.site_column or ()), *SITE_KEYS[:-2]))
     label = others[0] if named is None else named
-    text = pd.DataFrame([[tidy("" if v is None else str(v)) for v in c.to_pylist()] for c in cells.columns]).T
+    text = pd.DataFrame(
+        [[tidy("" if v is None else str(v)) for v in c.to_pylist()] for c in cells.columns]
+    ).T
     if text.empty:
         raise InputError(f"{cells.source} has a header but no sites.")
     # What follows the last site is a footer: a note in one cell, or a line of sums.
@@ -69,12 +87,18 @@ def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str 
     rows = text.index[(text != "").any(axis=1) & ~(after & note)].to_numpy()
     cells, text = cells.subset(rows), text.loc[rows].reset_index(drop=True)
     if (unnamed := text[label] == "").any():
-        raise InputError(f"{cells.where(int(unnamed.argmax()))}: the site's name is empty; fill it in.")
-    table = pd.DataFrame(read_numbers(cells, list(numeric.values()), options.decimal), columns=list(numeric))
+        raise InputError(
+            f"{cells.where(int(unnamed.argmax()))}: the site's name is empty; fill it in."
+        )
+    table = pd.DataFrame(
+        read_numbers(cells, list(numeric.values()), options.decimal), columns=list(numeric)
+    )
     for name in numeric.keys() - {"ceiling"}:
         if (empty := table[name].isna()).any():
             row = int(empty.argmax())
-            raise InputError(f"{cells.where(row)}: {text.at[row, label]!r} has no {name}; fill it in.")
+            raise InputError(
+                f"{cells.where(row)}: {text.at[row, label]!r} has no {name}; fill it in."
+            )
     for at in others:
         if at != label and cells.names[at]:
             table[cells.names[at].lower()] = text[at].where(text[at] != "")

@@ -19,7 +19,12 @@ _COMMON_ZONES = (
 
 
 def instants(
-    stamps: Stamps, codes: Ints, series: Ints, filled: Bools, zone: str | None, where: Callable[[int], str]
+    stamps: Stamps,
+    codes: Ints,
+    series: Ints,
+    filled: Bools,
+    zone: str | None,
+    where: Callable[[int], str],
 ) -> pd.DatetimeIndex:
     """Each row's time; NaT for an empty row in an hour that the clocks skipped.
 

@@ -50,9 +50,14 @@ def require_extra() -> None:
 def _picture(figure: "Figure") -> str:
     """A data URL. The browser sets the text, in any script, and runs nothing inside an image."""
     image = io.BytesIO()
-    with require("matplotlib", "plot").rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+    with (
+        require("matplotlib", "plot").rc_context({"svg.fonttype": "none"}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        figure.savefig(
+            image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
@@ -96,7 +101,9 @@ def evaluation_report(evaluation: Evaluation, path: FilePath) -> None:
     for (level, name), own in by_name.groupby(["level", "name"], sort=False):
         table = own.sort_values("crps")[[c for c in _HEADINGS if c in own and c != "level"]]
         choice = _Section(_title(str(level), str(name)), table=table.rename(columns=_HEADINGS))
-        drawn = ((evaluation.examples["model"] == best) & (evaluation.examples["name"] == name)).any()
+        drawn = (
+            (evaluation.examples["model"] == best) & (evaluation.examples["name"] == name)
+        ).any()
         if drawn and _pictured(evaluation.portfolio.sites, str(level), str(name)):
             choice.text = f"Forecasts by {best}, and what came."
             choice.pictures = (_picture(plots.fans(evaluation, best, str(name), str(level))),)
@@ -118,16 +125,32 @@ def evaluation_report(evaluation: Evaluation, path: FilePath) -> None:
     ]
     study = isinstance(evaluation, Study)
     if isinstance(evaluation, Study):
-        sections.insert(0, _Section("Beside the paper", table=evaluation.findings.rename(columns=str.title)))
-    closing = [_data_section(evaluation.portfolio, "The first data set" if study else "The readings")]
+        sections.insert(
+            0, _Section("Beside the paper", table=evaluation.findings.rename(columns=str.title))
+        )
+    closing = [
+        _data_section(evaluation.portfolio, "The first data set" if study else "The readings")
+    ]
     if len(evaluation.failures):
-        closing.append(_Section("Forecasts that failed", "The first 50.", evaluation.failures.head(50)))
+        closing.append(
+            _Section("Forecasts that failed", "The first 50.", evaluation.failures.head(50))
+        )
     title = "Simulation study" if study else "Backtest"
-    _write(path, title=title, setting=evaluation.setting, verdict=evaluation.verdict(), sections=sections, choices=_total_first(choices), closing=closing)
+    _write(
+        path,
+        title=title,
+        setting=evaluation.setting,
+        verdict=evaluation.verdict(),
+        sections=sections,
+        choices=_total_first(choices),
+        closing=closing,
+    )
 
 
 def _total_first(choices: list[tuple[Any, _Section]]) -> list[_Section]:
-    return [choice for _, choice in sorted(choices, key=lambda c: (c[0] != "total", c[0] == "site"))]
+    return [
+        choice for _, choice in sorted(choices, key=lambda c: (c[0] != "total", c[0] == "site"))
+    ]
 
 
 def forecast_report(
@@ -141,10 +164,15 @@ def forecast_report(
         readings = recent
         if part is not forecast:
             members = grouping(forecast.sites, None if part is total else by)[1] > 0
-            sums = {n: recent.loc[:, m].sum(axis=1, skipna=False) for n, m in zip(part.sites.index, members.T, strict=True)}
+            sums = {
+                n: recent.loc[:, m].sum(axis=1, skipna=False)
+                for n, m in zip(part.sites.index, members.T, strict=True)
+            }
             readings = pd.DataFrame(sums)
         for name, own in part.to_pandas((0.05, 0.5, 0.95)).groupby("name", sort=False):
-            table = own[["time", "mean", "q05", "q50", "q95"]].set_axis(["Time", "Mean", "5%", "Median", "95%"], axis=1)
+            table = own[["time", "mean", "q05", "q50", "q95"]].set_axis(
+                ["Time", "Mean", "5%", "Median", "95%"], axis=1
+            )
             choice = _Section(_title(part.level, str(name)), table=table.iloc[:: -(-leads // 10)])
             if _pictured(forecast.sites, part.level, str(name)):
                 choice.pictures = (_picture(plots.fan(part, str(name), readings[name])),)
@@ -160,5 +188,15 @@ def forecast_report(
     if fit.mesh is not None and coordinate_columns(fit.sites):
         maps = [plots.mesh(fit)] + ([plots.field_map(fit, leads)] if fit.model.mesh is None else [])
         closing.insert(0, _Section("The field", pictures=tuple(map(_picture, maps))))
-    setting = f"{len(forecast.sites)} farms, {leads} leads of {describe(fit.step)} from {fit.origin}"
-    _write(path, title="Forecast", setting=setting, verdict=verdict, sections=[], choices=_total_first(choices), closing=closing)
+    setting = (
+        f"{len(forecast.sites)} farms, {leads} leads of {describe(fit.step)} from {fit.origin}"
+    )
+    _write(
+        path,
+        title="Forecast",
+        setting=setting,
+        verdict=verdict,
+        sections=[],
+        choices=_total_first(choices),
+        closing=closing,
+    )

@@ -1,0 +1,80 @@
+PYTHON ?= python3
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+WERROR ?= OFF
+APT := packaging/system-packages.sh
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+CPP := $(shell find cpp bench examples -name '*.cpp' -o -name '*.hpp')
+CMAKE := cmake -G Ninja -S . -DWINDCORE_WERROR=$(WERROR) -DPython_EXECUTABLE=$(BIN)/python
+# The pybind11 module, the C++ tests and the benchmarks share this one build.
+BUILD := build/release
+PIP := $(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=$(BUILD) -Ccmake.define.WINDCORE_WERROR=$(WERROR)
+
+.PHONY: demo test lint format tidy sanitize bench wheel check-packages clean
+
+demo: .venv/plot.done
+	$(BIN)/windcore demo --out demo
+
+test: .venv/test.done
+	$(APT) libgtest-dev
+	@command -v chromium chromium-browser >/dev/null || $(APT) chromium
+	$(BIN)/cmake $(BUILD) -DWINDCORE_TESTS=ON >/dev/null
+	$(BIN)/cmake --build $(BUILD) --target windcore_tests
+	$(BIN)/ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n $(JOBS) --dist loadfile
+
+lint: .venv/lint.done .venv/test.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+format: .venv/lint.done
+	$(BIN)/ruff check --fix --exit-zero .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+tidy: .venv/lint.done
+	$(APT) libgtest-dev libbenchmark-dev
+	.ci/tidy $(JOBS)
+
+# SANITIZE=thread runs ThreadSanitizer instead.
+SANITIZE ?= address,undefined
+comma := ,
+sanitize: .venv/tools.done
+	$(APT) libgtest-dev
+	$(BIN)/$(CMAKE) -B build/$(subst $(comma),-,$(SANITIZE)) -DWINDCORE_TESTS=ON -DWINDCORE_SANITIZE=$(SANITIZE) -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-O0
+	$(BIN)/cmake --build build/$(subst $(comma),-,$(SANITIZE))
+	$(BIN)/ctest --test-dir build/$(subst $(comma),-,$(SANITIZE)) -j $(JOBS) --output-on-failure
+
+bench: .venv/bench.done
+	$(APT) libbenchmark-dev
+	$(BIN)/cmake $(BUILD) -DWINDCORE_BENCH=ON >/dev/null
+	$(BIN)/cmake --build $(BUILD) --target windcore_bench
+	$(BUILD)/windcore_bench
+	$(BIN)/python bench/speed.py
+	$(BIN)/python bench/reading.py
+
+wheel: .venv/tools.done
+	$(BIN)/pip install --quiet build wheel auditwheel patchelf
+	$(BIN)/python packaging/make_wheel.py
+
+check-packages: wheel
+	packaging/check-packages.sh
+
+clean:
+	rm -rf build dist demo .venv
+
+.venv/tools.done:
+	$(APT) g++ libsuitesparse-dev libopenblas-dev
+	@$(PYTHON) -c 'import ensurepip, os, sysconfig; assert os.path.exists(sysconfig.get_path("include") + "/Python.h")' \
+	  2>/dev/null || $(APT) python3-venv python3-dev
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade pip scikit-build-core pybind11 'cmeel-eigen>=3.4,<4' cmake ninja
+	touch $@
+
+# Installs the package, editable, with one extra.
+.venv/%.done: .venv/tools.done pyproject.toml CMakeLists.txt $(wildcard cmake/*) $(filter cpp/%,$(CPP))
+	@echo "Building windcore[$*]; the first time takes a few minutes."
+	$(PIP) --editable '.[$*]'
+	touch $@

@@ -1,0 +1,82 @@
+// The core alone, with no Python. Back end 0 is CHOLMOD and 1 is Eigen.
+#include <benchmark/benchmark.h>
+
+#include "solvers/posterior.hpp"
+#include "tests/fixtures.hpp"
+
+namespace windcore {
+namespace {
+
+constexpr Index kSteps = 192;
+
+/// The first two arguments of a benchmark are the farms and the back end.
+Problem problem_of(const benchmark::State& state) {
+  Problem problem = fixtures::simulated(state.range(0), kSteps);
+  problem.backend = static_cast<Backend>(state.range(1));
+  return problem;
+}
+
+void assembly(benchmark::State& state) {
+  const Problem problem = problem_of(state);
+  while (state.KeepRunning()) {
+    const SpatialField field(problem.mesh, problem.places, problem.backend);
+    benchmark::DoNotOptimize(field.vertices());
+  }
+}
+
+void evaluation(benchmark::State& state, SolverKind solver) {
+  const Problem problem = problem_of(state);
+  const LatentModel model(problem, 0);
+  Posterior posterior(model, solver);
+  const Hyper hyper = Hyper::from(fixtures::typical_theta(), problem.model);
+  while (state.KeepRunning()) benchmark::DoNotOptimize(posterior.condition(hyper, model.data()));
+  state.counters["flops"] = model.flops(solver);
+  state.counters["flops/s"] = {model.flops(solver), benchmark::Counter::kIsIterationInvariantRate};
+}
+
+void fitting(benchmark::State& state) {
+  const Problem problem = problem_of(state);
+  const Control control(static_cast<int>(state.range(2)));
+  while (state.KeepRunning()) {
+    state.counters["evaluations"] = static_cast<double>(fit(problem, {}, control).evaluations);
+  }
+}
+
+void sampling(benchmark::State& state) {
+  const Problem problem = problem_of(state);
+  const Control control(static_cast<int>(state.range(2)));
+  const Mixture mixture{fixtures::typical_theta().replicate(1, 45), Vector::Ones(45)};
+  const ForecastOptions options = fixtures::every_site(problem, 20, 1000);
+  std::vector<double> paths(options.samples * options.leads * problem.readings.rows());
+  while (state.KeepRunning()) sample(problem, mixture, options, paths, control);
+}
+
+void register_all() {
+  std::vector<std::int64_t> backends;
+  for (const Backend backend : fixtures::backends())
+    backends.push_back(static_cast<std::int64_t>(backend));
+  const std::vector<std::int64_t> farms{100, 349, 3490};
+  const auto add = [&](auto* added, const std::vector<std::vector<std::int64_t>>& arguments) {
+    std::vector<std::string> names{"farms", "backend", "threads"};
+    names.resize(arguments.size());
+    added->ArgsProduct(arguments)->ArgNames(names)->Unit(benchmark::kMillisecond)->UseRealTime();
+  };
+  using benchmark::RegisterBenchmark;
+  add(RegisterBenchmark("assembly", assembly), {farms, backends});
+  add(RegisterBenchmark("evaluation/separable", evaluation, SolverKind::separable),
+      {farms, backends});
+  add(RegisterBenchmark("evaluation/general", evaluation, SolverKind::general),
+      {{100, 349}, backends});
+  add(RegisterBenchmark("fit", fitting), {farms, backends, {1, 2}});
+  add(RegisterBenchmark("sampling", sampling), {farms, backends, {1, 2}});
+}
+
+}  // namespace
+}  // namespace windcore
+
+int main(int argc, char** argv) {
+  windcore::register_all();
+  benchmark::Initialize(&argc, argv);
+  benchmark::RunSpecifiedBenchmarks();
+  benchmark::Shutdown();
+}

@@ -1,0 +1,122 @@
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any
+
+from scipy.sparse import csc_matrix
+
+from windcore._types import Floats, Ints
+
+version: str
+level_scores: Floats
+
+class NumericalError(ArithmeticError): ...
+
+class ModelKind(Enum):
+    temporal = 0
+    spatial = 1
+    combined = 2
+
+class SolverKind(Enum):
+    automatic = 0
+    separable = 1
+    general = 2
+    dense = 3
+    independent = 4
+
+class Approximation(Enum):
+    expectation_propagation = 0
+    laplace = 1
+
+class Backend(Enum):
+    cholmod = 0
+    eigen = 1
+
+class Family(Enum):
+    normal = 0
+    log_gamma = 1
+
+class Mesh:
+    def __init__(self, vertices: Floats, triangles: Ints) -> None: ...
+
+class Prior:
+    def __init__(self, family: Family, first: float, second: float, /) -> None: ...
+
+class Problem:
+    model: ModelKind
+    readings: Floats
+    covariates: list[Floats]
+    mesh: Mesh
+    places: Floats
+    knot_spacing: float
+    intercept_precision: float
+    covariate_precision: float
+    approximation: Approximation
+    solver: SolverKind
+    backend: Backend
+    def censor(self, lower: Floats, upper: Floats, /) -> None: ...
+
+def default_backend() -> Backend: ...
+def extent_km(places: Floats, /) -> float: ...
+def default_priors(extent_km: float, /) -> list[Prior]: ...
+def fem(mesh: Mesh, /) -> tuple[Floats, csc_matrix[Any], csc_matrix[Any]]: ...
+def locate(mesh: Mesh, places: Floats, /) -> tuple[Ints, Floats]: ...
+def fit(
+    problem: Problem,
+    priors: Sequence[Prior],
+    fixed: Sequence[float | None],
+    integrate: bool,
+    threads: int,
+) -> dict[str, Any]: ...
+def sample(
+    problem: Problem,
+    points: Floats,
+    weights: Floats,
+    leads: int,
+    targets: Sequence[int],
+    samples: int,
+    seed: int,
+    margin: float,
+    offset: float,
+    ceilings: Floats,
+    shares: bool,
+    threads: int,
+) -> Floats: ...
+def log_likelihood(problem: Problem, theta: Floats, /) -> float: ...
+def moments(
+    problem: Problem, theta: Floats, leads: int, targets: Sequence[int], /
+) -> tuple[Floats, Floats]: ...
+
+class Tracker:
+    def __init__(
+        self,
+        average_rates: Floats,
+        volatility_rates: Floats,
+        peak_rate: float,
+        producing: float,
+        neighbours: Ints,
+        /,
+    ) -> None: ...
+    def run(self, state: Floats, shares: Floats, keep: Sequence[int], /) -> Floats: ...
+
+class Bridge:
+    def __init__(
+        self, anchor: int, other: int, previous: float, next: float, start: float, end: float, /
+    ) -> None: ...
+
+def random_network(inputs: int, first: int, second: int, seed: int, /) -> list[Floats]: ...
+def train(
+    members: Sequence[Sequence[Floats]],
+    inputs: Floats,
+    outcomes: Floats,
+    folds: Sequence[int],
+    steps: int,
+    rate: float,
+    decay: float,
+    noise: float,
+    seed: int,
+    threads: int,
+) -> list[list[Floats]]: ...
+def predict(members: Sequence[Sequence[Floats]], inputs: Floats, threads: int, /) -> Floats: ...
+def trace_paths(
+    scores: Floats, bridges: Sequence[Bridge], quantiles: Floats, samples: int, threads: int, /
+) -> Floats: ...
