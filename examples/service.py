@@ -1,4 +1,6 @@
-"""A forecast service.    python examples/service.py --state model.npz --power power.csv --sites sites.csv
+"""A forecast service.
+
+    python examples/service.py --state model.npz --power power.csv --sites sites.csv
 
 POST /readings   {"readings": [{"time": "2025-01-15T00:00", "site": "farm01", "power": 3.2}]}
 GET  /forecast   ?level=total|site|<a column of the sites>&name=...&horizon=5h

@@ -70,6 +70,17 @@ def test_epoch_stamps_are_utc(tmp_path, per_second):
     check(tmp_path, tmp_path / "power.csv", power)
 
 
+@pytest.mark.parametrize("layout", ["wide", "long"])
+@pytest.mark.parametrize(
+    "form",
+    [{}, {"missing": "n/e", "footer": True}, {"split": True}, {"delimiter": ";", "decimal": ","}],
+)
+def test_large_files_take_a_shortcut_to_the_same_result(tmp_path, monkeypatch, layout, form):
+    monkeypatch.setattr("windcore.reading.cells._LARGE", 500)
+    power = forms.clean(names=["01", "1", "7.10"])
+    check(tmp_path, forms.write(tmp_path, power, layout=layout, **form), power)
+
+
 def test_columns_named_by_options(tmp_path):
     power = forms.clean()
     long = power.rename_axis("when").melt(var_name="who", value_name="what", ignore_index=False)

@@ -10,7 +10,7 @@ struct Transform {
   double offset = 0;
   Vector ceilings;  // (site), shares; empty: 1
 
-  /// In place, on a row-major (lead, site) array. Accurate to about 1e-10.
+  /// In place, on a row-major (lead, site) array. In single precision, like the normal numbers.
   void to_shares(double* values, Index leads, Index sites) const;
 };
 

@@ -181,7 +181,9 @@ WINDCORE_KERNEL void backward(const Supernodes& pattern, const Pack* factor, Pac
   for (; r + kGroup <= count; r += kGroup) {
     backward_group<kGroup>(pattern, factor, x + r * next, stride, work);
   }
-  for (; r < count; ++r) backward_group<1>(pattern, factor, x + r * next, stride, work);
+  if (count - r == 3) backward_group<3>(pattern, factor, x + r * next, stride, work);
+  if (count - r == 2) backward_group<2>(pattern, factor, x + r * next, stride, work);
+  if (count - r == 1) backward_group<1>(pattern, factor, x + r * next, stride, work);
 }
 
 }  // namespace

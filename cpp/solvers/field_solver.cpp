@@ -14,6 +14,13 @@ Matrix FieldSolver::inner_products(const std::vector<Matrix>& g) {
   return products;
 }
 
+std::vector<Matrix> FieldSolver::solve_again(const std::vector<Matrix>& g) {
+  std::vector<Matrix> solved;
+  solved.reserve(g.size());
+  for (const Matrix& one : g) solved.push_back(solve(one));
+  return solved;
+}
+
 std::vector<Matrix> FieldSolver::site_covariances(const Control& /*control*/) {
   throw std::logic_error("this solver gives no covariances");
 }

@@ -32,6 +32,8 @@ class FieldSolver {
   virtual Matrix solve(const Matrix& g) = 0;
   /// g_a' (F⁻¹ + M)⁻¹ g_b for all pairs.
   virtual Matrix inner_products(const std::vector<Matrix>& g);
+  /// `solve` for each of the `g` that were last given to `inner_products`, whose work it may reuse.
+  virtual std::vector<Matrix> solve_again(const std::vector<Matrix>& g);
 
   /// (knot, mode): the field is this matrix times the modes.
   [[nodiscard]] const Matrix& modes() const { return modes_; }

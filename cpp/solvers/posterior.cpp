@@ -88,12 +88,7 @@ Matrix Posterior::effect_root() const {
   return effect_factor_.matrixU().solve(Matrix::Identity(model_.effects(), model_.effects()));
 }
 
-std::vector<Matrix> Posterior::explained_fields() {
-  std::vector<Matrix> fields;
-  fields.reserve(projections_.size());
-  for (const Matrix& projection : projections_) fields.push_back(solver_->solve(projection));
-  return fields;
-}
+std::vector<Matrix> Posterior::explained_fields() { return solver_->solve_again(projections_); }
 
 Matrix Posterior::field_mean(const std::vector<Matrix>& explained) const {
   Matrix mean = explained[0];

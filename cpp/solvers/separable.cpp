@@ -88,13 +88,24 @@ class SeparableSolver final : public FieldSolver {
       solved.col(a) = uncouple(one, kProductTolerance).reshaped();
     }
     Matrix products = white.transpose().lazyProduct(solved);
-    if (!coupled()) return products;
+    if (!coupled()) {
+      whitened_ = std::move(white);
+      return products;
+    }
     // b_a'x_b + b_b'x_a − x_a'(I + E)x_b is stationary at the solutions.
     Matrix applied = solved;
     for (Index a = 0; a < white.cols(); ++a) {
       applied.col(a) += couple(solved.col(a).reshaped(lanes(), field_.vertices())).reshaped();
     }
     return products + products.transpose() - solved.transpose().lazyProduct(applied);
+  }
+
+  std::vector<Matrix> solve_again(const std::vector<Matrix>& g) override {
+    if (coupled()) return FieldSolver::solve_again(g);
+    Matrix white = whitened_;
+    std::vector<Matrix> solved = draw(white, 0);  // the same map takes normals to a draw
+    for (Matrix& one : solved) one = modes_ * one;
+    return solved;
   }
 
   [[nodiscard]] Index draw_size() const override {
@@ -213,6 +224,7 @@ class SeparableSolver final : public FieldSolver {
   std::vector<double> site_weights_;
   Matrix strengths_;          // (mode, site): λ
   Matrix coupling_;           // (mode, mode × site); empty if the sites share their information
+  Matrix whitened_;           // (mode × vertex, series), from `inner_products`
   Matrix information_roots_;  // the same shape, made at the first draw
   Sparse prior_root_;         // S with S'S = Q
 };

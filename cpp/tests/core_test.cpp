@@ -129,7 +129,7 @@ TEST(Transform, IsTheLogisticFunction) {
     Vector shares = given;
     Transform{0.05, 0.3, {}}.to_shares(shares.data(), shares.size(), 1);
     const Vector expected = (1.1 / (1 + (-given.array() - 0.3).exp()) - 0.05).max(0.0).min(1.0);
-    EXPECT_LT(largest(shares - expected), 1e-10);
+    EXPECT_LT(largest(shares - expected), 3e-7);
   }
 }
 

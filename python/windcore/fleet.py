@@ -52,10 +52,8 @@ class Fleet:
         new = table[~table.index.isin(self.sites.index)]
         if len(new) == 0:
             return table, self
-        if self.projection:
-            added = self.projection.places(new)
-        else:  # Nothing says where they are, so they go in the middle.
-            added = np.tile(self.places.mean(axis=0), (len(new), 1))
+        middle = np.tile(self.places.mean(axis=0), (len(new), 1))  # if nothing says where they are
+        added = self.projection.places(new) if self.projection else middle
         places = np.vstack([self.places, added])
         known = self.monitor.neighbours
         neighbours = np.vstack([known, nearest(places, known.shape[1])[len(known) :]])

@@ -184,7 +184,7 @@ class Forecast:
         values = pd.to_numeric(pd.Series(by_site, self.sites.index), errors="coerce")
         if values.isna().any():
             raise InputError(f"Give a power as a number for {listed(values.index[values.isna()])}.")
-        return values.to_numpy(dtype=float) / self._capacity
+        return np.asarray(values.to_numpy(dtype=float) / self._capacity)
 
     def _lead_at(self, time: pd.Timestamp | str | None, default: int) -> int:
         if time is None:

@@ -134,17 +134,24 @@ def gather(
 
     Equal duplicates merge, and conflicting ones are an error.
     """
-    table = np.full((len(grid.times), len(names)), np.nan)
-    if columns is None and np.bincount(grid.rows).max() == 1:
-        table[grid.rows] = values
+    if columns is None and np.array_equal(grid.rows, np.arange(len(grid.times))):
+        table = np.array(values, order="F")
     else:
+        table = np.full((len(grid.times), len(names)), np.nan)
+        place: Ints
         if columns is None:
             source, place = np.nonzero(~np.isnan(values))
             known = values[source, place]
         else:
             source = np.flatnonzero(~np.isnan(values))
-            place, known = columns[source], values[source]
-        cells = grid.rows[source] * len(names) + place
+            place, known = (
+                (columns, values)
+                if len(source) == len(values)
+                else (columns[source], values[source])
+            )
+        cells = grid.rows[source]
+        cells *= len(names)
+        cells += place
         flat = table.reshape(-1)
         flat[cells] = known
         if (clash := flat[cells] != known).any():

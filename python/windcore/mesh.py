@@ -88,7 +88,7 @@ class Lattice:
         radius = reach + self.margin_km / self.edge_km
         top = max(1, int(np.ceil(np.log2(radius / 4))))
         side = int(np.ceil(radius / 2**top))
-        coarse = np.stack(np.mgrid[-side : side + 1, -side : side + 1], axis=-1).reshape(-1, 2)
+        coarse = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1).T
         levels = [coarse * 2**top]
         finer = cells
         for level in range(top):

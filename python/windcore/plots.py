@@ -79,7 +79,7 @@ def _places(sites: pd.DataFrame) -> Floats:
 def correlation_map(portfolio: Portfolio, site: str | None = None) -> "Figure":
     """Every farm's correlation with one of them: by default, the southernmost."""
     places, names = _places(portfolio.sites), portfolio.sites.index
-    site = names[places[:, 1].argmin()] if site is None else site
+    site = names[int(places[:, 1].argmin())] if site is None else site
     check_choice("site", site, names)
     at, series = names.get_loc(site), standardised(portfolio.shares.clip(0, 1).to_numpy())
     figure, axis = _map(places)
@@ -265,7 +265,9 @@ def fans(
         )
         axis.plot(own["lead"], own["outcome"], "o", color="black", markersize=3, label="outcome")
         title = (
-            f"{origin:%Y-%m-%d %H:%M}" if isinstance(origin, pd.Timestamp) else f"data set {origin}"
+            f"{origin:%Y-%m-%d %H:%M}"
+            if isinstance(origin, pd.Timestamp)
+            else f"data set {origin!s}"
         )
         axis.set(title=title, xlabel="lead, steps")
         axis.locator_params("x", integer=True, nbins=5)

@@ -62,7 +62,7 @@ class Portfolio:
     @property
     def shares(self) -> pd.DataFrame:
         """The readings over capacity, not clipped."""
-        return self.power / self.sites["capacity"].to_numpy()
+        return self.power.div(self.sites["capacity"].to_numpy(), axis=1)
 
     def check(self) -> pd.DataFrame:
         """What is wrong with the telemetry: a row per fault, with its site, start and end.
@@ -122,7 +122,7 @@ def only_listed(power: pd.DataFrame, sites: pd.Index) -> pd.DataFrame:
         )
     if len(unlisted):
         warn(f"{listed(unlisted)} have readings but are not in the sites table, and are left out.")
-    return power.drop(columns=unlisted)
+    return power.drop(columns=unlisted) if len(unlisted) else power
 
 
 def _match(power: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def _check_coordinates(sites: pd.DataFrame) -> None:
             else "If these are metres, name the columns x_m and y_m."
         )
         raise InputError(
-            f"Site {name!r} is at lat {sites.at[name, 'lat']}, lon {sites.at[name, 'lon']}, which "
+            f"Site {name!r} is at lat {sites.at[name, 'lat']!s}, lon {sites.at[name, 'lon']!s}, which "
             f"is not on the globe. {cure}"
         )
     if pair[0] == "x_km" and (max(np.ptp(a), np.ptp(b)) > 8000 or max(a.max(), b.max()) > 40_000):
@@ -130,7 +130,7 @@ class Projection:
         if pair is None or (pair[0] == "lat") != (self.centre is not None):
             wanted = "lat and lon" if self.centre else "x_km and y_km, or x_m and y_m"
             raise InputError(f"Give {wanted} for {listed(sites.index)}, as for the fitted sites.")
-        values = sites[list(pair)].to_numpy(dtype=float)
+        values: Floats = sites[list(pair)].to_numpy(dtype=float)
         if self.centre is None:
             return values / (1000 if pair[0] == "x_m" else 1)
         lat0, lon0 = self.centre
@@ -139,4 +139,4 @@ class Projection:
         north = np.cos(lat0) * np.sin(lat) - np.sin(lat0) * np.cos(lat) * np.cos(lon)
         up = np.sin(lat0) * np.sin(lat) + np.cos(lat0) * np.cos(lat) * np.cos(lon)
         arc = np.arctan2(np.hypot(east, north), up)
-        return np.column_stack([east, north]) * (_EARTH_KM / np.sinc(arc / np.pi))[:, None]
+        return np.asarray(_EARTH_KM * np.array([east, north]) / np.sinc(arc / np.pi)).T

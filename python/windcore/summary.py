@@ -37,7 +37,7 @@ class Record:
         names, notes = fleet.sites.index, []
         if not fleet.keep_stuck and (stuck := fleet.monitor.stuck(shares)).any():
             notes.append(
-                f"{stuck.sum():,} readings of {listed(names[stuck.any(axis=0)])} look stuck, and "
+                f"{stuck.sum():,} readings of {listed(names[np.flatnonzero(stuck.any(axis=0))])} look stuck, and "
                 "count as missing; --keep-stuck uses them."
             )
         if steps_off.any():

@@ -1,5 +1,6 @@
 """The adaptive model as a whole: fitting it, learning from new readings, and drawing paths."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -122,16 +123,13 @@ class Adaptive:
             marginals, view = Marginals.fit(
                 shares, step, _days(whole, _reach(step)), covariates, graph, origins, threads
             )
-            dependence, weights, replay = (
-                Dependence.empty(step, shares.shape[1]),
-                _weights(fleet),
-                [],
-            )
+            dependence, weights = Dependence.empty(step, shares.shape[1]), _weights(fleet)
+            replay: deque[Verified] = deque(maxlen=_REPLAY)
             for verified in _verify(
                 marginals, dependence, view, shares, first, ticks, weights, threads, True
             ):
                 dependence.record(verified, graph)
-                replay = [*replay[1 - _REPLAY :], verified]
+                replay.append(verified)
             for verified in replay:
                 dependence.calibrate(verified, weights)
         settled = np.array([len(shares) - rows + fleet.monitor.steps - 1])

@@ -131,7 +131,7 @@ class Backtest:
 
     def _nearest(self, held: Any) -> Ints:
         if coordinate_columns(self.portfolio.sites) is None:
-            return np.arange(held.sum()) % (~held).sum()
+            return np.arange(int(held.sum())) % int((~held).sum())
         places = locate(self.portfolio)[0]
         return np.asarray(np.linalg.norm(places[held, None] - places[~held], axis=2).argmin(axis=1))
 

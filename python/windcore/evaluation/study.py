@@ -53,7 +53,7 @@ class _Study:
             else:
                 fitted = fit(past, Model(name, logit_margin=0), threads=1)
                 paths = fitted.forecast(_LEADS, self.samples, seed).samples
-                modes = fitted.hyperparameters["mode"].to_dict()
+                modes = {str(key): mode for key, mode in fitted.hyperparameters["mode"].items()}
                 tally.note(
                     "estimates", model=name, origin=task, converged=fitted.converged, **modes
                 )

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -27,6 +28,9 @@ _UNIT = re.compile(r"[(\[]?([kmg]?wh?|%|m/s|deg(rees)?|°|k?m|utc|-|p\.?u\.?)?[)
 
 # Picks the header among the first rows.
 FindHeader = Callable[[list[list[str]]], int | None]
+# From a large file's first rows, the Arrow types that spare its columns the detour through text.
+GuessTypes = Callable[["Cells"], dict[int, Any]]
+_LARGE = 2**20  # bytes
 
 
 def tidy(text: str) -> str:
@@ -77,13 +81,19 @@ class Cells:
         )
 
 
-def read_cells(source: str, data: bytes, options: ReadOptions, find_header: FindHeader) -> Cells:
+def read_cells(
+    source: str,
+    data: bytes,
+    options: ReadOptions,
+    find_header: FindHeader,
+    guess_types: GuessTypes | None = None,
+) -> Cells:
     try:
         if data.startswith(b"PAR1"):
             return _parquet(source, data)
         if is_workbook(data):
             return _workbook(source, data, options.sheet, find_header)
-        return _text(source, as_utf8(source, data, options.encoding), find_header)
+        return _text(source, as_utf8(source, data, options.encoding), find_header, guess_types)
     except (pa.ArrowException, csv.Error, OSError) as error:
         raise InputError(
             f"{source} is damaged, or not a table ({error}); export it again."
@@ -91,9 +101,9 @@ def read_cells(source: str, data: bytes, options: ReadOptions, find_header: Find
 
 
 def _parquet(source: str, data: bytes) -> Cells:
-    import pyarrow.parquet
+    from pyarrow.parquet import ParquetFile
 
-    table = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+    table = ParquetFile(pa.BufferReader(data)).read(use_threads=False)
     columns = [
         c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns
     ]
@@ -182,7 +192,9 @@ def _delimiter(lines: list[str]) -> str:
     return next(d for d, lines_alike in merits.items() if lines_alike >= 0.7 * max(merits.values()))
 
 
-def _text(source: str, data: bytes, find_header: FindHeader) -> Cells:
+def _text(
+    source: str, data: bytes, find_header: FindHeader, guess_types: GuessTypes | None
+) -> Cells:
     def records(text: str) -> Any:
         return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
@@ -209,23 +221,33 @@ def _text(source: str, data: bytes, find_header: FindHeader) -> Cells:
                 lines.append(skipped + reader.line_num)
         return kept, np.array(lines)
 
-    labels = [str(at) for at in range(width)]
-    if b' "' not in data[offset : offset + 100_000]:  # Arrow takes a quote after a space literally.
-        try:
+    def from_rows(kept: Sequence[list[str]], lines: Callable[[], Ints]) -> Cells:
+        columns = [
+            pa.array([row[at] if at < len(row) else "" for row in kept], pa.string())
+            for at in range(width)
+        ]
+        return Cells(source, names, units, columns, lines, delimiter)
+
+    attempts: list[dict[int, Any]] = [{}]
+    if guess_types and len(data) > _LARGE:
+        attempts.insert(0, guess_types(from_rows(rows[start : start + 50], lambda: slowly()[1])))
+    if b' "' in data[offset : offset + 100_000]:  # Arrow takes a quote after a space literally.
+        attempts = []
+    for types in attempts:
+        by_label = {str(at): types.get(at, pa.string()) for at in range(width)}
+        with suppress(pa.ArrowInvalid):
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(pa.py_buffer(data)[offset:]),
-                pyarrow.csv.ReadOptions(column_names=labels, use_threads=False, block_size=1 << 24),
+                pyarrow.csv.ReadOptions(
+                    column_names=list(by_label),
+                    use_threads=False,
+                    block_size=max(_LARGE, 4096 * width),
+                ),
                 pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in data),
                 pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(labels, pa.string()), check_utf8=False
+                    column_types=by_label, null_values=[""], check_utf8=False
                 ),
             )
             return Cells(source, names, units, table.columns, lambda: slowly()[1], delimiter)
-        except pa.ArrowInvalid:
-            pass
     kept, lines = slowly()
-    columns = [
-        pa.array([row[at] if at < len(row) else "" for row in kept], pa.string())
-        for at in range(width)
-    ]
-    return Cells(source, names, units, columns, lambda: lines, delimiter)
+    return from_rows(kept, lambda: lines)

@@ -161,8 +161,8 @@ def _settle(
     readings = (day_first, month_first)
     if day_first.equals(month_first):
         return day_first
-    if day_first.isna().sum() != month_first.isna().sum():
-        return min(readings, key=lambda clock: clock.isna().sum())
+    if len(day_first.dropna()) != len(month_first.dropna()):
+        return max(readings, key=lambda clock: len(clock.dropna()))
     unbroken = [clock for clock in readings if _is_unbroken(clock)]
     if len(unbroken) == 1 and day_first.normalize().nunique() > 1:
         return unbroken[0]

@@ -74,7 +74,7 @@ class _Unpacker:
         try:
             if data.startswith(b"\x1f\x8b"):
                 yield from self.unpack(
-                    name, self._read(name, gzip.open(io.BytesIO(data))), depth + 1
+                    name, self._read(name, gzip.GzipFile(fileobj=io.BytesIO(data))), depth + 1
                 )
                 return
             with zipfile.ZipFile(io.BytesIO(data)) as archive:

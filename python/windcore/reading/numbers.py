@@ -68,8 +68,10 @@ def _fits(text: Any, decimal: str) -> Any:
 
 def holds_numbers(column: Any) -> bool:
     """True unless most of its first cells that are filled are something else."""
-    if not is_text(column):
-        return not pa.types.is_temporal(column.type) and _plain(column) is not None
+    if not (is_text(column) or pa.types.is_dictionary(column.type)):
+        return not pa.types.is_temporal(column.type) and _plain(column[:500]) is not None
+    if is_text(column) and _plain(column[:500]) is not None:
+        return True
     text = _cleaned(column[:500]).drop_null()
     return bool(2 * (pc.sum(pc.or_(_fits(text, "."), _fits(text, ","))).as_py() or 0) >= len(text))
 

@@ -37,7 +37,7 @@ class ReadOptions:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "ReadOptions":
         known = {option.name: option for option in fields(cls)}
-        values = {}
+        values: dict[str, Any] = {}
         for name, value in given.items():
             check_choice("A reading option", name, known)
             values[name] = (

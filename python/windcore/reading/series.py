@@ -1,6 +1,6 @@
 """Tables over time, wide or long, from one file or many."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -67,10 +67,21 @@ def read_series(
     onto: Onto = None,
 ) -> tuple[pd.DataFrame, dict[str, str | None], pd.Timedelta]:
     """The table on its grid, each column's stated unit, and the step."""
+
+    def guess_types(head: Cells) -> dict[int, Any]:
+        try:
+            layout = find_layout(_without_records(head), options, known, quantity)
+        except InputError:
+            return {}
+        # After a semicolon, 1.234 may be a thousand and more.
+        plain = head.delimiter != ";" and options.decimal != ","
+        labels = dict.fromkeys(layout.times + layout.sites, pa.dictionary(pa.int32(), pa.string()))
+        return labels | dict.fromkeys(layout.values if plain else (), pa.float64())
+
     parts = []
     for source, data in contents(paths):
         cells = _without_records(
-            read_cells(source, data, options, partial(find_header, options=options))
+            read_cells(source, data, options, partial(find_header, options=options), guess_types)
         )
         if len(cells.columns[0]) == 0:
             raise InputError(f"{source} has a header but no rows.")
@@ -94,20 +105,24 @@ def read_series(
         own = Stamps(stamps.clock[start:end], stamps.offsets[start:end], part.zone or stamps.zone)
         blocks.append(_block(part, own, options, known, names, units))
     grid, where = _snap(blocks, len(names), onto)
-    if len(blocks) == 1 and blocks[0].columns.shape[0] == 1:
-        return gather(grid, list(names), blocks[0].values, where), units, grid.step
-    source = np.repeat(
+    return _combine(blocks, grid, list(names), where), units, grid.step
+
+
+def _combine(
+    blocks: list["_Block"], grid: Grid, names: list[str], where: Callable[[int], str]
+) -> pd.DataFrame:
+    if len(blocks) == 1 and len(blocks[0].columns) == 1:
+        return gather(grid, names, blocks[0].values, where)
+    if len(blocks) == 1:
+        return gather(grid, names, blocks[0].values[:, 0], where, blocks[0].columns[:, 0])
+    row_of = np.repeat(
         np.arange(len(grid.rows)),
         np.concatenate([np.full(len(b.values), b.values.shape[1]) for b in blocks]),
     )
     values = np.concatenate([b.values.ravel() for b in blocks])
     columns = np.concatenate([np.broadcast_to(b.columns, b.values.shape).ravel() for b in blocks])
-    cells_grid = Grid(grid.times, grid.step, grid.rows[source])
-    return (
-        gather(cells_grid, list(names), values, lambda at: where(source[at]), columns),
-        units,
-        grid.step,
-    )
+    cells_grid = Grid(grid.times, grid.step, grid.rows[row_of])
+    return gather(cells_grid, names, values, lambda at: where(row_of[at]), columns)
 
 
 def _without_records(cells: Cells) -> Cells:
@@ -122,9 +137,12 @@ def _without_records(cells: Cells) -> Cells:
 
 def _distinct(columns: list[Any]) -> tuple[list[str], Ints]:
     """The distinct texts of some columns joined by spaces, and each row's index among them."""
-    texts = [pc.fill_null(column.cast(pa.string()), "") for column in columns]
-    joined = pc.binary_join_element_wise(*texts, " ") if len(texts) > 1 else texts[0]
-    encoded = pc.dictionary_encode(joined)
+    encoded = columns[0]
+    if len(columns) > 1 or not pa.types.is_dictionary(encoded.type):
+        texts = [column.cast(pa.string()) for column in columns]
+        texts = [pc.fill_null(text, "") if text.null_count else text for text in texts]
+        joined = pc.binary_join_element_wise(*texts, " ") if len(texts) > 1 else texts[0]
+        encoded = pc.dictionary_encode(joined)
     encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
@@ -157,7 +175,7 @@ class _Block:
 
 def _without_footers(part: _Part, stamps: Stamps) -> tuple[Cells, Stamps, Ints]:
     """Drops the rows with no time, which must be empty, repeat the header, or come last."""
-    cells, timeless = part.cells, stamps.clock.isna()
+    cells, timeless = part.cells, np.asarray(stamps.clock.isna())
     if not timeless.any():
         return cells, stamps, part.codes
     good = np.flatnonzero(~timeless[part.codes])
@@ -193,7 +211,7 @@ def _block(
     cells, stamps, codes = _without_footers(part, stamps)
     layout = part.layout
     values = read_numbers(cells, list(layout.values), options.decimal)
-    series = np.zeros(len(values), dtype=np.int32)
+    series: Ints = np.zeros(len(values), dtype=np.int32)
     if layout.sites:
         labels, series = _distinct([cells.columns[at] for at in layout.sites])
         labels = [tidy(label) for label in labels]
@@ -213,12 +231,14 @@ def _block(
     indices = np.array([names.setdefault(site, len(names)) for site in sites])
     columns = indices[series][:, None] if layout.sites else indices[None]
 
-    filled = ~np.isnan(values).all(axis=1)
+    filled = np.asarray(~np.isnan(values).all(axis=1))
     times = instants(stamps, codes, series, filled, stamps.zone or options.timezone, cells.where)
     if options.timezone:
         times = times.tz_convert(options.timezone)
     # Exports often list the rest of the day with no values; the forecast starts at the last one.
-    keep = np.asarray(times.notna() & (times <= times[filled].max())) if filled.any() else filled
+    keep = filled
+    if filled.any() and not filled.all():
+        keep = np.asarray(times <= times[filled].max())
     if keep.all():
         return _Block(cells, times, values, columns)
     rows = np.flatnonzero(keep)
@@ -227,7 +247,7 @@ def _block(
     )
 
 
-def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Any]:
+def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Callable[[int], str]]:
     """The grid of all the rows together, and a function that says where each row is."""
     starts = np.cumsum([0] + [len(block.times) for block in blocks])
     sources = listed(block.cells.source for block in blocks)
@@ -244,7 +264,9 @@ def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Any]:
             f"Only some of {sources} state a time zone; give the others' with --timezone."
         )
     times = [block.times.tz_convert(zones[-1]) if zones[-1] else block.times for block in blocks]
-    codes, distinct = pd.factorize(pd.DatetimeIndex(times[0].append(times[1:])))
+    codes, distinct = pd.factorize(
+        pd.DatetimeIndex(times[0].append(times[1:]) if times[1:] else times[0])
+    )
     if len(distinct) < 2 and onto is None:
         raise InputError(f"{sources} has readings at one time only; a forecast needs a history.")
     grid = snap(

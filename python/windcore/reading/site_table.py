@@ -49,7 +49,7 @@ def _numeric_columns(cells: Cells) -> dict[str, int]:
         for name, unit in zip(cells.names, cells.units, strict=False)
     ]
     with_units = replace(cells, names=full)
-    found = {}
+    found: dict[str, int] = {}
     for name, keys in _NUMBERS.items():
         at = with_units.first_of(keys)
         at = cells.first_of(keys) if at is None else at

@@ -1,0 +1,192 @@
+"""Speed and memory, as ratios measured in one run.
+
+    python bench/speed.py [scaling] [threads] [window] [update] [adaptive] [censored] [textbook] [gpboost]
+
+The job is a fit of ST+T with CCD integration, and 1,000 joint paths of 20 leads, on one thread.
+"""
+
+import json
+import multiprocessing
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OMP_THREAD_LIMIT="1")
+
+import numpy as np
+import pandas as pd
+import rivals
+import windcore as wc
+from common import SHARED, seconds
+
+warnings.simplefilter("ignore", wc.WindcoreWarning)
+STT = wc.Model("st+t", logit_margin=0)
+PLOT = Path(__file__).resolve().parent.parent / "docs" / "images" / "scaling.png"
+
+
+def portfolio_of(farms: int, length: int | str = 192, **options: Any) -> wc.Portfolio:
+    """As many farms to the square kilometre as the paper has."""
+    places = np.random.default_rng(0).random((farms, 2)) * [180, 320] * (farms / 349) ** 0.5
+    sites = pd.DataFrame(places, columns=["x_km", "y_km"]).assign(capacity=1.0)
+    return wc.simulate(sites, length, **({"logit_margin": 0} | options))
+
+
+def job(portfolio: wc.Portfolio, model: wc.Model = STT, threads: int = 1) -> wc.Forecast:
+    return wc.fit(portfolio, model, threads=threads).forecast(20, 1000, 0)
+
+
+def _measured(
+    portfolio: wc.Portfolio, model: wc.Model, threads: int, repeats: int
+) -> tuple[float, float, float]:
+    job(wc.simulate(3, 24))  # imports
+    cpu, wall = time.process_time(), time.perf_counter()
+    best = seconds(lambda: job(portfolio, model, threads), repeats)
+    cores = (time.process_time() - cpu) / (time.perf_counter() - wall)
+    peak_kb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return best, peak_kb / 1024, cores
+
+
+def measure(
+    portfolio: wc.Portfolio, model: wc.Model = STT, threads: int = 1, repeats: int = 1
+) -> tuple[float, float, float]:
+    """Seconds, peak MB and cores used, in a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, portfolio, model, threads, repeats).result()
+
+
+def against_inla(ours: float) -> str:
+    """R-INLA's recorded time on 349 farms, carried over by a dense Cholesky factorisation."""
+    from scipy.linalg import cholesky
+
+    timing = SHARED / "reference" / "inla_349" / "timing.json"
+    if not timing.exists():
+        return "R-INLA's record is absent"
+    runs = [run for run in json.loads(timing.read_text())["runs"] if run["model"] == "STT"]
+    matrix = np.eye(3000) + 0.5
+    theirs = min(r["wall_in_yardsticks"] for r in runs) * seconds(lambda: cholesky(matrix), 5)
+    return f"{theirs / ours:.0f} times R-INLA's speed on 349 farms ({theirs:.0f} s here)"
+
+
+def scaling() -> None:
+    from matplotlib.figure import Figure
+
+    farms = [35, 100, 349, 1000, 3490]
+    found = np.array([measure(portfolio_of(n), repeats=3 if n < 1000 else 1) for n in farms])
+    for count, (time_taken, megabytes, _) in zip(farms, found, strict=True):
+        ratio = f", {against_inla(time_taken)}" if count in (349, 3490) else ""
+        print(f"{count} farms: {time_taken:.2f} s, {megabytes:.0f} MB{ratio}")
+    figure = Figure((8, 3), layout="constrained")
+    for at, label in enumerate(("seconds", "peak memory, MB")):
+        axis = figure.add_subplot(1, 2, at + 1)
+        axis.loglog(farms, found[:, at], "o-")
+        axis.set_xticks(farms, [f"{count:,}" for count in farms])
+        axis.yaxis.set_major_formatter("{x:g}")
+        if at == 1:
+            axis.yaxis.set_minor_formatter("{x:g}")
+        axis.set(xlabel="farms", ylabel=label)
+        axis.grid(alpha=0.3)
+    figure.savefig(PLOT, dpi=100)
+
+
+def threads() -> None:
+    national = portfolio_of(3490)
+    one, two = measure(national), measure(national, threads=2)
+    print(f"two threads: {one[0] / two[0]:.2f} times as fast ({one[0]:.1f} s, {two[0]:.1f} s)")
+    print(f"one thread uses {one[2]:.2f} cores")
+
+
+def window() -> None:
+    short, long = (
+        measure(
+            portfolio_of(349, steps), wc.Model("st+t", logit_margin=0, window=steps), repeats=2
+        )[0]
+        for steps in (192, 1920)
+    )
+    print(f"a window ten times as long: {long / short:.1f} times the time ({long:.1f} s)")
+
+
+def update() -> None:
+    whole = portfolio_of(349, "8D")
+    for name in ("st+t", "adaptive"):
+        fit = wc.fit(wc.Portfolio(whole.power[:-12], whole.sites), name, threads=1)
+        ours, normals = [], []
+        for row in range(-12, 0):
+            started = time.perf_counter()
+            fit = fit.update(whole.power.iloc[[row]])
+            fit.forecast(20, 1000, 0)
+            ours.append(time.perf_counter() - started)
+            normals.append(
+                seconds(lambda: np.random.default_rng(0).standard_normal((1000, 20, 349)), 1)
+            )
+        ratio = np.median(ours) / np.median(normals)
+        print(
+            f"update and forecast, {name}: {ratio:.2f} times NumPy's normals ({np.median(ours):.3f} s)"
+        )
+
+
+def adaptive() -> None:
+    small, large = (measure(portfolio_of(farms, "30D"), wc.Model()) for farms in (349, 3490))
+    print(f"adaptive, 349 farms: {small[0]:.1f} s, {small[1]:.0f} MB")
+    print(f"adaptive, 3,490 farms: {large[0] / small[0]:.1f} times the time, {large[1]:.0f} MB")
+
+
+def censored() -> None:
+    portfolio = portfolio_of(349, logit_margin=0.05)
+    for approximation in ("ep", "laplace"):
+        model = wc.Model("st+t", likelihood="censored", approximation=approximation)
+        taken = measure(portfolio, model)[0]
+        zeros = (portfolio.power == 0).to_numpy().mean()
+        print(
+            f"censored ({approximation}), {zeros:.0%} zeros: {taken:.0f} s, {against_inla(taken)}"
+        )
+
+
+def textbook() -> None:
+    for farms in (100, 349):
+        portfolio = portfolio_of(farms)
+        fit, places = wc.fit(portfolio, STT), portfolio.sites[["x_km", "y_km"]].to_numpy()
+        assert fit.mesh is not None
+        each, estimate = rivals.textbook_seconds(fit.mesh, places, 192), fit._latent.estimate
+        count, ours = estimate.evaluations + len(estimate.weights), measure(portfolio, repeats=3)[0]
+        print(
+            f"textbook, {farms} farms: {each:.2f} s a factorisation; {count} of them, as many as "
+            f"ours, take {each * count / ours:.0f} times our job"
+        )
+
+
+def gpboost() -> None:
+    for farms in (100, 349):
+        whole = portfolio_of(farms, 212)
+        past, outcomes = wc.Portfolio(whole.power[:192], whole.sites), whole.power[192:].to_numpy()
+        places, started = whole.sites[["x_km", "y_km"]].to_numpy(), time.perf_counter()
+        paths = rivals.gpboost_paths(past.power.to_numpy(), places, 20, 1000)
+        theirs, ours = time.perf_counter() - started, measure(past, repeats=3)[0]
+        crps = [100 * wc.scores.crps(x, outcomes).mean() for x in (job(past).samples, paths)]
+        print(
+            f"GPBoost, {farms} farms: {theirs:.0f} s, {theirs / ours:.0f} times ours; farm CRPS "
+            f"{crps[1]:.2f} against our {crps[0]:.2f}",
+            flush=True,
+        )
+
+
+CASES: list[Callable[[], None]] = [
+    scaling,
+    threads,
+    window,
+    update,
+    adaptive,
+    censored,
+    textbook,
+    gpboost,
+]
+
+if __name__ == "__main__":
+    by_name = {case.__name__: case for case in CASES}
+    for chosen in sys.argv[1:] or by_name:
+        by_name[chosen]()
+        sys.stdout.flush()

@@ -1,0 +1,133 @@
+"""Threads, forks, signals and silence."""
+
+import contextlib
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import windcore as wc
+
+GENERAL = wc.Model("st+t", solver="general", integration="mode", window="12h")  # CHOLMOD's path
+
+
+def python(code):
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=200)
+    assert run.returncode == 0, run.stderr
+    return run
+
+
+def refit_and_sample(fit):
+    return fit.refit(threads=2).forecast(2, 40, 0).samples
+
+
+@pytest.mark.parametrize("model", ["adaptive", "st+t", GENERAL])
+def test_eight_threads_share_a_fit(fortnight, model):
+    fit = wc.fit(wc.Portfolio(fortnight.power[:-8], fortnight.sites), model)
+
+    def work(index, threads=2):
+        updated = fit.update(fortnight.power[-8:][: 1 + index % 8])
+        return updated.forecast(3, 100, index, threads=threads).samples
+
+    with ThreadPoolExecutor(8) as pool:
+        found = list(pool.map(work, range(16)))
+    assert np.array_equal(found, [work(index, 1) for index in range(16)])
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_process_pools_after_a_threaded_fit(portfolio, method):
+    fit = wc.fit(portfolio, GENERAL, threads=2)
+    with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as pool:
+        child = pool.submit(refit_and_sample, fit).result(timeout=120)
+    assert np.array_equal(child, refit_and_sample(fit))
+
+
+def test_one_thread_keeps_the_work_on_the_calling_thread():
+    run = python("""
+import os, time
+os.environ.pop("OPENBLAS_NUM_THREADS", None)
+import windcore as wc
+portfolio = wc.simulate(40, "6D", step="1h")
+wc.fit(portfolio, "t"); time.sleep(0.5)
+process, own = time.process_time(), time.thread_time()
+for model in ("adaptive", wc.Model("st+t", solver="general", integration="mode", window="15h")):
+    wc.fit(portfolio, model, threads=1).forecast().aggregate()
+print((time.thread_time() - own) / (time.process_time() - process))
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+print(wc.fit(portfolio, "t").summary())
+""")
+    assert float(run.stdout.split()[0]) > 0.93
+    assert "on 1 thread\n" in run.stdout
+
+
+def test_a_long_fit_releases_the_gil_and_stops_on_ctrl_c():
+    run = python("""
+import os, signal, sys, threading, time
+import windcore as wc
+signal.signal(signal.SIGINT, signal.default_int_handler)
+portfolio, main = wc.simulate(1500), threading.get_ident()
+def interrupt():
+    global sent
+    while sys._current_frames()[main].f_code.co_name != "estimate":
+        time.sleep(0.01)
+    time.sleep(0.5)
+    sent = time.process_time()
+    os.kill(os.getpid(), signal.SIGINT)
+threading.Thread(target=interrupt).start()
+try:
+    wc.fit(portfolio, "st+t", threads=2)
+except KeyboardInterrupt:
+    print(time.process_time() - sent)
+""")
+    assert float(run.stdout) < 1  # of processor time, which other load does not stretch
+
+
+def test_the_library_is_light_and_silent():
+    run = python("""
+import sys, windcore as wc
+assert not {"scipy", "matplotlib", "distributed", "xarray", "jinja2", "tqdm"} & set(sys.modules)
+wc.backtest(wc.simulate(3, "3D", logit_margin=0), "t", workers=1)
+""")
+    assert run.stdout + run.stderr == ""
+
+
+@pytest.mark.filterwarnings("ignore::windcore.WindcoreWarning")
+@given(
+    power=arrays(
+        float,
+        st.tuples(st.integers(2, 60), st.integers(1, 3)),
+        elements=st.sampled_from([np.nan, 0, 1, -1, 0.3, 1e-300, 1.2]) | st.floats(0, 1),
+    ),
+    spread=st.sampled_from([0, 1e-9, 1, 5000]),
+    name=st.sampled_from(["adaptive", "t", "s-t", "st+t"]),
+    likelihood=st.sampled_from(["gaussian", "censored"]),
+    fixed=st.sampled_from([None, {"noise_sd": 1e-200}, {"noise_sd": 1e200}]),
+)
+def test_any_readings_give_shares_or_an_input_error(power, spread, name, likelihood, fixed):
+    table = pd.DataFrame(power, pd.date_range("2025", periods=len(power), freq="1h"))
+    sites = pd.DataFrame({"capacity": 1, "x_km": spread * np.arange(power.shape[1]) / 2, "y_km": 0})
+    with contextlib.suppress(wc.InputError):
+        model = wc.Model(name, likelihood=likelihood, fixed=fixed, window="12h")
+        paths = (
+            wc.fit(wc.Portfolio(table, sites), model)
+            .update(table.shift(2, freq="h"))
+            .forecast(2, 20)
+            .samples
+        )
+        assert ((paths >= 0) & (paths <= 1)).all()
+
+
+def test_the_stubs_match_the_extension():
+    from windcore import _core
+
+    with open(os.path.join(os.path.dirname(wc.__file__), "_core.pyi")) as stream:
+        stubs = stream.read()
+    assert [name for name in dir(_core) if name[0] != "_" and name not in stubs] == []
