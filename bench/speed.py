@@ -14,7 +14,6 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OMP_THREAD_LIMIT="1")
 
@@ -29,11 +28,11 @@ STT = wc.Model("st+t", logit_margin=0)
 PLOT = Path(__file__).resolve().parent.parent / "docs" / "images" / "scaling.png"
 
 
-def portfolio_of(farms: int, length: int | str = 192, **options: Any) -> wc.Portfolio:
+def portfolio_of(farms: int, length: int | str = 192, logit_margin: float = 0) -> wc.Portfolio:
     """As many farms to the square kilometre as the paper has."""
     places = np.random.default_rng(0).random((farms, 2)) * [180, 320] * (farms / 349) ** 0.5
     sites = pd.DataFrame(places, columns=["x_km", "y_km"]).assign(capacity=1.0)
-    return wc.simulate(sites, length, **({"logit_margin": 0} | options))
+    return wc.simulate(sites, length, logit_margin=logit_margin)
 
 
 def job(portfolio: wc.Portfolio, model: wc.Model = STT, threads: int = 1) -> wc.Forecast:

@@ -109,7 +109,7 @@ wc.backtest(wc.simulate(3, "3D", logit_margin=0), "t", workers=1)
     spread=st.sampled_from([0, 1e-9, 1, 5000]),
     name=st.sampled_from(["adaptive", "t", "s-t", "st+t"]),
     likelihood=st.sampled_from(["gaussian", "censored"]),
-    fixed=st.sampled_from([None, {"noise_sd": 1e-200}, {"noise_sd": 1e200}]),
+    fixed=st.sampled_from([None, {"noise_sd": 2e-9}, {"noise_sd": 9e8}, {"noise_sd": 1e200}]),
 )
 def test_any_readings_give_shares_or_an_input_error(power, spread, name, likelihood, fixed):
     table = pd.DataFrame(power, pd.date_range("2025", periods=len(power), freq="1h"))

@@ -108,7 +108,7 @@ class Model:
             object.__setattr__(self, name, dict(given) if given else None)
         for name, value in (self.fixed or {}).items():
             check_choice("A fixed hyperparameter", name, self.hyperparameter_names)
-            _check_between(name, value, *((-1, 1) if name.endswith("rho") else (0, math.inf)))
+            _check_between(name, value, *((-1, 1) if name.endswith("rho") else (1e-9, 1e9)))
         for name, prior in (self.priors or {}).items():
             _check_prior(name, prior)
 

@@ -13,7 +13,8 @@ _MEMORY = pd.Timedelta("14D")
 def persistence(shares: Floats, step: pd.Timedelta, leads: int, samples: int, seed: int) -> Floats:
     """(sample, lead, site): the last reading plus joint paths of change from the last 14 days."""
     recent = pd.DataFrame(shares[-(_MEMORY // step + leads) :].clip(0, 1)).ffill().bfill()
-    known = recent.T.fillna(recent.mean(axis=1)).T.to_numpy()  # a silent farm follows the rest
+    # A farm with no reading at all follows the rest.
+    known = np.where(recent.isna(), recent.mean(axis=1).to_numpy()[:, None], recent)
     if len(known) <= leads or np.isnan(known).any():
         raise InputError("Persistence needs recent readings that span more than the horizon.")
     starts = np.random.default_rng(seed).integers(len(known) - leads, size=(samples, 1))

@@ -77,8 +77,8 @@ def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str 
     text = pd.DataFrame(
         [[tidy("" if v is None else str(v)) for v in c.to_pylist()] for c in cells.columns]
     ).T
-    if text.empty:
-        raise InputError(f"{cells.source} has a header but no sites.")
+    if text.empty or (text[label] == "").all():
+        raise InputError(f"{cells.source} has no site names under {cells.names[label]!r}; add them.")
     # What follows the last site is a footer: a note in one cell, or a line of sums.
     sums = text[label].str.casefold().isin(["total", "totals", "sum"]) | (text[label] == "")
     real = ((text != "").sum(axis=1) > 1) & ~sums
