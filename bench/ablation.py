@@ -40,7 +40,6 @@ PARTS: dict[str, AbstractContextManager[Any]] = {
     "site code and clock": without_input("labels"),
     "weather": without_input("weather"),
     "daily training": patch.object(networks, "_SETTLED_DAYS", 0),
-    "like fleet levels": patch.object(dependence, "_LIKE_LEVEL", 1e9),
     "farm calibration": patch.object(dependence, "_FARM_RATE", 0),
     "total calibration": patch.object(dependence, "_COMMON_RATE", 0),
 }

@@ -5,7 +5,6 @@ import shlex
 from pathlib import Path
 
 import pytest
-
 import windcore as wc
 from windcore.cli import main
 

@@ -10,11 +10,10 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+import windcore as wc
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-
-import windcore as wc
 
 GENERAL = wc.Model("st+t", solver="general", integration="mode", window="12h")  # CHOLMOD's path
 

@@ -4,9 +4,8 @@ import os
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
-
 import windcore as wc
+from playwright.sync_api import sync_playwright
 from windcore.report import forecast_report
 
 ODD = '</option><script>alert(1)</script><img src=x onerror="alert(2)"> $\\frac{$ 風 & "co"'

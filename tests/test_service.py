@@ -10,7 +10,6 @@ from pathlib import Path
 
 import httpx
 import numpy as np
-
 import windcore as wc
 
 SERVICE = Path(__file__).parents[1] / "examples" / "service.py"

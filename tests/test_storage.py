@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import windcore as wc
 from formats.make import MODELS, example, fingerprint
 from hypothesis import given
 from hypothesis import strategies as st
-
-import windcore as wc
 
 FORMATS = Path(__file__).parent / "formats"
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from windcore import _core
-from windcore._types import Floats, Ints
+from windcore._types import Bools, Floats, Ints
 from windcore.adaptive.inputs import Graph
 
 SLOTS = 480  # past origins that are kept
@@ -20,7 +20,6 @@ _FEWEST_ORIGINS = 12
 _FEWEST_DRAWS = 59  # the third from either end then bounds a 90% interval
 _NEVER = np.iinfo(np.int64).min
 _FARM_RATE, _COMMON_RATE = 0.01, 0.04  # of the calibration, in log spread a tick
-_LIKE_LEVEL = 0.15  # how near two fleet levels are to count as alike
 _PARTS = 3
 
 
@@ -48,7 +47,6 @@ class Verified:
 
     tick: int
     origins: Ints  # (anchor), counted in steps since 1970
-    levels: Floats  # (anchor): the fleet's share at the origin
     quantiles: Floats  # (anchor, site, level)
     outcomes: Floats  # (anchor, site), NaN where not usable
 
@@ -57,7 +55,6 @@ class Verified:
 class Dependence:
     anchors: Ints
     origins: Ints  # (slot)
-    levels: Floats  # (slot)
     scores: Floats  # (anchor, slot, site), NaN for a whole (anchor, slot) that is not known
     farm_spread: Floats  # (anchor): log of the factor on every score
     common_spread: Floats  # (anchor): log of the factor on the part that all sites share
@@ -67,7 +64,7 @@ class Dependence:
         anchors = anchor_leads(step)
         scores = np.full((len(anchors), SLOTS, sites), np.nan, dtype=np.float32)
         spreads = np.zeros((2, len(anchors)))
-        return cls(anchors, np.full(SLOTS, _NEVER), np.zeros(SLOTS), scores, *spreads)
+        return cls(anchors, np.full(SLOTS, _NEVER), scores, *spreads)
 
     def copy(self) -> "Dependence":
         """`record` and `calibrate` work in place, on a copy that no fit has yet."""
@@ -91,7 +88,7 @@ class Dependence:
                 if anchor > 0:
                     continue
                 slot = int(self.origins.argmin())
-                self.origins[slot], self.levels[slot] = verified.origins[0], verified.levels[0]
+                self.origins[slot] = verified.origins[0]
                 self.scores[:, slot] = np.nan
             self.scores[anchor, slot] = scores[anchor]
 
@@ -111,7 +108,7 @@ class Dependence:
         ready = np.flatnonzero((usable.sum(axis=1) >= _FEWEST_ORIGINS) & (seen @ weights > 0.5))
         if len(ready):
             rng = np.random.default_rng([verified.tick % 2**63, 1])
-            picks = self._pick(usable[ready], verified.levels[ready], _FEWEST_DRAWS, rng)
+            picks = _pick(usable[ready], _FEWEST_DRAWS, rng)
             scores = self._mix(ready, picks, weights, rng)
             bridges = [_core.Bridge(at, 0, 0, 1, 0, 0) for at in range(len(ready))]
             quantiles = verified.quantiles[ready].reshape(-1, verified.quantiles.shape[2])
@@ -129,34 +126,24 @@ class Dependence:
     def paths(
         self,
         quantiles: Floats,
-        level: float,
         weights: Floats,
         count: int,
         rng: np.random.Generator,
         threads: int,
     ) -> Floats:
-        """(sample, lead, site) from (lead, site, level) quantiles, at this share of the fleet."""
+        """(sample, lead, site) from (lead, site, level) quantiles."""
         leads = len(quantiles)
         used = np.arange(np.searchsorted(self.anchors, leads) + 1)
-        picks = self._pick(
-            self._usable(leads)[None], np.array([level]), max(count, _FEWEST_DRAWS), rng
-        )
+        picks = _pick(self._usable(leads)[None], max(count, _FEWEST_DRAWS), rng)
         scores = self._mix(used, picks, weights, rng)
         bridges = _bridges(self.anchors[used], scores, np.exp(self.farm_spread[used]))[:leads]
         return _core.trace_paths(
             scores, bridges, quantiles.reshape(-1, quantiles.shape[2]), count, threads
         )
 
-    def _usable(self, leads: int) -> Floats:
+    def _usable(self, leads: int) -> Bools:
         known = ~np.isnan(self.scores[: np.searchsorted(self.anchors, leads) + 1, :, 0])
         return np.asarray(known.all(axis=0))
-
-    def _pick(self, usable: Floats, levels: Floats, count: int, rng: np.random.Generator) -> Ints:
-        """(part, sample, row of `usable`): slots, mostly from origins at a like fleet level."""
-        distance = (self.levels - levels[:, None]) / _LIKE_LEVEL
-        running = np.cumsum(usable * (0.05 + np.exp(-(distance**2) / 2)), axis=1)
-        draws = rng.random((_PARTS, count))
-        return np.stack([np.searchsorted(row, draws * row[-1], "right") for row in running], axis=2)
 
     def _mix(self, anchors: Ints, picks: Ints, weights: Floats, rng: np.random.Generator) -> Floats:
         """(sample, anchor, site) scores, each column with mean zero and the calibrated spread."""
@@ -173,6 +160,13 @@ class Dependence:
         sd = np.sqrt(np.einsum("sai,sai->ai", scores, scores) / (len(scores) - 1)) + 1e-6
         scores *= (np.exp(self.farm_spread[anchors])[:, None] / sd).astype(np.float32)
         return scores
+
+
+def _pick(usable: Bools, count: int, rng: np.random.Generator) -> Ints:
+    """(part, sample, row) slots, at random among each row's (row, slot) usable ones."""
+    usable_first = np.argsort(~usable, axis=1, kind="stable")
+    ranks = (rng.random((_PARTS, count, 1)) * usable.sum(axis=1)).astype(int)
+    return np.asarray(usable_first[np.arange(len(usable)), ranks])
 
 
 def _completed(scores: Floats, graph: Graph, rng: np.random.Generator) -> Floats:

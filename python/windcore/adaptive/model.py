@@ -10,7 +10,7 @@ import pandas as pd
 from windcore._runtime import serial_blas
 from windcore._types import Floats, Ints
 from windcore.adaptive.dependence import SLOTS, Dependence, Verified
-from windcore.adaptive.inputs import AGE, COUNT, IDLE, LEVEL, Graph, empty_state, warp
+from windcore.adaptive.inputs import AGE, COUNT, IDLE, Graph, empty_state, warp
 from windcore.adaptive.kriging import carry_over
 from windcore.adaptive.marginals import Marginals
 from windcore.adaptive.networks import HORIZON
@@ -126,7 +126,7 @@ class Adaptive:
             dependence, weights = Dependence.empty(step, shares.shape[1]), _weights(fleet)
             replay: deque[Verified] = deque(maxlen=_REPLAY)
             for verified in _verify(
-                marginals, dependence, view, shares, first, ticks, weights, threads, True
+                marginals, dependence, view, shares, first, ticks, threads, True
             ):
                 dependence.record(verified, graph)
                 replay.append(verified)
@@ -221,7 +221,7 @@ def _learn(
         np.unique(ticks[:, None] - _steps_back(dependence.anchors, stride)),
     )
     view = _view(learned, history, shares, skip, origins, 0)
-    for verified in _verify(marginals, dependence, view, shares, first, ticks, weights, 1):
+    for verified in _verify(marginals, dependence, view, shares, first, ticks, 1):
         dependence.calibrate(verified, weights)
         dependence.record(verified, marginals.graph)
     if not (closing and marginals.networks.still_learning):
@@ -239,10 +239,6 @@ def _steps_back(anchors: Ints, stride: int) -> Ints:
     return -(-anchors // stride) * stride
 
 
-def _fleet_level(states: Floats, weights: Floats) -> Floats:
-    return np.asarray((np.ascontiguousarray(states[..., LEVEL].T) * weights).sum(axis=1))
-
-
 def _verify(
     marginals: Marginals,
     dependence: Dependence,
@@ -250,14 +246,13 @@ def _verify(
     shares: Floats,
     first: int,
     ticks: Ints,
-    weights: Floats,
     threads: int,
     held_out: bool = False,
 ) -> Iterator[Verified]:
     """What each of these rows brings to light."""
-    anchors, levels = dependence.anchors, _fleet_level(view.states, weights)
+    anchors = dependence.anchors
     back = _steps_back(anchors, _stride(view.step))
-    for batch in np.array_split(ticks, min(len(ticks), 1 + len(ticks) * len(weights) // 2000)):
+    for batch in np.array_split(ticks, min(len(ticks), 1 + len(ticks) * shares.shape[1] // 2000)):
         rows = batch[:, None] - back
         origin = np.searchsorted(view.origins, rows.clip(0))
         quantiles = marginals.quantiles(
@@ -268,9 +263,7 @@ def _verify(
         fair = (states[..., AGE] == 0) & (states[..., COUNT] > 0) & (rows >= 0)[..., None]
         outcomes = np.where(fair, shares[rows.clip(0) + anchors], np.nan)
         for at, tick in enumerate(batch):
-            yield Verified(
-                first + int(tick), first + rows[at], levels[origin[at]], quantiles[at], outcomes[at]
-            )
+            yield Verified(first + int(tick), first + rows[at], quantiles[at], outcomes[at])
 
 
 def _paths(
@@ -297,8 +290,7 @@ def _paths(
     quantiles = learned.marginals.quantiles(
         view, np.zeros(leads, int), np.arange(1, leads + 1), threads
     )
-    level = float(_fleet_level(view.states, weights)[0])
-    paths = learned.dependence.paths(quantiles, level, weights, count, rng, threads)
+    paths = learned.dependence.paths(quantiles, weights, count, rng, threads)
     if len(new := targets[~known[targets]]):
         places = fleet.places.copy()
         if fleet.projection is None:  # Without coordinates, a site never read could be anywhere.

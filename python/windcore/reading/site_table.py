@@ -78,7 +78,9 @@ def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str 
         [[tidy("" if v is None else str(v)) for v in c.to_pylist()] for c in cells.columns]
     ).T
     if text.empty or (text[label] == "").all():
-        raise InputError(f"{cells.source} has no site names under {cells.names[label]!r}; add them.")
+        raise InputError(
+            f"{cells.source} has no site names under {cells.names[label]!r}; add them."
+        )
     # What follows the last site is a footer: a note in one cell, or a line of sums.
     sums = text[label].str.casefold().isin(["total", "totals", "sum"]) | (text[label] == "")
     real = ((text != "").sum(axis=1) > 1) & ~sums
