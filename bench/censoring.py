@@ -41,7 +41,7 @@ def simulated() -> None:
 
 def measured(name: str) -> None:
     portfolio = read_case(name)[0]
-    stride = len(portfolio.power) // 50 + 1
+    stride = len(portfolio.power) // 30 + 1
     result = wc.backtest(portfolio, MODELS, window="2D", stride=stride, refit=stride, samples=500)
     print(f"{name}: {result.setting}; {len(result.failures)} failures\n")
     show(result.summary()[["model", "level", "crps", "coverage90"]])
