@@ -28,11 +28,13 @@ STT = wc.Model("st+t", logit_margin=0)
 PLOT = Path(__file__).resolve().parent.parent / "docs" / "images" / "scaling.png"
 
 
-def portfolio_of(farms: int, length: int | str = 192, logit_margin: float = 0) -> wc.Portfolio:
+def portfolio_of(
+    farms: int, length: int | str = 192, logit_margin: float = 0, intercept: float = -1
+) -> wc.Portfolio:
     """As many farms to the square kilometre as the paper has."""
     places = np.random.default_rng(0).random((farms, 2)) * [180, 320] * (farms / 349) ** 0.5
     sites = pd.DataFrame(places, columns=["x_km", "y_km"]).assign(capacity=1.0)
-    return wc.simulate(sites, length, logit_margin=logit_margin)
+    return wc.simulate(sites, length, logit_margin=logit_margin, intercept=intercept)
 
 
 def job(portfolio: wc.Portfolio, model: wc.Model = STT, threads: int = 1) -> wc.Forecast:
@@ -135,7 +137,7 @@ def adaptive() -> None:
 
 
 def censored() -> None:
-    portfolio = portfolio_of(349, logit_margin=0.05)
+    portfolio = portfolio_of(349, logit_margin=0.05, intercept=-1.55)
     for approximation in ("ep", "laplace"):
         model = wc.Model("st+t", likelihood="censored", approximation=approximation)
         taken = measure(portfolio, model)[0]

@@ -138,20 +138,17 @@ def gather(
         table = np.array(values, order="F")
     else:
         table = np.full((len(grid.times), len(names)), np.nan)
-        place: Ints
+        missing = np.isnan(values)
+        source: Ints | range
         if columns is None:
-            source, place = np.nonzero(~np.isnan(values))
-            known = values[source, place]
+            source, place = np.nonzero(~missing)
+            known, cells = values[source, place], grid.rows[source] * len(names) + place
         else:
-            source = np.flatnonzero(~np.isnan(values))
-            place, known = (
-                (columns, values)
-                if len(source) == len(values)
-                else (columns[source], values[source])
-            )
-        cells = grid.rows[source]
-        cells *= len(names)
-        cells += place
+            source, known, cells = range(len(values)), values, grid.rows * len(names)
+            cells += columns
+            if missing.any():
+                source = np.flatnonzero(~missing)
+                known, cells = known[source], cells[source]
         flat = table.reshape(-1)
         flat[cells] = known
         if (clash := flat[cells] != known).any():
@@ -159,7 +156,7 @@ def gather(
             other = int(np.flatnonzero((cells == cells[one]) & (known != known[one]))[0])
             raise InputError(
                 f"{where(source[one])} and {where(source[other])} give {known[one]:g} and "
-                f"{known[other]:g} for {names[place[one]]!r} at {grid.times[grid.rows[source[one]]]}. "
+                f"{known[other]:g} for {names[cells[one] % len(names)]!r} at {grid.times[grid.rows[source[one]]]}. "
                 "Remove one. If the clocks went back then, name the zone with --timezone."
             )
     return pd.DataFrame(table, index=grid.times, columns=pd.Index(names, name="site"), copy=False)

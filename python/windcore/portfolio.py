@@ -39,7 +39,7 @@ class Portfolio:
         max_zero_share: float | None = None,
     ) -> None:
         power, self.step = regular(power, "power")
-        if np.isnan(power.to_numpy()).all():
+        if np.isnan(np.fmax.reduce(power.to_numpy(), axis=None)):
             raise InputError("power has no readings: every value is missing.")
         if sites is None:
             sites = _estimate_sites(power)

@@ -36,7 +36,9 @@ def check_units(power: pd.DataFrame, capacity: pd.Series, step: pd.Timedelta) ->
     if not (peaks > 0).any():
         return
     cure = "Say which with --power-unit and --capacity-unit."
-    over = (values > 1.5 * capacity.to_numpy()).sum(axis=0) > 0.1 * (values > 0).sum(axis=0)
+    over = peaks > 1.5
+    high = values[:, over]
+    over[over] = (high > 1.5 * capacity.to_numpy()[over]).sum(axis=0) > 0.1 * (high > 0).sum(axis=0)
     if over.sum() > (peaks > 0).sum() / 2:
         raise InputError(
             f"The readings reach {np.median(peaks[over]):,.1f} times the capacity (as at "

@@ -53,6 +53,17 @@ def _plain(column: Any) -> Floats | None:
         return None
 
 
+def _fill(out: Floats, column: Any) -> bool:
+    """`_plain` straight into `out`, with no copy of the whole column on the way."""
+    start = 0
+    for chunk in getattr(column, "chunks", [column]):
+        if (found := _plain(chunk)) is None:
+            return False
+        out[start : start + len(found)] = found
+        start += len(found)
+    return True
+
+
 def _cleaned(column: Any) -> Any:
     """Lower case, with one kind of minus and no grouping spaces; null where missing."""
     text = pc.utf8_lower(pc.utf8_trim_whitespace(column.cast(pa.string())))
@@ -80,17 +91,16 @@ def read_numbers(cells: Cells, which: Sequence[int], decimal: str | None) -> Flo
     """(row, column), NaN where missing."""
     values = np.empty((len(cells.columns[0]), len(which)), order="F")
     plain = [
-        _plain(cells.columns[at]) if decimal != "," or not is_text(cells.columns[at]) else None
-        for at in which
+        decimal != "," or not is_text(column) for column in (cells.columns[at] for at in which)
     ]
+    for out, at in enumerate(which):
+        plain[out] = plain[out] and _fill(values[:, out], cells.columns[at])
     hard = {
-        at: _cleaned(cells.columns[at])
-        for at, found in zip(which, plain, strict=True)
-        if found is None
+        at: _cleaned(cells.columns[at]) for at, done in zip(which, plain, strict=True) if not done
     }
     mark = decimal or _decimal_mark(cells, which, hard)
-    for out, (at, found) in enumerate(zip(which, plain, strict=True)):
-        if found is None or (mark == "," and is_text(cells.columns[at])):
+    for out, at in enumerate(which):
+        if at in hard or (mark == "," and is_text(cells.columns[at])):
             text = hard[at] if at in hard else _cleaned(cells.columns[at])
             if (row := pc.index(_fits(text, mark), False).as_py()) >= 0:
                 raise InputError(
@@ -98,8 +108,7 @@ def read_numbers(cells: Cells, which: Sequence[int], decimal: str | None) -> Flo
                     "Correct it, leave it empty, or set --decimal."
                 )
             text = pc.replace_substring(text, "." if mark == "," else ",", "")
-            found = _plain(pc.replace_substring(text, ",", "."))
-        values[:, out] = found
+            values[:, out] = _plain(pc.replace_substring(text, ",", "."))
         if (infinite := np.isinf(values[:, out])).any():
             raise InputError(f"{_cell(cells, at, int(infinite.argmax()))} is infinite; correct it.")
     return values

@@ -228,7 +228,7 @@ def _block(
                 f"{cells.source} has {site!r} in {unit}, and another file in {units[site]}; use one unit."
             )
         units[site] = unit or units.get(site)
-    indices = np.array([names.setdefault(site, len(names)) for site in sites])
+    indices = np.array([names.setdefault(site, len(names)) for site in sites], np.int32)
     columns = indices[series][:, None] if layout.sites else indices[None]
 
     filled = np.asarray(~np.isnan(values).all(axis=1))
