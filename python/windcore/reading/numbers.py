@@ -54,9 +54,9 @@ def _plain(column: Any) -> Floats | None:
 
 
 def _fill(out: Floats, column: Any) -> bool:
-    """`_plain` straight into `out`, with no copy of the whole column on the way."""
+    """`_plain` straight into `out`, with no copy of a long column on the way."""
     start = 0
-    for chunk in getattr(column, "chunks", [column]):
+    for chunk in getattr(column, "chunks", [column]) if len(column) > 10**6 else [column]:
         if (found := _plain(chunk)) is None:
             return False
         out[start : start + len(found)] = found
