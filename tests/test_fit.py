@@ -123,6 +123,12 @@ def test_a_site_outside_a_given_mesh_is_named(portfolio):
         fit.forecast(sites=table([[5000, 0]]).set_axis(["Atlantis"]))
 
 
+def test_a_far_site_is_named_if_the_field_is_wider_than_the_mesh(portfolio):
+    fit = wc.fit(portfolio, wc.Model("st+t", fixed={"field_range_km": 5000}))
+    with pytest.raises(wc.InputError, match="'Atlantis' lie outside the mesh"):
+        fit.forecast(sites=table([[5000, 0]]).set_axis(["Atlantis"]))
+
+
 def test_clipped_readings_are_counted(portfolio):
     power = portfolio.power.copy()
     power.iloc[5:8, 0], power.iloc[9, 1] = -0.1, 1.1 * portfolio.sites["capacity"].iloc[1]

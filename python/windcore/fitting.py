@@ -149,7 +149,7 @@ class Fit:
         if power is not None and not (isinstance(power, pd.DataFrame) and power.empty):
             history = history.with_power(power, fleet.sites["capacity"])
         latent = self._latent
-        if fleet is not self._fleet:
+        if fleet is not self._fleet and (not self._adaptive or self._adaptive.latent_share > 0):
             latent = latent.covering(_window(self.model, fleet, history)[0])
         rows = len(self._history.shares)
         adaptive = self._adaptive and self._adaptive.updated(fleet, history, rows)

@@ -125,7 +125,7 @@ class Latent:
         mesh = self.lattice.mesh(window.places)
         # A field that is wider than the mesh has a variance that depends on the mesh's area.
         width, new_width = (float(np.ptp(m.vertices[:, 0])) for m in (self.mesh, mesh))
-        if new_width > 1.01 * width and self.mode["field_range_km"] > width / 2:
+        if new_width > 1.01 * width and self.mode["field_range_km"] > width:
             _check_inside(self.mesh, window, "Add them to the portfolio's sites, and fit again.")
             mesh = self.mesh
         return replace(self, mesh=mesh, meshed_sites=len(window.names))
