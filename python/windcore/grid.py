@@ -140,6 +140,7 @@ def gather(
         table = np.full((len(grid.times), len(names)), np.nan)
         missing = np.isnan(values)
         source: Ints | range
+        cells: Ints
         if columns is None:
             source, place = np.nonzero(~missing)
             known, cells = values[source, place], grid.rows[source] * len(names) + place
