@@ -135,7 +135,7 @@ def gather(
     Equal duplicates merge, and conflicting ones are an error.
     """
     if columns is None and np.array_equal(grid.rows, np.arange(len(grid.times))):
-        table = np.array(values, order="F")
+        table = values
     else:
         table = np.full((len(grid.times), len(names)), np.nan)
         missing = np.isnan(values)
@@ -175,7 +175,7 @@ def regular(
     if names.has_duplicates:
         raise InputError(f"{what} has the column {names[names.duplicated()][0]!r} twice; drop one.")
     try:
-        values = frame.to_numpy(dtype=float, na_value=np.nan)
+        values = frame.to_numpy(dtype=float, copy=True, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold numbers, with NaN for gaps: {error}.") from None
     if np.isinf(values).any():

@@ -241,7 +241,7 @@ def _text(
                 pyarrow.csv.ReadOptions(
                     column_names=list(by_label),
                     use_threads=False,
-                    block_size=max(_LARGE, min(2**15 * width, 2**24)),
+                    block_size=max(2**20, 256 * width),
                 ),
                 pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in data),
                 pyarrow.csv.ConvertOptions(

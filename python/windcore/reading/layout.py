@@ -75,9 +75,10 @@ def _mostly(column: Any, pattern: re.Pattern[str], whole: bool = False) -> bool:
 def _time_columns(cells: Cells, options: ReadOptions) -> list[int]:
     if options.time_column:
         return [cells.find(name, "--time-column") for name in options.time_column]
-    everything = range(len(cells.names))
-    dated = [at for at in everything if _mostly(cells.columns[at], LOOKS_LIKE_TIME)]
-    clocks = [at for at in everything if _mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
+    # In a wide table the times stand at one end.
+    near_ends = [at for at in range(len(cells.names)) if not 20 <= at < len(cells.names) - 5]
+    dated = [at for at in near_ends if _mostly(cells.columns[at], LOOKS_LIKE_TIME)]
+    clocks = [at for at in near_ends if _mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
     named = cells.first_of(TIME_KEYS)
     if dated and not _mostly(cells.columns[dated[0]], re.compile(r".*(\d:\d\d|\dT\d)")):
         hour = clocks[0] if clocks else cells.first_of(("hour", "hourending"))

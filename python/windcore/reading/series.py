@@ -264,9 +264,8 @@ def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Callable[
             f"Only some of {sources} state a time zone; give the others' with --timezone."
         )
     times = [block.times.tz_convert(zones[-1]) if zones[-1] else block.times for block in blocks]
-    codes, distinct = pd.factorize(
-        pd.DatetimeIndex(times[0].append(times[1:]) if times[1:] else times[0])
-    )
+    together = pd.DatetimeIndex(times[0].append(times[1:]) if times[1:] else times[0])
+    codes, distinct = _factorised(together)
     if len(distinct) < 2 and onto is None:
         raise InputError(f"{sources} has readings at one time only; a forecast needs a history.")
     grid = snap(
@@ -274,6 +273,16 @@ def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Callable[
     )
     _warn_of_clock_change(grid)
     return Grid(grid.times, grid.step, grid.rows[codes]), where
+
+
+def _factorised(times: pd.DatetimeIndex) -> tuple[Ints, pd.DatetimeIndex]:
+    """As `pandas.factorize`, but hashing each run of equal times once."""
+    values = (times.tz_convert(None) if times.tz else times).to_numpy()
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    codes, distinct = pd.factorize(times[starts])
+    return codes.astype(np.int32).repeat(np.diff(starts, append=len(times))), pd.DatetimeIndex(
+        distinct
+    )
 
 
 def _warn_of_clock_change(grid: Grid) -> None:

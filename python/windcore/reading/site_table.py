@@ -75,8 +75,12 @@ def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str 
     named = cells.first_of((*map(key, options.site_column or ()), *SITE_KEYS[:-2]))
     label = others[0] if named is None else named
     text = pd.DataFrame(
-        [[tidy("" if v is None else str(v)) for v in c.to_pylist()] for c in cells.columns]
-    ).T
+        {
+            at: [tidy("" if v is None else str(v)) for v in c.to_pylist()]
+            for at, c in enumerate(cells.columns)
+        },
+        dtype=str,
+    )
     if text.empty or (text[label] == "").all():
         raise InputError(
             f"{cells.source} has no site names under {cells.names[label]!r}; add them."
