@@ -240,7 +240,7 @@ def _text(
                 pa.BufferReader(pa.py_buffer(data)[offset:]),
                 pyarrow.csv.ReadOptions(
                     column_names=list(by_label),
-                    use_threads=False,
+                    use_threads=len(data) > 16 * _LARGE,
                     block_size=max(2**20, 256 * width),
                 ),
                 pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in data),
