@@ -218,3 +218,11 @@ class TestOperatorFiles:
         power = read("ons")
         assert power.at[pd.Timestamp("2026-08-01 00:00"), "MAEDT7"] == 7.21
         assert power.at[pd.Timestamp("2026-08-01 00:30"), "CEUCZ"] == 2.927
+
+
+def test_a_large_file_warns_once_of_a_column_of_words(tmp_path, monkeypatch):
+    monkeypatch.setattr("windcore.reading.cells._LARGE", 0)
+    forms.clean().assign(remark="fine").to_csv(tmp_path / "power.csv")
+    with pytest.warns(wc.DataWarning) as caught:
+        wc.read_portfolio(tmp_path / "power.csv")
+    assert sum("'remark' hold no numbers" in str(one.message) for one in caught) == 1

@@ -3,7 +3,7 @@
 import datetime
 import numbers
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -45,12 +45,15 @@ def describe(length: pd.Timedelta) -> str:
     return f"{length.total_seconds():g} s"
 
 
+def utc_clock(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Without a zone: in UTC where there was one."""
+    return times.tz_convert(None) if times.tz else times
+
+
 def nanoseconds(times: pd.DatetimeIndex) -> Ints:
     """Since 1970, in UTC where there is a zone."""
     try:
-        return (
-            (times.tz_convert(None) if times.tz else times).as_unit("ns").to_numpy().view(np.int64)
-        )
+        return utc_clock(times).as_unit("ns").to_numpy().view(np.int64)
     except pd.errors.OutOfBoundsDatetime as error:
         raise InputError(f"A time stamp is centuries away ({error}); correct it.") from None
 
@@ -123,44 +126,51 @@ def times_from(start: pd.Timestamp, step: pd.Timedelta, count: int) -> pd.Dateti
     return times if start.tz is None else times.tz_localize("UTC").tz_convert(start.tz)
 
 
-def gather(
-    grid: Grid,
-    names: Sequence[str],
-    values: Floats,
-    where: Callable[[int], str],
-    columns: Ints | None = None,
+def gather_rows(
+    grid: Grid, names: Sequence[str], values: Floats, where: Callable[[int], str]
 ) -> pd.DataFrame:
-    """A table on the grid, from (stamp, name) values, or from one value and column per stamp.
+    """A table on the grid from (stamp, name) values, with duplicates as in `gather_cells`."""
+    if np.array_equal(grid.rows, np.arange(len(grid.times))):
+        return _table(grid, names, values)
+    stamps, columns = np.nonzero(~np.isnan(values))
+    return gather_cells(
+        replace(grid, rows=grid.rows[stamps]),
+        names,
+        values[stamps, columns],
+        columns,
+        lambda at: where(stamps[at]),
+    )
+
+
+def gather_cells(
+    grid: Grid, names: Sequence[str], values: Floats, columns: Ints, where: Callable[[int], str]
+) -> pd.DataFrame:
+    """A table on the grid from one value and one column per stamp.
 
     Equal duplicates merge, and conflicting ones are an error.
     """
-    if columns is None and np.array_equal(grid.rows, np.arange(len(grid.times))):
-        table = values
-    else:
-        table = np.full((len(grid.times), len(names)), np.nan)
-        missing = np.isnan(values)
-        source: Ints | range
-        cells: Ints
-        if columns is None:
-            source, place = np.nonzero(~missing)
-            known, cells = values[source, place], grid.rows[source] * len(names) + place
-        else:
-            source, known, cells = range(len(values)), values, grid.rows * len(names)
-            cells += columns
-            if missing.any():
-                source = np.flatnonzero(~missing)
-                known, cells = known[source], cells[source]
-        flat = table.reshape(-1)
-        flat[cells] = known
-        if (clash := flat[cells] != known).any():
-            one = int(clash.argmax())
-            other = int(np.flatnonzero((cells == cells[one]) & (known != known[one]))[0])
-            raise InputError(
-                f"{where(source[one])} and {where(source[other])} give {known[one]:g} and "
-                f"{known[other]:g} for {names[cells[one] % len(names)]!r} at {grid.times[grid.rows[source[one]]]}. "
-                "Remove one. If the clocks went back then, name the zone with --timezone."
-            )
-    return pd.DataFrame(table, index=grid.times, columns=pd.Index(names, name="site"), copy=False)
+    cells = grid.rows * len(names)
+    cells += columns
+    known = ~np.isnan(values)
+    if not known.all():
+        cells, values = cells[known], values[known]
+    flat = np.full(len(grid.times) * len(names), np.nan)
+    flat[cells] = values
+    if (clash := flat[cells] != values).any():
+        one = int(clash.argmax())
+        other = int(((cells == cells[one]) & (values != values[one])).argmax())
+        first, second = (where(int(stamp)) for stamp in np.flatnonzero(known)[[one, other]])
+        row, column = divmod(int(cells[one]), len(names))
+        raise InputError(
+            f"{first} and {second} give {values[one]:g} and {values[other]:g} for "
+            f"{names[column]!r} at {grid.times[row]}. Remove one. If the clocks went back then, "
+            "name the zone with --timezone."
+        )
+    return _table(grid, names, flat.reshape(len(grid.times), len(names)))
+
+
+def _table(grid: Grid, names: Sequence[str], values: Floats) -> pd.DataFrame:
+    return pd.DataFrame(values, index=grid.times, columns=pd.Index(names, name="site"), copy=False)
 
 
 def regular(
@@ -188,7 +198,7 @@ def regular(
         return f"{what}, row {row}"
 
     grid = snap(frame.index, where, len(names), onto)
-    return gather(grid, names.tolist(), values, where), grid.step
+    return gather_rows(grid, names.tolist(), values, where), grid.step
 
 
 def in_zone(frame: pd.DataFrame, zone: datetime.tzinfo | None, what: str) -> pd.DataFrame:

@@ -66,8 +66,12 @@ def crps(samples: ArrayLike, outcomes: ArrayLike, fair: bool = True) -> Floats:
 def pinball(samples: ArrayLike, outcomes: ArrayLike, levels: Sequence[float] = LEVELS) -> Floats:
     """(level, ...): the pinball loss of the samples' quantiles."""
     x, y = _checked(samples, outcomes)
-    errors = y - sample_quantiles(x, levels)
-    return np.asarray(errors * (_column(levels, y) - (errors < 0)))
+    return quantile_loss(sample_quantiles(x, levels), y, levels)
+
+
+def quantile_loss(quantiles: Floats, outcomes: Floats, levels: Sequence[float]) -> Floats:
+    errors = outcomes - quantiles
+    return np.asarray(errors * (_column(levels, outcomes) - (errors < 0)))
 
 
 def hits(samples: ArrayLike, outcomes: ArrayLike, levels: Sequence[float] = LEVELS) -> Floats:

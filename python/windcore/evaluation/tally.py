@@ -65,7 +65,7 @@ class Tally:
         )
         known, quantiles, crps = ~np.isnan(y), sample_quantiles(x, LEVELS), scores.crps(x, y)
         at = {round(100 * level): values for level, values in zip(LEVELS, quantiles, strict=True)}
-        loss = (y - quantiles) * (np.array(LEVELS)[:, None, None] - (y < quantiles))
+        loss = scores.quantile_loss(quantiles, y, LEVELS)
         widths = [at[50 + size // 2] - at[50 - size // 2] for size in INTERVALS]
         values = [
             known,

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from windcore.errors import InputError, listed, warn
+from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, is_unit_row, key, tidy
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME, stated_zone
 from windcore.reading.numbers import holds_numbers
@@ -37,6 +37,7 @@ class Layout:
     sites: list[int]  # none in a wide table
     values: dict[int, str]  # by column: the site's name in a wide table
     units: dict[int, str | None]
+    wordy: list[str]  # the columns that were passed over, unasked, for holding no numbers
 
 
 def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
@@ -127,6 +128,7 @@ def find_layout(
     sites = [cells.find(name, "--site-column") for name in options.site_column or ()]
     chosen = [cells.find(name, "--value-column") for name in options.value_column or ()]
     names = dict(zip(rest, match_sites([cells.names[at] for at in rest], known), strict=True))
+    wordy: list[str] = []
     listed_sites = [at for at in rest if known is not None and names[at] in known]
     numeric = [at for at in rest if at not in sites and holds_numbers(cells.columns[at])]
 
@@ -145,15 +147,11 @@ def find_layout(
         chosen = [_value_column(cells, chosen or numeric, quantity)]
     elif not chosen:
         chosen = sorted({*numeric, *listed_sites})
-        words = [
-            at
+        wordy = [
+            cells.names[at]
             for at in rest
             if at not in chosen and not _mostly(cells.columns[at], LOOKS_LIKE_TIME)
         ]
-        if words and chosen:
-            warn(
-                f"{cells.source}: the columns {listed(cells.names[at] for at in words)} hold no numbers, and are left out."
-            )
     if not chosen:
         raise InputError(f"{cells.source} has no column of numbers among {listed(cells.names)}.")
     values = {at: names.get(at, cells.names[at]) for at in chosen}
@@ -168,7 +166,7 @@ def find_layout(
         units.update(
             {at: stated_unit(cells.units[at]) for at in chosen if cells.names[at] in known}
         )
-    return Layout(times, sites, values, units)
+    return Layout(times, sites, values, units, wordy)
 
 
 def _site_columns(cells: Cells, rest: list[int], numeric: list[int]) -> list[int]:

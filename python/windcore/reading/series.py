@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from windcore._types import FilePath, Floats, Ints
 from windcore.errors import InputError, listed, warn
-from windcore.grid import Grid, gather, snap
+from windcore.grid import Grid, gather_cells, gather_rows, snap, utc_clock
 from windcore.reading.cells import Cells, key, read_cells, tidy
 from windcore.reading.dates import Stamps, parse_stamps, stated_zone
 from windcore.reading.files import contents
@@ -86,6 +86,8 @@ def read_series(
         if len(cells.columns[0]) == 0:
             raise InputError(f"{source} has a header but no rows.")
         layout = find_layout(cells, options, known, quantity)
+        if layout.wordy:
+            warn(f"{source}: the columns {listed(layout.wordy)} hold no numbers, and are left out.")
         parts.append(_Part(cells, layout, *_time_texts(cells, layout)))
 
     # Day against month is settled over all the files together.
@@ -112,9 +114,9 @@ def _combine(
     blocks: list["_Block"], grid: Grid, names: list[str], where: Callable[[int], str]
 ) -> pd.DataFrame:
     if len(blocks) == 1 and len(blocks[0].columns) == 1:
-        return gather(grid, names, blocks[0].values, where)
+        return gather_rows(grid, names, blocks[0].values, where)
     if len(blocks) == 1:
-        return gather(grid, names, blocks[0].values[:, 0], where, blocks[0].columns[:, 0])
+        return gather_cells(grid, names, blocks[0].values[:, 0], blocks[0].columns[:, 0], where)
     row_of = np.repeat(
         np.arange(len(grid.rows)),
         np.concatenate([np.full(len(b.values), b.values.shape[1]) for b in blocks]),
@@ -122,7 +124,7 @@ def _combine(
     values = np.concatenate([b.values.ravel() for b in blocks])
     columns = np.concatenate([np.broadcast_to(b.columns, b.values.shape).ravel() for b in blocks])
     cells_grid = Grid(grid.times, grid.step, grid.rows[row_of])
-    return gather(cells_grid, names, values, lambda at: where(row_of[at]), columns)
+    return gather_cells(cells_grid, names, values, columns, lambda at: where(row_of[at]))
 
 
 def _without_records(cells: Cells) -> Cells:
@@ -277,12 +279,11 @@ def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Callable[
 
 def _factorised(times: pd.DatetimeIndex) -> tuple[Ints, pd.DatetimeIndex]:
     """As `pandas.factorize`, but hashing each run of equal times once."""
-    values = (times.tz_convert(None) if times.tz else times).to_numpy()
+    values = utc_clock(times).to_numpy()
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
     codes, distinct = pd.factorize(times[starts])
-    return codes.astype(np.int32).repeat(np.diff(starts, append=len(times))), pd.DatetimeIndex(
-        distinct
-    )
+    lengths = np.diff(starts, append=len(times))
+    return codes.astype(np.int32).repeat(lengths), pd.DatetimeIndex(distinct)
 
 
 def _warn_of_clock_change(grid: Grid) -> None:
