@@ -52,14 +52,17 @@ def test_process_pools_after_a_threaded_fit(portfolio, method):
 def test_one_thread_keeps_the_work_on_the_calling_thread():
     run = python("""
 import os, time
+from concurrent.futures import ThreadPoolExecutor
 os.environ.pop("OPENBLAS_NUM_THREADS", None)
 import windcore as wc
 portfolio = wc.simulate(40, "6D", step="1h")
 wc.fit(portfolio, "t"); time.sleep(0.5)
-process, own = time.process_time(), time.thread_time()
-for model in ("adaptive", wc.Model("st+t", solver="general", integration="mode", window="15h")):
-    wc.fit(portfolio, model, threads=1).forecast().aggregate()
-print((time.thread_time() - own) / (time.process_time() - process))
+def own_share():
+    process, own = time.process_time(), time.thread_time()
+    for model in ("adaptive", wc.Model("st+t", solver="general", integration="mode", window="15h")):
+        wc.fit(portfolio, model, threads=1).forecast().aggregate()
+    return (time.thread_time() - own) / (time.process_time() - process)
+print(ThreadPoolExecutor(1).submit(own_share).result())  # the main thread would hand work over
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 print(wc.fit(portfolio, "t").summary())
 """)
@@ -67,26 +70,53 @@ print(wc.fit(portfolio, "t").summary())
     assert "on 1 thread\n" in run.stdout
 
 
-def test_a_long_fit_releases_the_gil_and_stops_on_ctrl_c():
-    run = python("""
-import os, signal, sys, threading, time
+@pytest.mark.parametrize(
+    "job",
+    [
+        "wc.simulate(1500), 'st+t', threads=2",  # many short factorisations
+        "wc.simulate(349), wc.Model('st+t', solver='general', backend='eigen')",  # a long one
+    ],
+)
+def test_a_long_fit_releases_the_gil_and_stops_on_ctrl_c(job):
+    run = python(f"""
+import os, signal, threading, time
 import windcore as wc
 signal.signal(signal.SIGINT, signal.default_int_handler)
-portfolio, main = wc.simulate(1500), threading.get_ident()
 def interrupt():
     global sent
-    while sys._current_frames()[main].f_code.co_name != "estimate":
+    while not any(thread.name.startswith("windcore") for thread in threading.enumerate()):
         time.sleep(0.01)
     time.sleep(0.5)
     sent = time.process_time()
     os.kill(os.getpid(), signal.SIGINT)
 threading.Thread(target=interrupt).start()
 try:
-    wc.fit(portfolio, "st+t", threads=2)
+    wc.fit({job})
 except KeyboardInterrupt:
     print(time.process_time() - sent)
 """)
     assert float(run.stdout) < 1  # of processor time, which other load does not stretch
+    assert run.stderr == ""
+
+
+def test_work_that_was_interrupted_stops_at_its_next_poll():
+    run = python("""
+import os, signal, time
+from windcore._runtime import stoppable
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def work(poll):
+    time.sleep(0.2)
+    os.kill(os.getpid(), signal.SIGINT)
+    for _ in range(2000):
+        time.sleep(0.01)
+        poll()
+    print("finished")
+try:
+    stoppable(work)
+except KeyboardInterrupt:
+    print("interrupted")
+""")
+    assert run.stdout == "interrupted\n"
 
 
 def test_the_library_is_light_and_silent():

@@ -82,7 +82,16 @@ def test_any_hyperparameters_and_knots(sds, rhos, range_km, spacing, case, seed)
 def draw(problem, points, weights, samples, threads=1):
     options = {"margin": 0, "offset": 0, "ceilings": np.empty(0), "shares": False}
     return _core.sample(
-        problem, points, weights, LEADS, list(range(SITES)), samples, 3, **options, threads=threads
+        problem,
+        points,
+        weights,
+        LEADS,
+        list(range(SITES)),
+        samples,
+        3,
+        **options,
+        threads=threads,
+        poll=lambda: None,
     ).reshape(samples, -1)
 
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <type_traits>
 
 #include "base/simd.hpp"
 
@@ -67,6 +68,12 @@ void fill(Random::State& state, Real* out, Index count) {
   constexpr Index kBlock = Index{2} * kPairs;
   std::array<float, kBlock> block;  // NOLINT(*-member-init): filled before each use
   for (Index start = 0; start < count; start += kBlock) {
+    if constexpr (std::is_same_v<Real, float>) {
+      if (start + kBlock <= count) {
+        fill_block(state, out + start);
+        continue;
+      }
+    }
     fill_block(state, block.data());
     std::copy_n(block.begin(), std::min(kBlock, count - start), out + start);
   }

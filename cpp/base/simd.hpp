@@ -10,8 +10,9 @@
 #define WINDCORE_KERNEL
 #endif
 
-// A helper must be inlined into a kernel to share its instruction set.
-#define WINDCORE_INLINE inline __attribute__((always_inline))
+// A helper, or a lambda, must be inlined into a kernel to share its instruction set.
+#define WINDCORE_INLINED __attribute__((always_inline))
+#define WINDCORE_INLINE inline WINDCORE_INLINED
 
 namespace windcore {
 

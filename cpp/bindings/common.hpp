@@ -11,12 +11,14 @@ namespace windcore {
 
 namespace py = pybind11;
 
-/// Runs `work` without the GIL, but takes it now and then to let Ctrl-C through.
+/// Runs `work` without the GIL, but takes it now and then to let Ctrl-C through, and to call
+/// `poll`, which may raise.
 template <class Work>
-auto interruptible(int threads, Work work) {
-  const Control control(threads, [] {
+auto interruptible(int threads, Work work, py::handle poll = {}) {
+  const Control control(threads, [poll] {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (poll) poll();
   });
   const py::gil_scoped_release released;
   return work(control);

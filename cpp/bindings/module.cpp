@@ -66,10 +66,10 @@ void bind_inference(py::module_& module) {
   module.def(
       "fit",
       [](const Problem& problem, const Priors& priors, const Fixed& fixed, bool integrate,
-         int threads) {
+         int threads, const py::function& poll) {
         const FitOptions options{priors, fixed, {}, integrate};
         const Estimate found = interruptible(
-            threads, [&](const Control& control) { return fit(problem, options, control); });
+            threads, [&](const Control& control) { return fit(problem, options, control); }, poll);
         return py::dict("points"_a = found.mixture.points, "weights"_a = found.mixture.weights,
                         "summary"_a = found.summary, "covariance"_a = found.covariance,
                         "effect_mean"_a = found.effect_mean, "effect_sd"_a = found.effect_sd,
@@ -79,24 +79,28 @@ void bind_inference(py::module_& module) {
                         "solver"_a = py::cast(found.solver).attr("name"),
                         "iterative"_a = found.iterative, "exact"_a = found.exact);
       },
-      "problem"_a, "priors"_a, "fixed"_a, "integrate"_a, "threads"_a);
+      "problem"_a, "priors"_a, "fixed"_a, "integrate"_a, "threads"_a, "poll"_a);
   module.def(
       "sample",
       [](const Problem& problem, const Matrix& points, const Vector& weights, Index leads,
          const std::vector<Index>& targets, Index samples, std::uint64_t seed, double margin,
-         double offset, const Vector& ceilings, bool shares, int threads) {
+         double offset, const Vector& ceilings, bool shares, int threads,
+         const py::function& poll) {
         require(points.rows() == kHyperCount, "each point needs six hyperparameters");
         ForecastOptions options{leads, targets, samples, seed, {}};
         if (shares) options.transform = Transform{margin, offset, ceilings};
         py::array_t<double> out({samples, leads, std::ssize(targets)});
         const std::span<double> values(out.mutable_data(), out.size());
-        interruptible(threads, [&](const Control& control) {
-          sample(problem, {points, weights}, options, values, control);
-        });
+        interruptible(
+            threads,
+            [&](const Control& control) {
+              sample(problem, {points, weights}, options, values, control);
+            },
+            poll);
         return out;
       },
       "problem"_a, "points"_a, "weights"_a, "leads"_a, "targets"_a, "samples"_a, "seed"_a,
-      "margin"_a, "offset"_a, "ceilings"_a, "shares"_a, "threads"_a);
+      "margin"_a, "offset"_a, "ceilings"_a, "shares"_a, "threads"_a, "poll"_a);
   module.def("log_likelihood", &log_likelihood, py::call_guard<py::gil_scoped_release>());
   module.def(
       "moments",

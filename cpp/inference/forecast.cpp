@@ -88,9 +88,11 @@ void sample(const Problem& problem, const Mixture& mixture, const ForecastOption
     const Theta theta = mixture.points.col(tasks[t].point);
     const auto& samples = tasks[t].samples;
     Posterior& posterior = posterior_at(evidence, model, theta, worker);
-    const Predictive predictive(posterior, Hyper::from(theta, problem.model), options.targets);
+    const Predictive<float> predictive(posterior, Hyper::from(theta, problem.model),
+                                       options.targets);
     Matrix normals;
-    Vector own(predictive.own_size());
+    Eigen::VectorXf own(predictive.own_size());
+    Eigen::VectorXf logits(size);
     // The field is the dear part, so two samples share a draw of it, with opposite signs. Each
     // still has the exact distribution, and such pairs leave quantiles no less precise.
     for (Index first = 0; first < std::ssize(samples); first += 2 * kBatch) {
@@ -102,13 +104,18 @@ void sample(const Problem& problem, const Mixture& mixture, const ForecastOption
             .normals(normals.col(b).data(), normals.rows());
       }
       const auto fields = posterior.solver().draw(normals, kDrawTolerance);
-      Matrix reduced;
+      Eigen::MatrixXf reduced;
       for (Index b = 0; b < count; ++b) {
-        reduced = b % 2 == 0 ? predictive.reduce(fields[b / 2]) : Matrix(-reduced);
+        if (b % 2 == 0) reduced = predictive.reduce(fields[b / 2]).cast<float>();
+        if (b % 2 == 1) reduced = -reduced;
         Random(options.seed, 2 * samples[first + b] + 1).normals(own.data(), own.size());
+        predictive.path(reduced, own.data(), logits.data());
         double* path = out.data() + samples[first + b] * size;
-        predictive.path(reduced, own.data(), path);
-        if (transform) transform->to_shares(path, options.leads, sites);
+        if (transform) {
+          transform->to_shares(logits.data(), path, options.leads, sites);
+        } else {
+          std::copy_n(logits.data(), size, path);
+        }
       }
     }
   });
@@ -118,12 +125,12 @@ void sample(const Problem& problem, const Mixture& mixture, const ForecastOption
 Moments moments(const Problem& problem, const Theta& theta, Index leads,
                 const std::vector<Index>& targets) {
   check_targets(problem, leads, targets);
-  const LatentModel model(problem, leads);
+  const LatentModel model(problem, leads, true);
   const Control control;
   Evidence evidence(model, control);
   settle(evidence, model, theta, control);
   Posterior& posterior = posterior_at(evidence, model, theta, 0);
-  const Predictive predictive(posterior, Hyper::from(theta, problem.model), targets);
+  const Predictive<double> predictive(posterior, Hyper::from(theta, problem.model), targets);
   FieldSolver& solver = posterior.solver();
   Matrix units = Matrix::Identity(solver.draw_size(), solver.draw_size());
   const auto fields = solver.draw(units, 1e-12);

@@ -1,128 +1,172 @@
 #include "inference/predictive.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "base/simd.hpp"
 
 namespace windcore {
 namespace {
 
-WINDCORE_INLINE double dot(const double* a, const double* b, Index size) {
-  Pack sums = {};
-  Index k = 0;
-  for (; k + kLanes <= size; k += kLanes) sums += *as_packs(a + k) * *as_packs(b + k);
-  double sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
-  for (; k < size; ++k) sum += a[k] * b[k];
-  return sum;
-}
-
-/// reduced: (target, future knot and then the local term).
-WINDCORE_KERNEL void contract(const Matrix& field, const Matrix& future_modes,
-                              const Matrix& state_modes, const std::vector<Index>& targets,
-                              double* reduced) {
+/// out[j] = the field's column for target j, times `weights`, which have a column for each site
+/// if `by_site`. Four targets go together, as one short sum would leave the processor waiting.
+WINDCORE_KERNEL void contract(const Matrix& field, const double* weights, bool by_site,
+                              const std::vector<Index>& targets, double* __restrict out) {
   const Index count = std::ssize(targets);
   const Index modes = field.rows();
-  for (Index j = 0; j < count; ++j) {
-    const double* own = field.data() + targets[j] * modes;
-    Index k = 0;
-    for (; k < future_modes.cols(); ++k) {
-      reduced[k * count + j] = dot(own, future_modes.data() + k * modes, modes);
+  const Index packed = modes - modes % kLanes;
+  for (Index first = 0; first < count; first += 4) {
+    std::array<const double*, 4> columns{};
+    std::array<const double*, 4> factors{};
+    for (int j = 0; j < 4; ++j) {
+      const Index start = targets[std::min(first + j, count - 1)] * modes;
+      columns[j] = field.data() + start;
+      factors[j] = weights + (by_site ? start : 0);
     }
-    reduced[k * count + j] = -dot(own, state_modes.data() + targets[j] * modes, modes);
+    Pack sums[4] = {};  // NOLINT(modernize-avoid-c-arrays): std::array would drop the attributes
+    for (Index k = 0; k < packed; k += kLanes) {
+      for (int j = 0; j < 4; ++j) sums[j] += *as_packs(columns[j] + k) * *as_packs(factors[j] + k);
+    }
+    Pack totals;
+    for (int j = 0; j < 4; ++j) totals[j] = (sums[j][0] + sums[j][2]) + (sums[j][1] + sums[j][3]);
+    for (Index k = packed; k < modes; ++k) {
+      for (int j = 0; j < 4; ++j) totals[j] += columns[j][k] * factors[j][k];
+    }
+    for (int j = 0; j < 4; ++j) {
+      if (first + j < count) out[first + j] = totals[j];
+    }
   }
 }
 
-WINDCORE_KERNEL void advance(Index count, double rho, const double* mean, const double* sd,
-                             const double* gain, const double* normals, double* __restrict state,
-                             double* __restrict out) {
+/// One lead's arrays, each over the targets.
+template <class Real>
+struct Lead {
+  const Real *mean, *sd, *gain, *normals;
+  const Real *before, *after;  // the field at the knots on either side
+  Real share;                  // of the knot after
+};
+
+template <class Real>
+WINDCORE_KERNEL void advance(Index count, Real rho, const Lead<Real>& lead, Real* __restrict state,
+                             Real* __restrict out) {
+  const auto [mean, sd, gain, normals, before, after, share] = lead;
   for (Index j = 0; j < count; ++j) {
-    const double predicted = rho * state[j];
-    out[j] = mean[j] + predicted + sd[j] * normals[j];
+    const Real predicted = rho * state[j];
+    out[j] =
+        (mean[j] + predicted + sd[j] * normals[j]) + (before[j] + share * (after[j] - before[j]));
     state[j] = predicted + gain[j] * normals[j];
   }
 }
 
-WINDCORE_KERNEL void add_scaled(Index count, double scale, const double* x,
-                                double* __restrict out) {
+template <class Real>
+WINDCORE_KERNEL void add_scaled(Index count, Real scale, const Real* x, Real* __restrict out) {
   for (Index j = 0; j < count; ++j) out[j] += scale * x[j];
 }
 
 }  // namespace
 
-Predictive::Predictive(Posterior& posterior, const Hyper& hyper, const std::vector<Index>& targets)
+template <class Real>
+Predictive<Real>::Predictive(Posterior& posterior, const Hyper& hyper,
+                             const std::vector<Index>& targets)
     : posterior_(posterior), targets_(targets), rho_(hyper.local_rho) {
   const LatentModel& model = posterior.model();
-  const Index leads = model.leads();
   while (model.basis()(model.steps(), first_knot_) == 0) ++first_knot_;
-  const Matrix& modes = posterior.solver().modes();
-  future_modes_ = modes.bottomRows(model.knots() - first_knot_).transpose();
-  state_modes_ = modes.transpose() * posterior.knot_states();
+  future_modes_ = posterior.solver().modes().bottomRows(model.knots() - first_knot_).transpose();
+  state_modes_ = -posterior.solver().to_modes(posterior.knot_states());
+  set_means(posterior);
+  set_innovations(hyper);
+}
 
-  // A unit of a fixed effect adds its regressor, less what the field and the chains then give up.
-  const auto explained = posterior.explained_fields();
-  mean_ = extrapolate(explained[0], posterior.series_states().col(0));
+// A unit of a fixed effect adds its regressor, less what the field and the chains then give up.
+template <class Real>
+void Predictive<Real>::set_means(Posterior& posterior) {
+  const LatentModel& model = posterior.model();
+  const auto explained = posterior.explained_modes();
+  Matrix mean = extrapolate(explained[0], posterior.series_states().col(0));
   const Matrix root = posterior.effect_root();
-  effect_paths_.assign(model.effects(), Matrix::Zero(mean_.rows(), leads));
+  effect_paths_.assign(model.effects(), Table::Zero(mean.rows(), mean.cols()));
   for (Index e = 0; e < model.effects(); ++e) {
     Matrix unit = -extrapolate(explained[1 + e], posterior.series_states().col(1 + e));
     if (e < model.intercepts()) {
       unit.array() += 1;
     } else {
       const Matrix& covariate = model.problem().covariates[e - model.intercepts()];
-      unit += covariate(targets, Eigen::seqN(model.steps(), leads));
+      unit += covariate(targets_, Eigen::seqN(model.steps(), model.leads()));
     }
-    mean_ += posterior.effect_mean()(e) * unit;
-    for (Index k = 0; k < model.effects(); ++k) effect_paths_[k] += root(e, k) * unit;
+    mean += posterior.effect_mean()(e) * unit;
+    for (Index k = 0; k < model.effects(); ++k)
+      effect_paths_[k] += (root(e, k) * unit).cast<Real>();
   }
+  mean_ = mean.cast<Real>();
+}
 
-  // Running the filter on into the future takes one normal number a value, not two.
-  const Vector& ends = posterior.chains().end_variance();
+// Running the filter on into the future takes one normal number a value, not two.
+template <class Real>
+void Predictive<Real>::set_innovations(const Hyper& hyper) {
+  const Vector& ends = posterior_.chains().end_variance();
   const double local = hyper.local_sd * hyper.local_sd;
   const double noise = hyper.noise_sd * hyper.noise_sd;
   Eigen::ArrayXd variance(mean_.rows());
   for (Index j = 0; j < variance.size(); ++j) {
-    const bool active = model.data().active(targets[j]) > 0;
-    variance(j) = active ? ends(ends.size() == 1 ? 0 : targets[j]) : local;
+    const bool active = posterior_.model().data().active(targets_[j]) > 0;
+    variance(j) = active ? ends(ends.size() == 1 ? 0 : targets_[j]) : local;
   }
   sd_.resizeLike(mean_);
   gain_.resizeLike(mean_);
-  for (Index h = 0; h < leads; ++h) {
+  for (Index h = 0; h < mean_.cols(); ++h) {
     variance = rho_ * rho_ * variance + local * (1 - rho_) * (1 + rho_);
-    sd_.col(h) = (variance + noise).sqrt();
-    gain_.col(h) = variance / sd_.col(h).array();
+    const Eigen::ArrayXd sd = (variance + noise).sqrt();
+    sd_.col(h) = sd.cast<Real>();
+    gain_.col(h) = (variance / sd).cast<Real>();
     variance *= noise / (variance + noise);
   }
 }
 
-Matrix Predictive::extrapolate(const Matrix& field, const Vector& state) const {
+template <class Real>
+Matrix Predictive<Real>::extrapolate(const Matrix& field, const Vector& state) const {
   const LatentModel& model = posterior_.model();
-  const Index future = model.knots() - first_knot_;
-  Vector local = state - posterior_.knot_states().cwiseProduct(field).colwise().sum().transpose();
-  Matrix all = field.bottomRows(future).transpose() *
-               model.basis().bottomRightCorner(model.leads(), future).transpose();
-  for (Index h = 0; h < model.leads(); ++h) all.col(h) += local *= rho_;
-  return all(targets_, Eigen::all);
+  const Index future = future_modes_.cols();
+  const Matrix reduced = reduce(field);
+  Vector local = state(targets_) + reduced.col(future);
+  Matrix paths =
+      reduced.leftCols(future) * model.basis().bottomRightCorner(model.leads(), future).transpose();
+  for (Index h = 0; h < model.leads(); ++h) paths.col(h) += local *= rho_;
+  return paths;
 }
 
-Matrix Predictive::reduce(const Matrix& field) const {
-  Matrix reduced(mean_.rows(), future_modes_.cols() + 1);
-  contract(field, future_modes_, state_modes_, targets_, reduced.data());
+template <class Real>
+Matrix Predictive<Real>::reduce(const Matrix& field) const {
+  Matrix reduced(std::ssize(targets_), future_modes_.cols() + 1);
+  for (Index k = 0; k < future_modes_.cols(); ++k) {
+    contract(field, future_modes_.col(k).data(), false, targets_, &reduced(0, k));
+  }
+  contract(field, state_modes_.data(), true, targets_, &reduced(0, future_modes_.cols()));
   return reduced;
 }
 
-void Predictive::path(Matrix reduced, const double* normals, double* out) const {
+template <class Real>
+void Predictive<Real>::path(Table reduced, const Real* normals, Real* out) const {
   const LatentModel& model = posterior_.model();
   const Index count = mean_.rows();
   const Index future = future_modes_.cols();
-  for (Index h = 0; h < mean_.cols(); ++h, out += count) {
-    advance(count, rho_, &mean_(0, h), &sd_(0, h), &gain_(0, h), normals + h * count,
-            &reduced(0, future), out);
-    for (Index k = 0; k < future; ++k) {
-      const double weight = model.basis()(model.steps() + h, first_knot_ + k);
-      if (weight != 0) add_scaled(count, weight, &reduced(0, k), out);
-    }
+  for (Index h = 0, k = 0; h < mean_.cols(); ++h, out += count) {
+    const auto weights = model.basis().row(model.steps() + h).tail(future);
+    while (weights(k) == 0) ++k;
+    const Lead<Real> lead{.mean = &mean_(0, h),
+                          .sd = &sd_(0, h),
+                          .gain = &gain_(0, h),
+                          .normals = normals + h * count,
+                          .before = &reduced(0, k),
+                          .after = &reduced(0, std::min(k + 1, future - 1)),
+                          .share = static_cast<Real>(1 - weights(k))};
+    advance(count, static_cast<Real>(rho_), lead, &reduced(0, future), out);
     for (Index e = 0; e < std::ssize(effect_paths_); ++e) {
       add_scaled(count, normals[mean_.size() + e], &effect_paths_[e](0, h), out);
     }
   }
 }
+
+template class Predictive<float>;
+template class Predictive<double>;
 
 }  // namespace windcore

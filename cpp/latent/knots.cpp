@@ -35,4 +35,16 @@ Matrix ar1_root(Index size, double rho) {
   return root;
 }
 
+Matrix ar1_root_times(Matrix x, double rho) {
+  const double shock = std::sqrt((1 - rho) * (1 + rho));
+  for (Index i = 1; i < x.rows(); ++i) x.row(i) = rho * x.row(i - 1) + shock * x.row(i);
+  return x;
+}
+
+Matrix times_ar1_root(Matrix x, double rho) {
+  for (Index j = x.cols() - 2; j >= 0; --j) x.col(j) += rho * x.col(j + 1);
+  x.rightCols(x.cols() - 1) *= std::sqrt((1 - rho) * (1 + rho));
+  return x;
+}
+
 }  // namespace windcore

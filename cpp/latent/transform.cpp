@@ -1,6 +1,9 @@
 #include "latent/transform.hpp"
 
+#include <algorithm>
+#include <array>
 #include <bit>
+#include <cmath>
 #include <cstdint>
 
 #include "base/simd.hpp"
@@ -8,31 +11,41 @@
 namespace windcore {
 namespace {
 
+constexpr Index kRun = 256;
+
 // exp(−y) = 2^k (even + odd) / (even − odd), a Padé approximant on the remainder, so that the
-// logistic function takes one division and the loop vectorises.
-WINDCORE_KERNEL void logistic(double* values, Index count, float offset, float margin) {
+// logistic function takes one division. Short loops keep more values in flight than one long one.
+WINDCORE_KERNEL void logistic(const float* logits, double* out, Index count, float offset,
+                              float margin) {
   constexpr float kRound = 0x1.8p23F;  // adding it leaves the nearest integer in the low bits
+  std::array<float, kRun> x, power;    // NOLINT(*-member-init, *-isolate-declaration): filled next
   for (Index i = 0; i < count; ++i) {
-    float x = -(static_cast<float>(values[i]) + offset);
-    x = x < -40 ? -40 : x;
-    x = x > 40 ? 40 : x;
-    const float shifted = x * std::numbers::log2e_v<float> + kRound;
-    const float r = x - (shifted - kRound) * std::numbers::ln2_v<float>;
-    const auto power = std::bit_cast<float>((std::bit_cast<std::uint32_t>(shifted) + 127U) << 23U);
-    const float even = 120 + 12 * r * r;
-    const float odd = r * (60 + r * r);
-    float share = (1 + 2 * margin) * (even - odd) / (even - odd + power * (even + odd)) - margin;
-    share = share < 0 ? 0 : share;
-    values[i] = share > 1 ? 1 : share;
+    const float y = logits[i] + offset;
+    x[i] = -std::copysign(std::min(std::abs(y), 40.F), y);
   }
+  for (Index i = 0; i < count; ++i) {
+    const float shifted = x[i] * std::numbers::log2e_v<float> + kRound;
+    x[i] -= (shifted - kRound) * std::numbers::ln2_v<float>;
+    power[i] = std::bit_cast<float>((std::bit_cast<std::uint32_t>(shifted) + 127U) << 23U);
+  }
+  for (Index i = 0; i < count; ++i) {
+    const float even = 120 + 12 * x[i] * x[i];
+    const float odd = x[i] * (60 + x[i] * x[i]);
+    x[i] = (1 + 2 * margin) * (even - odd) / (even - odd + power[i] * (even + odd));
+  }
+  for (Index i = 0; i < count; ++i) x[i] = std::min(std::max(x[i] - margin, 0.F), 1.F);
+  std::copy_n(x.begin(), count, out);
 }
 
 }  // namespace
 
-void Transform::to_shares(double* values, Index leads, Index sites) const {
-  logistic(values, leads * sites, static_cast<float>(offset), static_cast<float>(margin));
+void Transform::to_shares(const float* logits, double* out, Index leads, Index sites) const {
+  for (Index start = 0; start < leads * sites; start += kRun) {
+    logistic(logits + start, out + start, std::min(kRun, leads * sites - start),
+             static_cast<float>(offset), static_cast<float>(margin));
+  }
   if (ceilings.size() == 0) return;
-  Eigen::Map<Matrix> shares(values, sites, leads);
+  Eigen::Map<Matrix> shares(out, sites, leads);
   for (Index h = 0; h < leads; ++h) shares.col(h) = shares.col(h).cwiseMin(ceilings);
 }
 

@@ -10,8 +10,8 @@ struct Transform {
   double offset = 0;
   Vector ceilings;  // (site), shares; empty: 1
 
-  /// In place, on a row-major (lead, site) array. In single precision, like the normal numbers.
-  void to_shares(double* values, Index leads, Index sites) const;
+  /// Both arrays are (lead, site), row-major. In single precision, like the normal numbers.
+  void to_shares(const float* logits, double* out, Index leads, Index sites) const;
 };
 
 }  // namespace windcore

@@ -6,7 +6,6 @@
 namespace windcore {
 namespace {
 
-constexpr int kWidest = 18;   // keeps a panel in cache
 constexpr int kPadding = 12;  // zeros worth storing to make a node one column wider
 
 /// A column's rows are its own and those of its children in the elimination tree.
@@ -75,6 +74,24 @@ Index Supernodes::place(Index row, Index column) const {
 Index Supernodes::entry(Index row, Index column) const {
   const Node& node = nodes_[node_of_[column]];
   return node.offset + place(row, column) * node.width + column - node.first;
+}
+
+// A row of the factor holds the paths up the elimination tree from the matrix's entries in it.
+double cholesky_flops(const Sparse& symmetric, const Permutation& order) {
+  const Permutation old_of_new = order.inverse();
+  std::vector<int> parent(order.size(), -1);
+  std::vector<int> last_row(order.size(), -1);
+  Vector counts = Vector::Ones(order.size());
+  for (int row = 0; row < order.size(); ++row) {
+    for (Sparse::InnerIterator it(symmetric, old_of_new.indices()(row)); it; ++it) {
+      for (int j = order.indices()(it.row()); j < row && last_row[j] != row; j = parent[j]) {
+        if (parent[j] < 0) parent[j] = row;
+        last_row[j] = row;
+        ++counts(j);
+      }
+    }
+  }
+  return counts.squaredNorm();
 }
 
 }  // namespace windcore

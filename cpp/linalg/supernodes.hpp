@@ -2,13 +2,15 @@
 
 #include <vector>
 
-#include "base/types.hpp"
+#include "linalg/sparse_cholesky.hpp"
 
 namespace windcore {
 
 /// The pattern of a Cholesky factor, cut into runs of columns that share their rows.
 class Supernodes {
  public:
+  static constexpr int kWidest = 18;  // keeps a panel in cache
+
   /// Rows [begin, end) of a node, which are columns of the later node `target`.
   struct Update {
     int target, begin, end;
@@ -44,5 +46,8 @@ class Supernodes {
   Index entries_ = 0;
   double flops_ = 0;
 };
+
+/// What `Supernodes::flops` would be in this order, without building the pattern.
+double cholesky_flops(const Sparse& symmetric, const Permutation& order);
 
 }  // namespace windcore

@@ -9,7 +9,7 @@
 namespace windcore {
 namespace {
 
-class DenseSolver final : public FieldSolver {
+class DenseSolver final : public DirectSolver {
  public:
   explicit DenseSolver(const SpatialField& field)
       : field_(field),
@@ -45,8 +45,8 @@ class DenseSolver final : public FieldSolver {
   }
 
   Matrix solve(const Matrix& g) override {
-    const Matrix prior = modes_.transpose() * g * covariance_;
-    return modes_ * (prior - spread(factor_.solve(observe(prior))));
+    const Matrix prior = to_modes(g) * covariance_;
+    return prior - spread(factor_.solve(observe(prior)));
   }
 
   [[nodiscard]] Index draw_size() const override { return 2 * roots_.cols(); }

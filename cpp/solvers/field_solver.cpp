@@ -1,17 +1,31 @@
 #include "solvers/field_solver.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace windcore {
 
-Matrix FieldSolver::inner_products(const std::vector<Matrix>& g) {
+std::optional<Matrix> DirectSolver::condition(const Hyper& hyper,
+                                              const SiteInformation& information,
+                                              const std::vector<Matrix>& g) {
+  if (!factorise(hyper, information)) return std::nullopt;
   Matrix products(g.size(), g.size());
   for (Index a = 0; a < products.rows(); ++a) {
-    const Matrix solved = solve(g[a]);
+    const Matrix solved = modes_ * solve(g[a]);
     for (Index b = 0; b <= a; ++b)
       products(a, b) = products(b, a) = solved.cwiseProduct(g[b]).sum();
   }
   return products;
+}
+
+Matrix FieldSolver::to_modes(const Matrix& g) const {
+  // Without gaps, whatever does not depend on the readings is the same at every site.
+  if (!std::equal(g.data() + g.rows(), g.data() + g.size(), g.data()))
+    return modes_.transpose() * g;
+  const Matrix one = modes_.transpose() * g.leftCols(1);
+  Matrix mapped(one.size(), g.cols());
+  for (Index site = 0; site < g.cols(); ++site) mapped.col(site) = one;
+  return mapped;
 }
 
 std::vector<Matrix> FieldSolver::solve_again(const std::vector<Matrix>& g) {

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "base/control.hpp"
 #include "latent/hyperparameters.hpp"
+#include "linalg/lane_cholesky.hpp"
 #include "spde/matern.hpp"
 
 namespace windcore {
@@ -24,19 +26,21 @@ class FieldSolver {
  public:
   virtual ~FieldSolver() = default;
 
-  /// False if a matrix is not positive definite.
-  virtual bool factorise(const Hyper& hyper, const SiteInformation& information) = 0;
+  /// Factorises, and returns g_a' (F⁻¹ + M)⁻¹ g_b for all pairs of the (knot, site) `g`. Nothing if
+  /// a matrix is not positive definite.
+  virtual std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
+                                          const std::vector<Matrix>& g) = 0;
   /// log|I + F M|.
   [[nodiscard]] double log_det() const { return log_det_; }
-  /// (F⁻¹ + M)⁻¹ g, both (knot, site).
+  /// (F⁻¹ + M)⁻¹ g as (mode, site), for a (knot, site) g.
   virtual Matrix solve(const Matrix& g) = 0;
-  /// g_a' (F⁻¹ + M)⁻¹ g_b for all pairs.
-  virtual Matrix inner_products(const std::vector<Matrix>& g);
-  /// `solve` for each of the `g` that were last given to `inner_products`, whose work it may reuse.
+  /// `solve` for each of the `g` that were last given to `condition`, whose work it may reuse.
   virtual std::vector<Matrix> solve_again(const std::vector<Matrix>& g);
 
   /// (knot, mode): the field is this matrix times the modes.
   [[nodiscard]] const Matrix& modes() const { return modes_; }
+  /// modes()' g, from (knot, site) to (mode, site).
+  [[nodiscard]] Matrix to_modes(const Matrix& g) const;
   /// The standard normal numbers that one draw takes.
   [[nodiscard]] virtual Index draw_size() const = 0;
   /// Maps (draw_size, count) normals, which it may overwrite, linearly to draws with zero mean:
@@ -51,11 +55,25 @@ class FieldSolver {
   Matrix modes_;
 };
 
+/// A solver whose factorisation has no use for the right-hand sides.
+class DirectSolver : public FieldSolver {
+ public:
+  std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
+                                  const std::vector<Matrix>& g) final;
+
+ protected:
+  /// False if a matrix is not positive definite.
+  virtual bool factorise(const Hyper& hyper, const SiteInformation& information) = 0;
+};
+
 // `field` must outlive the solver.
 
 /// One sparse system per mode in time. Exact if the sites share their information. Otherwise it
 /// solves and draws by conjugate gradients, and `log_det` lacks a term of second order.
-std::unique_ptr<FieldSolver> make_separable_solver(const SpatialField& field, Index knots);
+/// With shared information it can `keep` less: nothing for `condition` alone, and rounded factors
+/// for `solve_again` and for draws in single precision.
+std::unique_ptr<FieldSolver> make_separable_solver(const SpatialField& field, Index knots,
+                                                   LaneCholesky::Keep keep);
 /// One sparse system of dense knot-by-knot blocks. Exact for any gaps.
 std::unique_ptr<FieldSolver> make_general_solver(const SpatialField& field, Index knots);
 /// One dense system over sites and knots. Exact for any gaps, and quickest for few sites.

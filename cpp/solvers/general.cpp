@@ -10,7 +10,7 @@
 namespace windcore {
 namespace {
 
-class GeneralSolver final : public FieldSolver {
+class GeneralSolver final : public DirectSolver {
  public:
   GeneralSolver(const SpatialField& field, Index knots)
       : field_(field),
@@ -32,8 +32,8 @@ class GeneralSolver final : public FieldSolver {
   }
 
   Matrix solve(const Matrix& g) override {
-    const Matrix b = field_.to_vertices(modes_.transpose() * g).reshaped();
-    return modes_ * at_sites(factor_->solve_upper(factor_->solve_lower(b)), 0);
+    const Matrix b = field_.to_vertices(to_modes(g)).reshaped();
+    return at_sites(factor_->solve_upper(factor_->solve_lower(b)), 0);
   }
 
   [[nodiscard]] Index draw_size() const override { return knots_ * field_.vertices(); }

@@ -3,7 +3,7 @@
 namespace windcore {
 namespace {
 
-class IndependentSolver final : public FieldSolver {
+class IndependentSolver final : public DirectSolver {
  public:
   explicit IndependentSolver(double precision) : prior_(precision) { modes_.setOnes(1, 1); }
 

@@ -30,7 +30,8 @@ void check(const Problem& problem, Index leads) {
 
 }  // namespace
 
-LatentModel::LatentModel(const Problem& problem, Index leads) : problem_(problem) {
+LatentModel::LatentModel(const Problem& problem, Index leads, bool exact_draws)
+    : problem_(problem), exact_draws_(exact_draws) {
   check(problem, leads);
   if (problem.model == ModelKind::temporal) {
     basis_.setOnes(steps() + leads, 1);
@@ -90,7 +91,10 @@ std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {
   if (!field_) return make_independent_solver(problem_.intercept_precision);
   if (solver == SolverKind::dense) return make_dense_solver(*field_);
   if (solver == SolverKind::general) return make_general_solver(*field_, knots());
-  return make_separable_solver(*field_, knots());
+  using enum LaneCholesky::Keep;
+  if (!data_.shared() || !gaussian_ || exact_draws_)
+    return make_separable_solver(*field_, knots(), everything);
+  return make_separable_solver(*field_, knots(), leads() == 0 ? nothing : rounded);
 }
 
 }  // namespace windcore

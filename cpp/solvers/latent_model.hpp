@@ -12,7 +12,8 @@ namespace windcore {
 class LatentModel {
  public:
   /// `problem` must outlive the object. Throws std::invalid_argument if it is malformed.
-  LatentModel(const Problem& problem, Index leads);
+  /// Without `exact_draws`, a solver may draw in single precision.
+  LatentModel(const Problem& problem, Index leads, bool exact_draws = false);
 
   [[nodiscard]] const Problem& problem() const { return problem_; }
   [[nodiscard]] Index sites() const { return problem_.readings.rows(); }
@@ -46,6 +47,7 @@ class LatentModel {
   void find_inexact();
 
   const Problem& problem_;
+  bool exact_draws_;
   std::optional<SpatialField> field_;
   Matrix basis_;
   Sparse past_basis_;

@@ -65,8 +65,10 @@ double Posterior::condition(const Hyper& hyper, const GaussianData& data) {
   chains_ = Chains(hyper, data.extra);
   inform(data);
   Matrix products = reduce_series(data);
-  if (!products.allFinite() || !solver_->factorise(hyper, information_)) return -kInfinity;
-  products -= solver_->inner_products(projections_);
+  if (!products.allFinite()) return -kInfinity;
+  const auto explained = solver_->condition(hyper, information_, projections_);
+  if (!explained) return -kInfinity;
+  products -= *explained;
 
   const Index effects = model_.effects();
   const Vector prior = model_.effect_precisions();
@@ -88,7 +90,7 @@ Matrix Posterior::effect_root() const {
   return effect_factor_.matrixU().solve(Matrix::Identity(model_.effects(), model_.effects()));
 }
 
-std::vector<Matrix> Posterior::explained_fields() { return solver_->solve_again(projections_); }
+std::vector<Matrix> Posterior::explained_modes() { return solver_->solve_again(projections_); }
 
 Matrix Posterior::field_mean(const std::vector<Matrix>& explained) const {
   Matrix mean = explained[0];
@@ -98,8 +100,8 @@ Matrix Posterior::field_mean(const std::vector<Matrix>& explained) const {
 
 Matrix Posterior::weighted_residuals(const GaussianData& data) {
   Matrix residuals = data.values;
-  residuals -=
-      solver_->solve(field_mean(projections_)).transpose() * model_.past_basis().transpose();
+  const Matrix field = solver_->modes() * solver_->solve(field_mean(projections_));
+  residuals -= field.transpose() * model_.past_basis().transpose();
   residuals.array() -= effect_mean_.head(model_.intercepts()).sum();
   for (Index e = model_.intercepts(); e < model_.effects(); ++e) {
     const Matrix& covariate = model_.problem().covariates[e - model_.intercepts()];

@@ -26,14 +26,14 @@ class Posterior {
   /// S with S S' the fixed effects' covariance.
   [[nodiscard]] Matrix effect_root() const;
 
-  /// For each series, the (knot, site) field that would explain it.
-  std::vector<Matrix> explained_fields();
+  /// For each series, the field that would explain it, as the solver's (mode, site).
+  std::vector<Matrix> explained_modes();
   /// (site, series): the local term at the last step that would explain each series alone.
   [[nodiscard]] const Matrix& series_states() const { return series_states_; }
   /// (knot, site): the same for each column of the basis.
   [[nodiscard]] const Matrix& knot_states() const { return knot_states_; }
 
-  /// The field's mean, from `explained_fields`.
+  /// The field's mean, from the fields that would explain each series.
   [[nodiscard]] Matrix field_mean(const std::vector<Matrix>& explained) const;
   /// (site, step): Cov⁻¹ y. A reading less its error variance times this is its smoothed value.
   Matrix weighted_residuals(const GaussianData& data);

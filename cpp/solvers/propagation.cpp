@@ -143,7 +143,8 @@ StandIns propagate(Posterior& posterior, const Hyper& hyper, StandIns start, int
       throw NumericalError("expectation propagation met an indefinite matrix");
     }
     const auto covariances = posterior.solver().site_covariances(control);
-    const auto explained = posterior.explained_fields();
+    auto explained = posterior.explained_modes();
+    for (Matrix& one : explained) one = posterior.solver().modes() * one;
     const Matrix field = posterior.field_mean(explained);
     const Matrix effect_root = posterior.effect_root();
     Vector errors = Vector::Zero(model.sites());

@@ -44,8 +44,8 @@ WINDCORE_KERNEL void multiply_by_site(const Pack* matrices, const double* x, Ind
 class SeparableSolver final : public FieldSolver {
  public:
   // There is always a spare lane. With no information it factorises Q itself, for log|Q|.
-  SeparableSolver(const SpatialField& field, Index knots)
-      : field_(field), factors_(field.supernodes(), (knots / kLanes + 1) * kLanes) {
+  SeparableSolver(const SpatialField& field, Index knots, LaneCholesky::Keep keep)
+      : field_(field), factors_(field.supernodes(), (knots / kLanes + 1) * kLanes, keep) {
     const Sparse pattern = field.precision(Matern(1, 1));
     for (Index column = 0; column < pattern.cols(); ++column) {
       for (Sparse::InnerIterator it(pattern, column); it; ++it) {
@@ -58,53 +58,55 @@ class SeparableSolver final : public FieldSolver {
     });
   }
 
-  bool factorise(const Hyper& hyper, const SiteInformation& information) override {
-    if (!diagonalise(hyper.field_rho, information)) return false;
+  std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
+                                  const std::vector<Matrix>& g) override {
+    if (!diagonalise(hyper.field_rho, information)) return std::nullopt;
+    const Index vertices = field_.vertices();
+    const Index count = std::ssize(g);
+    Matrix whitened(lanes(), vertices * count);
+    for (Index a = 0; a < count; ++a) {
+      whitened.middleCols(a * vertices, vertices) = field_.to_vertices(to_modes(g[a]));
+    }
+    solved_.resizeLike(whitened);
     const Matern matern(hyper.field_sd, hyper.field_range_km);
     const Sparse prior = field_.precision(matern);
     for (Index pack = 0; pack < packs(); ++pack) {
       assemble(factors_.clear(pack), prior.valuePtr(), entries_, as_packs(strengths_.data()) + pack,
                packs(), site_weights_.data(), site_entries_);
-      if (!factors_.factorise(pack)) return false;
+      if (!factors_.factorise(pack, whitened)) return std::nullopt;
+      if (coupled() || factors_.keeps() == LaneCholesky::Keep::nothing) continue;
+      solved_.middleRows<kLanes>(kLanes * pack) = whitened.middleRows<kLanes>(kLanes * pack);
+      factors_.solve_upper(pack, solved_);
     }
     log_det_ = (factors_.log_dets().array() - factors_.log_dets()(lanes() - 1)).sum();
-    if (coupled()) {
-      prior_root_ =
-          field_.mass().cwiseSqrt().cwiseInverse().asDiagonal() * field_.differential(matern);
+    const Eigen::Map<Matrix> white(whitened.data(), lanes() * vertices, count);
+    if (!coupled()) return white.transpose().lazyProduct(white);
+
+    prior_root_ =
+        field_.mass().cwiseSqrt().cwiseInverse().asDiagonal() * field_.differential(matern);
+    Matrix solved(white.rows(), count);
+    Matrix applied(white.rows(), count);
+    for (Index a = 0; a < count; ++a) {
+      const Matrix x = uncouple(whitened.middleCols(a * vertices, vertices), kProductTolerance);
+      solved.col(a) = x.reshaped();
+      applied.col(a) = solved.col(a) + couple(x).reshaped();
     }
-    return true;
+    // b_a'x_b + b_b'x_a − x_a'(I + E)x_b is stationary at the solutions.
+    const Matrix products = white.transpose().lazyProduct(solved);
+    return products + products.transpose() - solved.transpose().lazyProduct(applied);
   }
 
   Matrix solve(const Matrix& g) override {
-    return modes_ * colour(uncouple(whiten(modes_.transpose() * g), kSolveTolerance));
-  }
-
-  Matrix inner_products(const std::vector<Matrix>& g) override {
-    Matrix white(lanes() * field_.vertices(), g.size());
-    Matrix solved(white.rows(), white.cols());
-    for (Index a = 0; a < white.cols(); ++a) {
-      const Matrix one = whiten(modes_.transpose() * g[a]);
-      white.col(a) = one.reshaped();
-      solved.col(a) = uncouple(one, kProductTolerance).reshaped();
-    }
-    Matrix products = white.transpose().lazyProduct(solved);
-    if (!coupled()) {
-      whitened_ = std::move(white);
-      return products;
-    }
-    // b_a'x_b + b_b'x_a − x_a'(I + E)x_b is stationary at the solutions.
-    Matrix applied = solved;
-    for (Index a = 0; a < white.cols(); ++a) {
-      applied.col(a) += couple(solved.col(a).reshaped(lanes(), field_.vertices())).reshaped();
-    }
-    return products + products.transpose() - solved.transpose().lazyProduct(applied);
+    return colour(uncouple(whiten(to_modes(g)), kSolveTolerance));
   }
 
   std::vector<Matrix> solve_again(const std::vector<Matrix>& g) override {
     if (coupled()) return FieldSolver::solve_again(g);
-    Matrix white = whitened_;
-    std::vector<Matrix> solved = draw(white, 0);  // the same map takes normals to a draw
-    for (Matrix& one : solved) one = modes_ * one;
+    const Index vertices = field_.vertices();
+    std::vector<Matrix> solved(g.size());
+    for (Index a = 0; a < std::ssize(g); ++a) {
+      solved[a] = field_.to_sites(solved_.middleCols(a * vertices, vertices));
+    }
     return solved;
   }
 
@@ -129,19 +131,18 @@ class SeparableSolver final : public FieldSolver {
 
  private:
   [[nodiscard]] Index lanes() const { return factors_.lanes(); }
-  [[nodiscard]] Index packs() const { return lanes() / kLanes; }
+  [[nodiscard]] Index packs() const { return factors_.packs(); }
   [[nodiscard]] bool coupled() const { return coupling_.size() > 0; }
 
   bool diagonalise(double rho, const SiteInformation& information) {
     const Index knots = information.knots();
     Matrix mean = Matrix::Zero(knots, knots);
     for (const Matrix& matrix : information.matrices) mean += matrix;
-    const Matrix root = ar1_root(knots, rho);
-    const auto lower = root.triangularView<Eigen::Lower>();
-    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(lower.transpose() * (mean * lower));
+    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
+        times_ar1_root(times_ar1_root(mean, rho).transpose(), rho));
     if (eigen.info() != Eigen::Success) return false;
     modes_.setZero(knots, lanes());
-    modes_.leftCols(knots) = lower * eigen.eigenvectors();
+    modes_.leftCols(knots) = ar1_root_times(eigen.eigenvectors(), rho);
     strengths_.setZero(lanes(), field_.sites());
     coupling_.resize(lanes(), information.shared() ? 0 : lanes() * field_.sites());
     information_roots_.resize(0, 0);
@@ -224,15 +225,16 @@ class SeparableSolver final : public FieldSolver {
   std::vector<double> site_weights_;
   Matrix strengths_;          // (mode, site): λ
   Matrix coupling_;           // (mode, mode × site); empty if the sites share their information
-  Matrix whitened_;           // (mode × vertex, series), from `inner_products`
   Matrix information_roots_;  // the same shape, made at the first draw
+  Matrix solved_;             // (mode, vertex × series): for `solve_again`, if nothing is coupled
   Sparse prior_root_;         // S with S'S = Q
 };
 
 }  // namespace
 
-std::unique_ptr<FieldSolver> make_separable_solver(const SpatialField& field, Index knots) {
-  return std::make_unique<SeparableSolver>(field, knots);
+std::unique_ptr<FieldSolver> make_separable_solver(const SpatialField& field, Index knots,
+                                                   LaneCholesky::Keep keep) {
+  return std::make_unique<SeparableSolver>(field, knots, keep);
 }
 
 }  // namespace windcore

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "base/simd.hpp"
+#include "spde/dissection.hpp"
 
 namespace windcore {
 namespace {
@@ -21,6 +22,13 @@ WINDCORE_KERNEL void interpolate(const Projector& projector, const double* at_ve
   }
 }
 
+Permutation cheaper_order(const Sparse& pattern, const Mesh& mesh, Backend backend) {
+  const Permutation by_degree = fill_reducing_order(pattern, backend);
+  const Permutation by_cuts = dissection_order(pattern, mesh.vertices);
+  return cholesky_flops(pattern, by_cuts) < cholesky_flops(pattern, by_degree) ? by_cuts
+                                                                               : by_degree;
+}
+
 }  // namespace
 
 Matern::Matern(double sd, double range_km)
@@ -28,7 +36,7 @@ Matern::Matern(double sd, double range_km)
 
 SpatialField::SpatialField(const Mesh& mesh, const Matrix& places, Backend backend)
     : backend_(backend), fem_(assemble_fem(mesh)), projector_(locate(mesh, places)) {
-  const Permutation order = fill_reducing_order(fem_.stiffness2, backend);
+  const Permutation order = cheaper_order(fem_.stiffness2, mesh, backend);
   const auto reorder = [&](const Sparse& matrix) {
     const Sparse rows = order * matrix;
     return Sparse(order * Sparse(rows.transpose()));

@@ -9,6 +9,7 @@
 #include "inference/integration.hpp"
 #include "linalg/lane_cholesky.hpp"
 #include "linalg/selected_inverse.hpp"
+#include "spde/dissection.hpp"
 #include "tests/fixtures.hpp"
 
 namespace windcore {
@@ -74,34 +75,72 @@ TEST(SparseCholesky, MatchesDenseAndRecoversFromAnIndefiniteMatrix) {
 }
 
 TEST(LaneCholesky, EachLaneMatchesDense) {
-  const SpatialField field = square_field(11, default_backend());
+  constexpr Index kCount = Index{2} * kLanes;
+  constexpr Index kSides = 19;  // more than one pass takes
+  const SpatialField field = square_field(9, default_backend());
   const Index size = field.vertices();
-  LaneCholesky factors(field.supernodes(), kLanes);
-  std::vector<Matrix> dense;
-  Pack* entries = factors.clear(0);
-  for (int lane = 0; lane < kLanes; ++lane) {
-    const Sparse lower = field.precision(Matern(1 + lane, 20 + 10 * lane));
-    dense.emplace_back(Matrix(lower).selfadjointView<Eigen::Lower>());
-    for (Index column = 0; column < size; ++column) {
-      for (Sparse::InnerIterator it(lower, column); it; ++it) {
-        entries[field.supernodes().entry(it.row(), column)][lane] = it.value();
+  const auto matrix = [&](Index lane) { return field.precision(Matern(1 + lane, 20 + 10 * lane)); };
+  const Matrix b = normals(kCount, kSides * size, 0);
+  using enum LaneCholesky::Keep;
+  for (const auto keep : {nothing, rounded, everything}) {
+    LaneCholesky factors(field.supernodes(), kCount, keep);
+    Matrix white = b;
+    Matrix x = b;
+    for (Index pack = 0; pack < factors.packs(); ++pack) {
+      Pack* entries = factors.clear(pack);
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const Sparse lower = matrix(kLanes * pack + lane);
+        for (Index column = 0; column < size; ++column) {
+          for (Sparse::InnerIterator it(lower, column); it; ++it) {
+            entries[field.supernodes().entry(it.row(), column)][lane] = it.value();
+          }
+        }
       }
+      ASSERT_TRUE(factors.factorise(pack, white));
+      x.middleRows(kLanes * pack, kLanes) = white.middleRows(kLanes * pack, kLanes);
+      factors.solve_upper(pack, x);
     }
+    for (Index lane = 0; lane < kCount; ++lane) {
+      const Matrix dense = Matrix(matrix(lane)).selfadjointView<Eigen::Lower>();
+      EXPECT_NEAR(factors.log_dets()(lane), log_det(dense), 1e-9);
+      const Vector solved = x.row(lane);
+      const Vector given = b.row(lane);
+      EXPECT_LT(
+          largest(dense * Matrix(solved.reshaped(size, kSides)) - given.reshaped(size, kSides)),
+          1e-9);
+    }
+    if (keep == nothing) {
+      EXPECT_THROW(factors.solve_upper(white), std::logic_error);
+      continue;
+    }
+    if (keep == everything) factors.solve_lower(white = b);
+    factors.solve_upper(white);
+    EXPECT_LT(largest(white - x) / largest(x), keep == rounded ? 1e-5 : 1e-14);
+    factors.clear(0);
+    EXPECT_FALSE(factors.factorise(0, x));
   }
-  ASSERT_TRUE(factors.factorise(0));
-  const Matrix b = normals(kLanes, 5 * size, 0);
-  Matrix x = b;
-  for (Index r = 0; r < 5; ++r) factors.solve_lower(x.middleCols(r * size, size));
-  factors.solve_upper(x);
-  for (int lane = 0; lane < kLanes; ++lane) {
-    EXPECT_NEAR(factors.log_dets()(lane), log_det(dense[lane]), 1e-9);
-    const Vector solved = x.row(lane);
-    const Vector given = b.row(lane);
-    EXPECT_LT(largest(dense[lane] * Matrix(solved.reshaped(size, 5)) - given.reshaped(size, 5)),
-              1e-9);
+}
+
+TEST(Dissection, OrdersEveryVertexAndIsUsedWhereItBeatsMinimumDegree) {
+  const Mesh mesh = fixtures::square_mesh(40, 1);
+  const Sparse pattern = assemble_fem(mesh).stiffness2;
+  for (const double scale : {1, 0}) {  // also with no direction to cut along
+    Eigen::VectorXi indices = dissection_order(pattern, scale * mesh.vertices).indices();
+    std::sort(indices.data(), indices.data() + indices.size());
+    EXPECT_EQ(indices, Eigen::VectorXi::LinSpaced(1600, 0, 1599));
   }
-  factors.clear(0);
-  EXPECT_FALSE(factors.factorise(0));
+  const double by_cuts = cholesky_flops(pattern, dissection_order(pattern, mesh.vertices));
+  const double by_degree = cholesky_flops(pattern, fill_reducing_order(pattern, default_backend()));
+  EXPECT_LT(by_cuts, 0.6 * 1600 * 80 * 80);  // row by row, the factor is a band 80 wide
+  const SpatialField field(mesh, Matrix::Ones(1, 2), default_backend());
+  EXPECT_EQ(field.supernodes().flops(), std::min(by_cuts, by_degree));
+}
+
+TEST(Knots, TheRecursionsMultiplyByTheRoot) {
+  const Matrix x = normals(7, 7, 0);
+  const Matrix root = ar1_root(7, -0.6);
+  EXPECT_LT(largest(ar1_root_times(x, -0.6) - root * x), 1e-14);
+  EXPECT_LT(largest(times_ar1_root(x, -0.6) - x * root), 1e-14);
 }
 
 TEST(Random, NormalsPassKolmogorovSmirnovAndAreUncorrelated) {
@@ -127,7 +166,8 @@ TEST(Transform, IsTheLogisticFunction) {
   const Vector logits = Vector::LinSpaced(2001, -1000, 1000).array().sinh().atan() * 25;
   for (const Vector& given : {logits, Vector(Vector::LinSpaced(2001, -12, 12))}) {
     Vector shares = given;
-    Transform{0.05, 0.3, {}}.to_shares(shares.data(), shares.size(), 1);
+    const Eigen::VectorXf rounded = given.cast<float>();
+    Transform{0.05, 0.3, {}}.to_shares(rounded.data(), shares.data(), shares.size(), 1);
     const Vector expected = (1.1 / (1 + (-given.array() - 0.3).exp()) - 0.05).max(0.0).min(1.0);
     EXPECT_LT(largest(shares - expected), 3e-7);
   }

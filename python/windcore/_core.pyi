@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import Any
 
@@ -66,6 +66,7 @@ def fit(
     fixed: Sequence[float | None],
     integrate: bool,
     threads: int,
+    poll: Callable[[], None],
 ) -> dict[str, Any]: ...
 def sample(
     problem: Problem,
@@ -80,6 +81,7 @@ def sample(
     ceilings: Floats,
     shares: bool,
     threads: int,
+    poll: Callable[[], None],
 ) -> Floats: ...
 def log_likelihood(problem: Problem, theta: Floats, /) -> float: ...
 def moments(

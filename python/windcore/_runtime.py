@@ -2,13 +2,16 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from windcore import _core
 from windcore.errors import check_count
+
+_Result = TypeVar("_Result")
 
 
 def build_info() -> dict[str, str]:
@@ -23,6 +26,31 @@ def thread_count(threads: int | None) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def stoppable(call: Callable[[Callable[[], None]], _Result]) -> _Result:
+    """Runs `call(poll)` so that Ctrl-C ends the wait at once, even in mid-factorisation.
+
+    The work is left to stop by itself, on another thread, when it next calls `poll`.
+    """
+    abandoned = threading.Event()
+
+    def poll() -> None:
+        if abandoned.is_set():
+            raise CancelledError
+
+    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+        return call(poll)
+    pool = ThreadPoolExecutor(1, "windcore")
+    try:
+        running = pool.submit(call, poll)
+    except RuntimeError:  # the interpreter is closing, or the system grants no thread
+        return call(poll)
+    try:
+        return running.result()
+    finally:
+        abandoned.set()
+        pool.shutdown(wait=running.done())
 
 
 @cache

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from windcore import _core
+from windcore._runtime import stoppable
 from windcore._types import Floats, Ints
 from windcore.errors import InputError, check_memory, listed
 from windcore.grid import count_steps, duration
@@ -99,7 +101,9 @@ class Latent:
             fixed = [(model.fixed or {}).get(name) for name in HYPERPARAMETERS]
             problem = build_problem(model, mesh, window, scales)
             try:
-                found = _core.fit(problem, priors, fixed, model.integration == "ccd", threads)
+                found = stoppable(
+                    partial(_core.fit, problem, priors, fixed, model.integration == "ccd", threads)
+                )
             except _core.NumericalError as error:
                 raise InputError(
                     f"The model cannot be fitted: {error}. Check any fixed values and the mesh."
@@ -152,19 +156,22 @@ class Latent:
         problem = build_problem(self.model, mesh, window, self.scales if informed else {}, leads)
         tops = window.ceilings[targets]
         censored = self.model.likelihood == "censored" and (tops < 1).any()
-        return _core.sample(
-            problem,
-            estimate.points,
-            estimate.weights,
-            leads=leads,
-            targets=targets.tolist(),
-            samples=samples,
-            seed=seed,
-            margin=self.model.logit_margin,
-            offset=_effect_prior(self.model, "intercept").mean,
-            ceilings=tops if censored else np.empty(0),
-            shares=shares,
-            threads=threads,
+        return stoppable(
+            lambda poll: _core.sample(
+                problem,
+                estimate.points,
+                estimate.weights,
+                leads=leads,
+                targets=targets.tolist(),
+                samples=samples,
+                seed=seed,
+                margin=self.model.logit_margin,
+                offset=_effect_prior(self.model, "intercept").mean,
+                ceilings=tops if censored else np.empty(0),
+                shares=shares,
+                threads=threads,
+                poll=poll,
+            )
         )
 
 
