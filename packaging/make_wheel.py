@@ -30,7 +30,7 @@ def add_licences(unpacked: Path) -> None:
     folder, lines = info / "licenses" / "bundled", []
     folder.mkdir(parents=True)
     for library in sorted(unpacked.glob("*.libs/*")):
-        name = re.sub(r"-[0-9a-f]{8}(?=\.so)", "", library.name)  # less auditwheel's hash
+        name = re.sub(r"-[0-9a-f]{8}(?=\.)", "", library.name)  # less auditwheel's hash
         package = run("dpkg", "-S", f"*/{name}").split(":")[0]
         text = Path("/usr/share/doc", package, "copyright").read_text()
         (folder / f"{package}.txt").write_text(text)
