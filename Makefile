@@ -52,7 +52,7 @@ bench: .venv/bench.done
 	$(BIN)/cmake $(BUILD) -DWINDCORE_BENCH=ON >/dev/null
 	$(BIN)/cmake --build $(BUILD) --target windcore_bench
 	$(BUILD)/windcore_bench
-	$(BIN)/python bench/speed.py
+	$(BIN)/python -u bench/speed.py
 	$(BIN)/python bench/reading.py
 
 wheel: .venv/tools.done

@@ -1,6 +1,7 @@
 // The core alone, with no Python. Back end 0 is CHOLMOD and 1 is Eigen.
 #include <benchmark/benchmark.h>
 
+#include "base/simd.hpp"
 #include "solvers/posterior.hpp"
 #include "tests/fixtures.hpp"
 
@@ -14,6 +15,31 @@ Problem problem_of(const benchmark::State& state) {
   Problem problem = fixtures::simulated(state.range(0), kSteps);
   problem.backend = static_cast<Backend>(state.range(1));
   return problem;
+}
+
+constexpr int kChains = 10;  // enough to hide the latency of a multiply-add
+
+WINDCORE_KERNEL double multiply_add(Index rounds) {
+  Pack sums[kChains];  // NOLINT(modernize-avoid-c-arrays): std::array would drop the attributes
+  for (int i = 0; i < kChains; ++i) sums[i] = Pack{0, 1, 2, 3} + i;
+  for (Index round = 0; round < rounds; ++round) {
+#pragma GCC unroll 10
+    for (Pack& sum : sums) sum = 0.999 * sum + 0.002;
+  }
+  Pack total = {};
+  for (const Pack& sum : sums) total += sum;
+  return total[0] + total[1] + total[2] + total[3];
+}
+
+/// The most flops a second that one core gives these kernels: nothing leaves the registers.
+void limit(benchmark::State& state) {
+  Index rounds = 100'000;
+  while (state.KeepRunning()) {
+    benchmark::DoNotOptimize(rounds);
+    benchmark::DoNotOptimize(multiply_add(rounds));
+  }
+  state.counters["flops/s"] = {2.0 * kLanes * kChains * static_cast<double>(rounds),
+                               benchmark::Counter::kIsIterationInvariantRate};
 }
 
 void assembly(benchmark::State& state) {
@@ -63,6 +89,7 @@ void register_all() {
   };
   using benchmark::RegisterBenchmark;
   add(RegisterBenchmark("assembly", assembly), {farms, backends});
+  RegisterBenchmark("limit", limit)->UseRealTime();
   add(RegisterBenchmark("evaluation/separable", evaluation, SolverKind::separable),
       {farms, backends});
   add(RegisterBenchmark("evaluation/general", evaluation, SolverKind::general),

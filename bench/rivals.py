@@ -59,8 +59,9 @@ def textbook_seconds(mesh: wc.Mesh, places: Floats, steps: int) -> float:
 
 
 def gpboost_paths(shares: Floats, places: Floats, leads: int, samples: int) -> Floats:
-    """(sample, lead, site) from GPBoost's space-time Matérn with its Vecchia approximation.
+    """(sample, lead, site) from GPBoost's space-time Matérn with a Vecchia approximation.
 
+    GPBoost recommends that approximation for large data. The smoothness of 0.5 suits an AR(1).
     This is another model than ST+T. It is also let off joint paths: these are independent draws
     from its predictive means and variances.
     """

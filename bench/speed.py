@@ -1,7 +1,8 @@
 """Speed and memory, as ratios measured in one run.
 
-    python bench/speed.py [scaling] [threads] [window] [update] [adaptive] [censored] [textbook] [gpboost]
+    python bench/speed.py [CASE...]
 
+The cases are scaling, gaps, threads, window, update, adaptive, censored, textbook and gpboost.
 The job is a fit of ST+T with CCD integration, and 1,000 joint paths of 20 leads, on one thread.
 """
 
@@ -11,8 +12,9 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OMP_THREAD_LIMIT="1")
@@ -22,9 +24,11 @@ import pandas as pd
 import rivals
 import windcore as wc
 from common import SHARED, seconds
+from windcore.transform import to_logit
 
 warnings.simplefilter("ignore", wc.WindcoreWarning)
 STT = wc.Model("st+t", logit_margin=0)
+PAIRS = 5  # of runs in turn, since a machine's speed drifts
 PLOT = Path(__file__).resolve().parent.parent / "docs" / "images" / "scaling.png"
 
 
@@ -94,29 +98,50 @@ def scaling() -> None:
     figure.savefig(PLOT, dpi=100)
 
 
+def gaps() -> None:
+    whole = portfolio_of(349)
+    missing = np.random.default_rng(0).random(whole.power.shape) < 0.05
+    portfolio = wc.Portfolio(whole.power.mask(missing), whole.sites)
+    taken = measure(portfolio)[0]
+    print(f"5% missing: {taken:.1f} s, {against_inla(taken)}")
+    ours, exact = (
+        wc.fit(portfolio, replace(STT, solver=solver), threads=2) for solver in ("auto", "general")
+    )
+    a, b = ours.hyperparameters, exact.hyperparameters
+    x, y = (to_logit(fit.forecast(20, 4000, 0).samples, 0) for fit in (ours, exact))
+    shift = np.sqrt(np.mean(((x.mean(axis=0) - y.mean(axis=0)) / y.std(axis=0)) ** 2))
+    print(
+        f"against the general solver: modes within {(abs(a - b)['mode'] / b['sd']).max():.3f} sd, "
+        f"sds within {abs(a / b - 1)['sd'].max():.1%}; 4,000 paths' means {shift:.3f} sd apart, "
+        f"and their sds {np.mean(x.std(axis=0) / y.std(axis=0)):.3f} times as large"
+    )
+
+
+def spread(ratios: Sequence[float]) -> str:
+    return f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def threads() -> None:
     national = portfolio_of(3490)
-    one, two = measure(national), measure(national, threads=2)
-    print(f"two threads: {one[0] / two[0]:.2f} times as fast ({one[0]:.1f} s, {two[0]:.1f} s)")
-    print(f"one thread uses {one[2]:.2f} cores")
+    pairs = [(measure(national), measure(national, threads=2)) for _ in range(PAIRS)]
+    print(f"two threads: {spread([one[0] / two[0] for one, two in pairs])} times as fast")
+    print(f"one thread uses {spread([one[2] for one, _ in pairs])} cores")
 
 
 def window() -> None:
-    short, long = (
-        measure(
-            portfolio_of(349, steps), wc.Model("st+t", logit_margin=0, window=steps), repeats=2
-        )[0]
-        for steps in (192, 1920)
-    )
-    print(f"a window ten times as long: {long / short:.1f} times the time ({long:.1f} s)")
+    def taken(steps: int) -> float:
+        return measure(portfolio_of(349, steps), replace(STT, window=steps))[0]
+
+    ratios = [taken(1920) / taken(192) for _ in range(PAIRS)]
+    print(f"a window ten times as long: {spread(ratios)} times the time")
 
 
 def update() -> None:
     whole = portfolio_of(349, "8D")
     for name in ("st+t", "adaptive"):
-        fit = wc.fit(wc.Portfolio(whole.power[:-12], whole.sites), name, threads=1)
+        fit = wc.fit(wc.Portfolio(whole.power[:-48], whole.sites), name, threads=1)
         ours, normals = [], []
-        for row in range(-12, 0):
+        for row in range(-48, 0):
             started = time.perf_counter()
             fit = fit.update(whole.power.iloc[[row]])
             fit.forecast(20, 1000, 0)
@@ -124,9 +149,9 @@ def update() -> None:
             normals.append(
                 seconds(lambda: np.random.default_rng(0).standard_normal((1000, 20, 349)), 1)
             )
-        ratio = np.median(ours) / np.median(normals)
         print(
-            f"update and forecast, {name}: {ratio:.2f} times NumPy's normals ({np.median(ours):.3f} s)"
+            f"update and forecast, {name}: {np.median(ours):.3f} s, "
+            f"{spread(np.divide(ours, normals).tolist())} times NumPy's normals"
         )
 
 
@@ -177,6 +202,7 @@ def gpboost() -> None:
 
 CASES: list[Callable[[], None]] = [
     scaling,
+    gaps,
     threads,
     window,
     update,

@@ -116,3 +116,15 @@ def test_samples_have_the_moments_of_the_mixture(solver, gaps):
     assert np.array_equal(
         draw(problem, points, weights, 700), draw(problem, points, weights, 700, 3)
     )
+
+
+@pytest.mark.parametrize("range_km", [5, 5_000, 50_000])
+@pytest.mark.parametrize("noise_sd", [1e-4, 1])
+def test_draws_in_single_precision_keep_the_exact_moments(range_km, noise_sd):
+    hyper = {**oracle.HYPER, "field_range_km": range_km, "noise_sd": noise_sd, "local_sd": 0.01}
+    theta = oracle.theta_of(hyper)
+    problem = oracle.problem("st+t", MESH, PLACES, readings_with("new"), 4, "separable")
+    mean, covariance = _core.moments(problem, theta, LEADS, list(range(SITES)))
+    paths, sd = draw(problem, theta[:, None], np.ones(1), 20_000), np.sqrt(np.diag(covariance))
+    assert abs((paths.mean(axis=0) - mean) / sd).max() < 0.03
+    assert_allclose(paths.std(axis=0), sd, rtol=0.03)
