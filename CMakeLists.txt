@@ -27,9 +27,15 @@ list(FILTER sources EXCLUDE REGEX "cpp/(bindings|tests)/[^/]*$|cholmod_backend")
 add_library(windcore STATIC ${sources})
 add_library(windcore::windcore ALIAS windcore)
 set_target_properties(windcore PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
-# Compiled in two halves, Eigen's templates are instantiated twice and not thirty times.
+# Compiled in two halves, Eigen's templates are instantiated twice and not thirty times. The
+# sanitizers are built beside other work, so they take the least processor time: one whole.
 if(NOT DEFINED CMAKE_UNITY_BUILD)
-  set_target_properties(windcore PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 18)
+  list(LENGTH sources count)
+  math(EXPR batch "${count} / 2 + 1")
+  if(WINDCORE_SANITIZE)
+    set(batch 0)
+  endif()
+  set_target_properties(windcore PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${batch})
 endif()
 target_compile_features(windcore PUBLIC cxx_std_20)
 target_include_directories(windcore PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp>

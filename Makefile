@@ -52,8 +52,8 @@ bench: .venv/bench.done
 	$(BIN)/cmake $(BUILD) -DWINDCORE_BENCH=ON >/dev/null
 	$(BIN)/cmake --build $(BUILD) --target windcore_bench
 	$(BUILD)/windcore_bench
-	$(BIN)/python -u bench/speed.py
 	$(BIN)/python bench/reading.py
+	$(BIN)/python -u bench/speed.py
 
 wheel: .venv/tools.done
 	$(BIN)/pip install --quiet build wheel auditwheel patchelf

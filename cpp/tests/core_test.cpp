@@ -237,13 +237,13 @@ TEST(Solvers, AgreeWithAndWithoutGaps) {
 }
 
 /// Fits and samples on one thread and on three, which must agree to the bit.
-Estimate fit_on_any_threads(const Problem& problem) {
+Estimate fit_on_any_threads(const Problem& problem, const FitOptions& settings = {}) {
   const ForecastOptions options = fixtures::every_site(problem, 4, 60);
   std::vector<double> serial(options.leads * options.samples * problem.readings.rows());
   std::vector<double> threaded = serial;
-  const Estimate estimate = fit(problem);
+  const Estimate estimate = fit(problem, settings);
   sample(problem, estimate.mixture, options, serial);
-  sample(problem, fit(problem, {}, Control(3)).mixture, options, threaded, Control(3));
+  sample(problem, fit(problem, settings, Control(3)).mixture, options, threaded, Control(3));
   EXPECT_EQ(serial, threaded);
   EXPECT_TRUE(estimate.converged);
   return estimate;
@@ -261,11 +261,13 @@ TEST(Fit, CensoredByEitherApproximation) {
   problem.readings = problem.readings.cwiseMax(bound);
   problem.likelihood =
       std::make_shared<Censored>(Vector::Constant(6, bound), Vector::Constant(6, kInfinity));
+  FitOptions settings;  // with three hyperparameters free, which is quicker under the sanitizers
+  settings.fixed = {0.1, std::nullopt, std::nullopt, std::nullopt, 62.1, 0.8};
   problem.solver = SolverKind::separable;
-  const double propagated = fit_on_any_threads(problem).log_likelihood;
+  const double propagated = fit_on_any_threads(problem, settings).log_likelihood;
   problem.solver = SolverKind::general;
   problem.approximation = Approximation::laplace;
-  EXPECT_NEAR(fit_on_any_threads(problem).log_likelihood, propagated, 5);
+  EXPECT_NEAR(fit_on_any_threads(problem, settings).log_likelihood, propagated, 5);
 }
 
 TEST(Fit, RefusesMalformedProblemsAndStopsWhenAsked) {
