@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -39,6 +40,39 @@ def test_eight_threads_share_a_fit(fortnight, model):
     with ThreadPoolExecutor(8) as pool:
         found = list(pool.map(work, range(16)))
     assert np.array_equal(found, [work(index, 1) for index in range(16)])
+
+
+@pytest.mark.parametrize("name", ["adaptive", "st+t"])
+def test_nothing_that_a_fit_takes_or_gives_can_change_it(fortnight, name):
+    power, sites = fortnight.power.copy(), fortnight.sites.copy()
+    weather = {"speed": power.shift(4, freq="h")}
+    fixed, priors = {"noise_sd": 0.1}, {"intercept": wc.Normal(0, 1)}
+    given = wc.Portfolio(power, sites, weather)
+    fit = wc.fit(given, wc.Model(name, fixed=fixed, priors=priors))
+    before = fit.forecast(3, 20, 0)
+    expected, estimates = before.to_pandas(), fit.hyperparameters.copy()
+
+    fixed.clear()
+    priors["intercept"] = wc.Normal(5, 100)
+    for table in (
+        power,
+        given.power,
+        weather["speed"],
+        given.weather["speed"],
+        fit.hyperparameters,
+    ):
+        table.iloc[:] = 0.0
+    for table in (sites, given.sites, fit.sites, before.sites):
+        table.loc[:, "capacity"] = 1.0
+    for copy in (fit, pickle.loads(pickle.dumps(fit))):
+        for mapping in (copy.model.fixed, copy.model.priors):
+            with pytest.raises(TypeError):
+                mapping["noise_sd"] = 1.0
+        with pytest.raises(ValueError, match="read-only"):
+            copy.mesh.vertices[0] = 0
+        assert copy.model.fixed == {"noise_sd": 0.1}
+        pd.testing.assert_frame_equal(copy.forecast(3, 20, 0).to_pandas(), expected)
+        pd.testing.assert_frame_equal(copy.hyperparameters, estimates)
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])

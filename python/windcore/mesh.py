@@ -33,6 +33,9 @@ class Mesh:
             array.flags.writeable = False
             object.__setattr__(self, name, array)
 
+    def __reduce__(self) -> tuple[type["Mesh"], tuple[Floats, Ints]]:
+        return Mesh, (self.vertices, self.triangles)  # so that a copy is read-only too
+
     def contains(self, places: Floats) -> Bools:
         """For (place, 2) in km."""
         corners, _ = _core.locate(_core.Mesh(self.vertices, self.triangles), places)

@@ -2,8 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import TypeVar
 
 import pandas as pd
 
@@ -24,6 +25,29 @@ HYPERPRIORS = (
     "field_log_kappa",
     "field_rho",
 )
+_Value = TypeVar("_Value")
+
+
+class _ReadOnly(Mapping[str, _Value]):
+    """A copy that cannot be changed. Unlike `MappingProxyType`, it pickles."""
+
+    def __init__(self, items: Mapping[str, _Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, name: str) -> _Value:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
 
 
 def _check_between(name: str, value: object, low: float, high: float) -> None:
@@ -105,7 +129,7 @@ class Model:
         for name in ("priors", "fixed"):
             if not isinstance(given := getattr(self, name), Mapping | None):
                 raise InputError(f"{name} must be a dict by name, not {given!r}.")
-            object.__setattr__(self, name, dict(given) if given else None)
+            object.__setattr__(self, name, _ReadOnly(given) if given else None)
         for name, value in (self.fixed or {}).items():
             check_choice("A fixed hyperparameter", name, self.hyperparameter_names)
             _check_between(name, value, *((-1, 1) if name.endswith("rho") else (1e-9, 1e9)))
