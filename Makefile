@@ -8,7 +8,6 @@ CPP := $(shell find cpp bench examples -name '*.cpp' -o -name '*.hpp')
 CMAKE := cmake -G Ninja -S . -DWINDCORE_WERROR=$(WERROR) -DPython_EXECUTABLE=$(BIN)/python
 # The pybind11 module, the C++ tests and the benchmarks share this one build.
 BUILD := build/release
-PIP := $(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=$(BUILD) -Ccmake.define.WINDCORE_WERROR=$(WERROR)
 
 .PHONY: demo test lint format tidy sanitize bench wheel check-packages clean
 
@@ -73,8 +72,15 @@ clean:
 	$(BIN)/pip install --quiet --upgrade pip scikit-build-core pybind11 'cmeel-eigen>=3.4,<4' cmake ninja
 	touch $@
 
-# Installs the package, editable, with one extra.
-.venv/%.done: .venv/tools.done pyproject.toml CMakeLists.txt $(wildcard cmake/*) $(filter cpp/%,$(CPP))
-	@echo "Building windcore[$*]; the first time takes a few minutes."
-	$(PIP) --editable '.[$*]'
+# The package, editable. It builds without isolation, so that later builds reuse $(BUILD).
+.venv/package.done: .venv/tools.done pyproject.toml CMakeLists.txt $(wildcard cmake/*) $(filter cpp/%,$(CPP))
+	@echo "Building windcore; the first time takes a few minutes."
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation -Cbuild-dir=$(BUILD) \
+	  -Ccmake.define.WINDCORE_WERROR=$(WERROR) --editable .
+	touch $@
+
+# What the installed package needs for one extra. A step of its own, because a dependency that comes
+# as source needs an isolated build to get its build tools.
+.venv/%.done: .venv/package.done
+	$(BIN)/pip show --quiet windcore && $(BIN)/pip install --quiet 'windcore[$*]'
 	touch $@
