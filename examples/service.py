@@ -123,10 +123,10 @@ def create_app(forecaster: Forecaster) -> FastAPI:
 
     @app.post("/readings")
     def readings(batch: Batch) -> dict[str, Any]:
-        table, fit = (
-            pd.DataFrame([dict(r) for r in batch.readings]).drop_duplicates(),
-            forecaster.fit,
-        )
+        fit = forecaster.fit
+        if far := [r.time for r in batch.readings if not 1900 < r.time.year < 2200]:
+            raise wc.InputError(f"{far[0]} is centuries away; correct it.")
+        table = pd.DataFrame([dict(r) for r in batch.readings]).drop_duplicates()
         if len(unknown := table["site"][~table["site"].isin(fit.sites.index)]):
             raise wc.InputError(f"There is no site {unknown.iloc[0]!r}.")
         if {r.time.tzinfo is None for r in batch.readings} != {fit.origin.tz is None}:

@@ -67,3 +67,18 @@ def test_energy(tiny):
     assert later.tolist() == pytest.approx([1.5, 36, 17.5, 18])
     with pytest.raises(wc.InputError, match="not among the forecast's times"):
         tiny.energy("2025-01-02")
+
+
+@pytest.mark.parametrize("start", ["9025-01-01", "1025-01-01", "soon", None, [1]])
+def test_a_simulation_refuses_a_start_that_is_no_usable_time(start):
+    with pytest.raises(wc.InputError, match="start is"):
+        wc.simulate(3, start=start)
+
+
+def test_times_never_wrap_round_at_the_end_of_the_calendar():
+    with pytest.raises(wc.InputError, match="centuries"):
+        wc.simulate(3, "2D", start="2262-04-11")
+    fit = wc.fit(wc.simulate(3, "2D", start="2262-04-08"), "t")
+    assert fit.forecast("1D", 2).times.is_monotonic_increasing
+    with pytest.raises(wc.InputError, match="centuries"):
+        fit.forecast("3D", 2)

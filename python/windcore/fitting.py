@@ -101,6 +101,7 @@ class Fit:
         check_memory(
             float(count) * leads * len(fleet.sites), "The paths", "ask for fewer samples or leads"
         )
+        times = times_from(self.origin + self.step, self.step, leads)
         targets = fleet.sites.index.get_indexer(table.index)
         history = self._history.widened(fleet.sites.index)
         window, steps_off = _window(self.model, fleet, history, leads)
@@ -112,7 +113,6 @@ class Fit:
             self._check_latent(window, targets)
             paths = self._latent.sample(window, targets, leads, count, seed, workers)
         hold_off(paths, steps_off[targets], seed)
-        times = times_from(self.origin + self.step, self.step, leads)
         return Forecast(paths, times, self.step, table, history.shares[-1, targets].clip(0, 1))
 
     def _check_latent(self, window: Window, targets: Ints) -> None:

@@ -120,9 +120,12 @@ def snap(
 
 def times_from(start: pd.Timestamp, step: pd.Timedelta, count: int) -> pd.DatetimeIndex:
     """Evenly spaced in real time, also across a change of the clocks."""
-    times = pd.DatetimeIndex(
-        (start.value + step.value * np.arange(count)).view("M8[ns]"), name="time"
-    )
+    first = start.value
+    if first + step.value * (count - 1) > pd.Timestamp.max.value:
+        raise InputError(
+            f"{count:,} steps of {describe(step)} from {start} end centuries away; ask for fewer."
+        )
+    times = pd.DatetimeIndex((first + step.value * np.arange(count)).view("M8[ns]"), name="time")
     return times if start.tz is None else times.tz_localize("UTC").tz_convert(start.tz)
 
 

@@ -1,6 +1,7 @@
 """Portfolios drawn from the paper's model ST+T."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -51,10 +52,7 @@ def simulate(
     count = len(sites) if isinstance(sites, pd.DataFrame) else check_count("sites", sites)
     check_memory(8.0 * steps * count, "The simulation", "ask for fewer sites or steps")
     table = check_sites(sites if isinstance(sites, pd.DataFrame) else _scatter(count, rng))
-    try:
-        times = times_from(pd.Timestamp(start), interval, steps)
-    except ValueError:
-        raise InputError(f"start is {start!r}; give a time such as '2025-01-01'.") from None
+    times = times_from(_start_time(start), interval, steps)
 
     position = np.arange(1, steps + 1) * (interval / pd.Timedelta("3h"))  # in knots
     before, share = position.astype(int), (position % 1)[:, None]
@@ -66,6 +64,13 @@ def simulate(
     logits += truth["noise_sd"] * rng.standard_normal(logits.shape)
     power = to_shares(logits, logit_margin) * table["capacity"].to_numpy()
     return Portfolio(pd.DataFrame(power, times, table.index), table)
+
+
+def _start_time(start: str | pd.Timestamp) -> pd.Timestamp:
+    with suppress(TypeError, ValueError):
+        if not pd.isna(time := pd.Timestamp(start)):
+            return time.as_unit("ns")
+    raise InputError(f"start is {start!r}; give a time such as '2025-01-01'.")
 
 
 def _scatter(count: int, rng: np.random.Generator) -> pd.DataFrame:
