@@ -142,7 +142,7 @@ def _from_parts(
         valid = (year > 1900) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
         months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("M8[M]")
         dates = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype("m8[D]")
-        dates[~valid | (dates.astype("M8[M]") != months)] = np.datetime64("NaT")
+        dates[~valid | (dates.astype("M8[M]") != months)] = np.datetime64("NaT", "D")
         return pd.DatetimeIndex(dates.astype("M8[ns]")) + pd.to_timedelta(seconds, unit="s")
 
     clock = clock_in(order) if order else _settle(clock_in("dmy"), clock_in("mdy"), texts, where)
