@@ -1,7 +1,10 @@
 import multiprocessing
 import os
 import signal
+import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from subprocess import PIPE, Popen
 
 import numpy as np
 import pandas as pd
@@ -136,38 +139,87 @@ def test_an_interrupted_run_resumes(fortnight, serial, tmp_path, monkeypatch):
         wc.backtest(fortnight, **options, seed=1)
 
 
-def test_dask_with_a_worker_killed_midway(fortnight, serial, monkeypatch):
+class Counted:
+    """A job that writes down each process that receives it. Its first task idles the others."""
+
+    def __init__(self, log):
+        self.log = log
+
+    def __setstate__(self, state):
+        self.log = state["log"]
+        with self.log.open("a") as stream:
+            print(os.getpid(), file=stream)
+
+    def sizes(self):
+        return [1] * 100
+
+    def run(self, task):
+        time.sleep(0.3 if task % 25 == 0 else 0.01)
+        return runner.Tally()
+
+
+@pytest.fixture(scope="module")
+def client():
+    import dask
     from distributed import Client, LocalCluster
 
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, Client(cluster) as client:
-        same(
-            wc.backtest(fortnight, **QUICK, by="region", scheduler=cluster.scheduler_address),
-            serial,
-        )
+    # Dask looks for idle copies to evict every 2 s, which a short run would rarely meet.
+    with (
+        dask.config.set({"distributed.scheduler.active-memory-manager.interval": "10ms"}),
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
 
-        def copies(dask_worker):
-            """How often the job was made here, or fetched."""
-            return sum(
-                e[1:3] in (("executing", "memory"), ("flight", "memory"))
-                for e in dask_worker.state.log
-                if str(e[0]).startswith("loads")
-            )
 
-        assert sorted(client.run(copies).values()) == [1, 1]
+def left_on(client):
+    names = [*client.cluster.scheduler.plugins, *client.cluster.scheduler.worker_plugins]
+    for held in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
+        names += held
+    return [name for name in names if name.startswith("windcore")]
 
-        victims, add, added = list(client.run(os.getpid).values()), runner.Tally.add, []
 
-        def add_then_kill(total, tally):
-            added.append(add(total, tally))
-            if len(added) == 4:
-                os.kill(victims[0], signal.SIGKILL)
+def test_dask_workers_get_the_data_once(client, tmp_path):
+    log = tmp_path / "received"
+    runner.run_job(Counted(log), client, None, None, None, False)
+    assert sorted(map(int, log.read_text().split())) == sorted(client.run(os.getpid).values())
+    assert not left_on(client)
 
-        monkeypatch.setattr(runner.Tally, "add", add_then_kill)
-        same(wc.backtest(fortnight, **QUICK, by="region", executor=client), serial)
-        assert victims[0] not in client.run(os.getpid).values()
+
+def test_dask_workers_drop_the_data_of_a_killed_client(client):
+    script = f"""
+import distributed
+from windcore.evaluation._dask import on_every_worker
+with on_every_worker(distributed.Client({client.scheduler.address!r}), "windcore-killed", 1):
+    print(flush=True)
+    input()
+"""
+    with Popen([sys.executable, "-c", script], stdin=PIPE, stdout=PIPE) as process:
+        process.stdout.readline()
+        assert left_on(client)
+        process.kill()
+    deadline = time.monotonic() + 60
+    while left_on(client) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not left_on(client)
+
+
+def test_dask_with_workers_killed_midway(client, fortnight, serial, monkeypatch):
+    options = {**QUICK, "by": "region"}
+    same(wc.backtest(fortnight, **options, scheduler=client.scheduler.address), serial)
+
+    victims, add, added = list(client.run(os.getpid).values()), runner.Tally.add, []
+
+    def add_then_kill(total, tally):
+        added.append(add(total, tally))
+        if len(added) in (2, 4):  # one and then the other, so that new workers finish the run
+            os.kill(victims[len(added) // 4], signal.SIGKILL)
+
+    monkeypatch.setattr(runner.Tally, "add", add_then_kill)
+    same(wc.backtest(fortnight, **options, executor=client), serial)
+    assert not set(victims) & set(client.run(os.getpid).values())
 
 
 def test_the_bootstrap_widens_with_dependence():

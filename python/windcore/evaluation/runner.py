@@ -1,7 +1,6 @@
 """Runs a job's tasks here, in local processes, on any executor or on Dask, and resumes them."""
 
 import multiprocessing
-import pickle
 import secrets
 import sys
 import warnings
@@ -71,12 +70,19 @@ def _on_executor(executor: Executor, job: Job, token: str) -> Submit:
     return submit
 
 
-def _on_dask(client: Any, job: Job) -> Submit:
-    # As a task's result, not scattered data, the job survives the loss of every worker.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
-    return lambda task: client.submit(_run, shared, task, pure=False).result
+def _run_on_dask(name: str, task: int) -> Tally:
+    from windcore.evaluation._dask import on_this_worker
+
+    return _run(on_this_worker(name), task)
+
+
+@contextmanager
+def _on_dask(client: Any, job: Job, token: str) -> Iterator[Submit]:
+    from windcore.evaluation._dask import on_every_worker
+
+    name = f"windcore-{token}"
+    with on_every_worker(client, name, job):
+        yield lambda task: client.submit(_run_on_dask, name, task, pure=False).result
 
 
 @contextmanager
@@ -92,10 +98,11 @@ def _pool(
             )
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
-        with client:
-            yield _on_dask(client, job), max(count, sum(client.nthreads().values()))
+        with client, _on_dask(client, job, token) as submit:
+            yield submit, max(count, sum(client.nthreads().values()))
     elif hasattr(executor, "nthreads"):
-        yield _on_dask(executor, job), max(count, sum(executor.nthreads().values()))
+        with _on_dask(executor, job, token) as submit:
+            yield submit, max(count, sum(executor.nthreads().values()))
     elif executor is not None:
         try:
             yield _on_executor(executor, job, token), max(count, 16)
