@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import k1, logit
 from windcore import _core
-from windcore.mesh import Lattice
+from windcore.mesh import Lattice, _distinct
 from windcore.simulation import TRUTH
 from windcore.sites import Projection
 
@@ -48,6 +48,12 @@ def test_meshes_cover_their_sites_with_good_triangles(unit_places, log_scale):
     edges = np.linalg.norm(np.diff(mesh.vertices[mesh.triangles[:, [0, 1, 2, 0]]], axis=1), axis=2)
     assert mesh.contains(places).all()
     assert (edges.max(axis=1) < 4 * edges.min(axis=1)).all()
+
+
+@given(st.lists(st.tuples(st.integers(-9, 9), st.integers(-9, 9)), min_size=1), st.integers(0, 7))
+def test_lattice_points_are_kept_once_and_in_order(points, digits):
+    points = np.array(points) * 10**digits
+    assert np.array_equal(_distinct(points), np.unique(points, axis=0))
 
 
 def test_the_automatic_mesh_gives_a_matern_field():

@@ -47,8 +47,12 @@ _RING = np.array([[0, 0], [1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]])
 
 
 def _distinct(points: Ints) -> Ints:
-    keys = np.unique(points[:, 0] + 1j * points[:, 1])
-    return np.column_stack([keys.real, keys.imag]).astype(np.int64)
+    """The distinct rows, in order. Sorting one integer key is far quicker than `np.unique`."""
+    x, y = points.T
+    low, span = y.min(), np.ptp(y) + 1
+    keys = np.sort(x * span + (y - low))
+    x, y = np.divmod(keys[np.r_[True, keys[1:] != keys[:-1]]], span)
+    return np.column_stack([x, y + low])
 
 
 def _patch(cells: Floats) -> Ints:
