@@ -140,7 +140,7 @@ def test_an_interrupted_run_resumes(fortnight, serial, tmp_path, monkeypatch):
 
 
 class Counted:
-    """A job that writes down each process that receives it. Its first task idles the others."""
+    """A job that writes down each process that receives it. Its slow tasks idle a worker."""
 
     def __init__(self, log):
         self.log = log

@@ -76,13 +76,11 @@ def _run_on_dask(name: str, task: int) -> Tally:
     return _run(on_this_worker(name), task)
 
 
-@contextmanager
-def _on_dask(client: Any, job: Job, token: str) -> Iterator[Submit]:
-    from windcore.evaluation._dask import on_every_worker
-
-    name = f"windcore-{token}"
-    with on_every_worker(client, name, job):
-        yield lambda task: client.submit(_run_on_dask, name, task, pure=False).result
+def _connect(scheduler: str) -> Any:
+    try:
+        return require("distributed", "dask").Client(scheduler, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
 
 
 @contextmanager
@@ -92,17 +90,17 @@ def _pool(
     """The means to submit a task, and how many can run at once."""
     token, count = secrets.token_hex(8), thread_count(workers)
     if scheduler is not None:
-        try:
-            client = require("distributed", "dask").Client(
-                scheduler, timeout=15, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
-        with client, _on_dask(client, job, token) as submit:
-            yield submit, max(count, sum(client.nthreads().values()))
+        with _connect(scheduler) as client, _pool(job, client, None, workers) as on_dask:
+            yield on_dask
     elif hasattr(executor, "nthreads"):
-        with _on_dask(executor, job, token) as submit:
-            yield submit, max(count, sum(executor.nthreads().values()))
+        from windcore.evaluation._dask import on_every_worker
+
+        name = f"windcore-{token}"
+        with on_every_worker(executor, name, job):
+            yield (
+                lambda task: executor.submit(_run_on_dask, name, task, pure=False).result,
+                max(count, sum(executor.nthreads().values())),
+            )
     elif executor is not None:
         try:
             yield _on_executor(executor, job, token), max(count, 16)
