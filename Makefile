@@ -26,6 +26,7 @@ lint: .venv/lint.done .venv/test.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 format: .venv/lint.done
@@ -72,8 +73,13 @@ clean:
 	$(BIN)/pip install --quiet --upgrade pip scikit-build-core pybind11 'cmeel-eigen>=3.4,<4' cmake ninja
 	touch $@
 
+# The editable install lists the modules, so it is made anew when one comes, goes or moves.
+.venv/modules.txt: .venv/tools.done FORCE
+	@find python -name '*.py' | sort | cmp -s - $@ || find python -name '*.py' | sort >$@
+FORCE:
+
 # The package, editable. It builds without isolation, so that later builds reuse $(BUILD).
-.venv/package.done: .venv/tools.done pyproject.toml CMakeLists.txt $(wildcard cmake/*) $(filter cpp/%,$(CPP))
+.venv/package.done: .venv/modules.txt pyproject.toml CMakeLists.txt $(wildcard cmake/*) $(filter cpp/%,$(CPP))
 	@echo "Building windcore; the first time takes a few minutes."
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation -Cbuild-dir=$(BUILD) \
 	  -Ccmake.define.WINDCORE_WERROR=$(WERROR) --editable .

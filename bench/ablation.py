@@ -16,32 +16,34 @@ from unittest.mock import patch
 import pandas as pd
 import windcore as wc
 from common import read_case, show
-from windcore.adaptive import dependence, networks
-from windcore.adaptive.view import Rows, View
+from windcore.models.adaptive import copula, networks
+from windcore.models.adaptive.columns import Columns
+from windcore.models.adaptive.features import Features, Predictors
 
 
-def without_input(part: str) -> AbstractContextManager[Any]:
-    whole: Callable[..., Rows] = View.rows
+def without_inputs(*groups: str) -> AbstractContextManager[Any]:
+    whole: Callable[..., Features] = Predictors.features
 
-    def rows(*arguments: Any) -> Rows:
+    def features(*arguments: Any) -> Features:
         found = whole(*arguments)
-        if part == "labels":
-            return replace(found, labels=0 * found.labels)
-        return replace(found, inputs={k: v for k, v in found.inputs.items() if k != part})
+        if "labels" in groups:
+            return replace(found, labels=replace(found.labels, values=0 * found.labels.values))
+        names = tuple(name for name in found.inputs.names if name.split(".")[0] not in groups)
+        return replace(found, inputs=Columns(names, found.inputs.select(names)))
 
-    return patch.object(View, "rows", rows)
+    return patch.object(Predictors, "features", features)
 
 
 PARTS: dict[str, AbstractContextManager[Any]] = {
     "nothing": nullcontext(),
-    "neighbours' averages": without_input("neighbours"),
-    "upwind regression": without_input("upwind"),
-    "daily cycle": without_input("daily cycle"),
-    "site code and clock": without_input("labels"),
-    "weather": without_input("weather"),
+    "neighbours' averages": without_inputs("close", "wide"),
+    "upwind regression": without_inputs("upwind"),
+    "daily cycle": without_inputs("cycle"),
+    "site code and clock": without_inputs("labels"),
+    "weather": without_inputs("weather"),
     "daily training": patch.object(networks, "_SETTLED_DAYS", 0),
-    "farm calibration": patch.object(dependence, "_FARM_RATE", 0),
-    "total calibration": patch.object(dependence, "_COMMON_RATE", 0),
+    "farm calibration": patch.object(copula, "_FARM_RATE", 0),
+    "total calibration": patch.object(copula, "_COMMON_RATE", 0),
 }
 
 

@@ -8,8 +8,8 @@ import windcore as wc
 from scipy import sparse
 from windcore import _core
 from windcore._types import Floats
+from windcore.models.transform import to_logit, to_shares
 from windcore.simulation import TRUTH
-from windcore.transform import to_logit, to_shares
 
 
 def _ar1_precision(size: int, rho: float) -> Any:

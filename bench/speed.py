@@ -24,7 +24,8 @@ import pandas as pd
 import rivals
 import windcore as wc
 from common import SHARED, seconds
-from windcore.transform import to_logit
+from windcore.models.latent.model import Latent
+from windcore.models.transform import to_logit
 
 warnings.simplefilter("ignore", wc.WindcoreWarning)
 STT = wc.Model("st+t", logit_margin=0)
@@ -177,7 +178,8 @@ def textbook() -> None:
         portfolio = portfolio_of(farms)
         fit, places = wc.fit(portfolio, STT), portfolio.sites[["x_km", "y_km"]].to_numpy()
         assert fit.mesh is not None
-        each, estimate = rivals.textbook_seconds(fit.mesh, places, 192), fit._latent.estimate
+        assert isinstance(fit._forecaster, Latent)
+        each, estimate = rivals.textbook_seconds(fit.mesh, places, 192), fit._forecaster.estimate
         count, ours = estimate.evaluations + len(estimate.weights), measure(portfolio, repeats=3)[0]
         print(
             f"textbook, {farms} farms: {each:.2f} s a factorisation; {count} of them, as many as "

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import windcore as wc
 from windcore import scores
+from windcore.models.adaptive.columns import Columns
+from windcore.models.adaptive.features import Predictors
 
 
 def cut(portfolio, rows, **options):
@@ -57,9 +61,9 @@ def test_one_at_a_time_equals_a_batch(fortnight, fit):
         stepwise = stepwise.update(new.iloc[[row], :3]).update(new.iloc[[row], 3:])
     batch = fit.update(new)
     assert np.array_equal(stepwise.forecast(seed=1).samples, batch.forecast(seed=1).samples)
-    before, after = (f._adaptive.learned.dependence for f in (fit, batch))
+    before, after = (f._forecaster.nowcast.copula for f in (fit, batch))
     assert not np.array_equal(before.common_spread, after.common_spread)
-    assert before.scores.shape == after.scores.shape
+    assert before.residuals.shape == after.residuals.shape
 
 
 def test_calibration_follows_a_change_in_the_errors(fortnight, fit):
@@ -70,7 +74,7 @@ def test_calibration_follows_a_change_in_the_errors(fortnight, fit):
         times,
         fortnight.sites.index,
     )
-    before, after = (f._adaptive.learned.dependence for f in (fit, fit.update(together)))
+    before, after = (f._forecaster.nowcast.copula for f in (fit, fit.update(together)))
     assert after.farm_spread[0] > before.farm_spread[0] + 0.1
 
 
@@ -95,6 +99,27 @@ def test_a_short_history_leans_on_st_t(portfolio, fit):
     assert np.array_equal(
         wc.fit(day).forecast(seed=0).samples, wc.fit(day, "st+t").forecast(seed=0).samples
     )
+
+
+def test_the_summary_says_what_is_whose(fit):
+    own, inner = fit.summary().split("\n\n")
+    assert own.startswith("Model adaptive (learned quantiles")
+    assert "History: 13.0 days" in own
+    assert "Solver" not in own
+    assert inner.startswith("ST+T")
+    assert "field_range_km" in inner
+
+
+def test_a_model_ignores_features_that_came_after_it(fit, monkeypatch):
+    expected, features = fit.forecast(3, 50, 0).samples, Predictors.features
+
+    def with_another(*given):
+        found = features(*given)
+        another = Columns.of("later", {"feature": found.level})
+        return replace(found, inputs=Columns.joined([another, found.inputs]))
+
+    monkeypatch.setattr(Predictors, "features", with_another)
+    assert np.array_equal(fit.forecast(3, 50, 0).samples, expected)
 
 
 def test_new_sites_follow_their_neighbours_with_wider_intervals(fit):

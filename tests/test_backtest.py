@@ -13,7 +13,7 @@ import windcore as wc
 from pandas.testing import assert_frame_equal
 from windcore.evaluation import runner
 from windcore.evaluation.backtest import Backtest, plan
-from windcore.evaluation.results import block_bootstrap
+from windcore.results.tables import block_bootstrap
 
 QUICK = {"models": ["t", "st+t"], "window": "2D", "stride": "1D", "refit": "2D", "samples": 60}
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr, ndtri
 from windcore import _core
-from windcore.mesh import Lattice
+from windcore.models.mesh import Lattice
 
 STEPS, LEADS, SITES = 48, 8, 4
 PLACES = np.array([[0.0, 0], [30, 10], [10, 45], [60, 60]])

@@ -40,6 +40,7 @@ def test_the_reference_names_all_that_is_public():
     text = (ROOT / "docs/reference.md").read_text()
     members = [name for kind in (wc.Fit, wc.Forecast) for name in dir(kind) if name[0] != "_"]
     assert [name for name in [*wc.__all__, *members] if f"`{name}" not in text] == []
+    assert [name for name in wc.scores.__all__ if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -136,7 +136,7 @@ except KeyboardInterrupt:
 def test_work_that_was_interrupted_stops_at_its_next_poll():
     run = python("""
 import os, signal, time
-from windcore._runtime import stoppable
+from windcore._system.runtime import stoppable
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def work(poll):
     time.sleep(0.2)

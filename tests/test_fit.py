@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import k1, logit
 from windcore import _core
-from windcore.mesh import Lattice, _distinct
+from windcore.data.sites import Projection
+from windcore.models.mesh import Lattice, _distinct
 from windcore.simulation import TRUTH
-from windcore.sites import Projection
 
 LAYOUTS = {
     "one": [[0, 0]],
@@ -94,7 +94,7 @@ def test_integration_agrees_with_quadrature(portfolio):
     weights = np.exp(density - density.max())
     mean = np.average(grid, 0, weights)
     sd = np.sqrt(np.average((grid - mean) ** 2, 0, weights))
-    estimate = fit._latent.estimate
+    estimate = fit._forecaster.estimate
     points = estimate.points[[3, 5]].T
     assert_allclose((estimate.weights @ points - mean) / sd, 0, atol=0.15)
     assert_allclose(np.sqrt(estimate.weights @ (points - mean) ** 2), sd, rtol=0.15)

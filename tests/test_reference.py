@@ -96,7 +96,7 @@ def test_fixed_hyperparameters(small, model, backend):
     assert_allclose(ours, mean.ravel(), 0, 1e-6)
     assert_allclose(np.sqrt(np.diag(covariance) - natural["sd_e"] ** 2), sd.ravel(), 0, 1e-6)
     fixed = {name: hyper[name] for name in wc.Model(model).hyperparameter_names}
-    found = small.fit(model, fixed=fixed, backend=backend)._latent.estimate.log_likelihood
+    found = small.fit(model, fixed=fixed, backend=backend)._forecaster.estimate.log_likelihood
     assert found == pytest.approx(small.json(f"{folder}/mlik")["log_marginal_likelihood"], abs=1e-4)
 
 
@@ -108,7 +108,7 @@ def test_full_fit(small, model):
     assert fit.converged
     for name, value in theirs["internal"].items():
         assert abs(internal(fit)[name] - value) < 0.25 * marginals.at[name, "sd"], name
-    estimate = fit._latent.estimate
+    estimate = fit._forecaster.estimate
     assert 0 <= estimate.log_likelihood + estimate.log_prior - theirs["log_posterior"] < 0.1
 
     precision = marginals.loc["log_prec_e"]
@@ -137,5 +137,5 @@ def test_iterating_over_gaps_gives_the_general_solvers_answers(small):
     assert "iterating" in quick.summary()
     assert (abs(a["mode"] - b["mode"]) < 0.03 * b["sd"]).all()
     assert_allclose(a["sd"], b["sd"], rtol=0.05)  # the correction has no curvature
-    ours, theirs = (fit._latent.estimate.log_likelihood for fit in (quick, exact))
+    ours, theirs = (fit._forecaster.estimate.log_likelihood for fit in (quick, exact))
     assert ours == pytest.approx(theirs, abs=0.02)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from windcore import _core
-from windcore.mesh import Lattice
+from windcore.models.mesh import Lattice
 
 STEPS, LEADS, SITES = 14, 6, 7
 PLACES = np.random.default_rng(0).uniform(0, 100, (SITES, 2))

@@ -1,16 +1,20 @@
 import json
 import pickle
+import re
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import windcore as wc
 from formats.make import MODELS, example, fingerprint
 from hypothesis import given
 from hypothesis import strategies as st
+from windcore.storage import VERSION, layout
+from windcore.storage.values import Form
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -47,8 +51,36 @@ def test_files_of_every_version_open(version, name):
     np.testing.assert_allclose(found, expected, atol=0.02)  # the random numbers may change
 
 
+@pytest.mark.parametrize("name", MODELS)
+def test_format_1_gives_its_releases_paths_and_saves_anew(name, tmp_path):
+    expected = json.loads((FORMATS / "paths-of-v1.json").read_text())[name]
+    old = wc.load(FORMATS / "v1" / f"{name}.npz")
+    np.testing.assert_allclose(old.forecast(8, 6, 0).samples, expected, atol=1e-4)
+    old.save(tmp_path / "anew.npz")
+    anew = wc.load(tmp_path / "anew.npz")
+    assert np.array_equal(fingerprint(anew), fingerprint(old))
+    assert (anew.summary(), anew.model) == (old.summary(), MODELS[name])
+    assert anew.sites.equals(example()[0].sites)
+
+
+def test_any_column_of_the_sites_is_kept(portfolio, tmp_path):
+    cells = [pd.Timestamp("2020-05-01", tz="Asia/Taipei"), pd.Timedelta("2h"), (1, "a"), [1.5]]
+    cells += [{"array": "a0"}, None, True, 7, "a0", "time", "kind", 2.5]
+    sites = portfolio.sites.assign(array="a0", kind=cells)
+    wc.fit(wc.Portfolio(portfolio.power, sites), "t").save(tmp_path / "model.npz")
+    pd.testing.assert_frame_equal(wc.load(tmp_path / "model.npz").sites, sites)
+
+
+def test_the_manual_states_every_field():
+    page = (FORMATS.parents[1] / "docs" / "format.md").read_text()
+    rows = dict(re.findall(r"^\| \*\*(.+?)\*\* \|(.*)", page, re.MULTILINE))
+    for name, form in vars(layout).items():
+        for field in form.fields if isinstance(form, Form) else ():
+            assert f"`{field}`" in rows[name.lower().replace("_", " ")], name
+
+
 def test_this_version_has_its_files():
-    assert (FORMATS / f"v{wc.storage.VERSION}" / "adaptive.npz").exists()
+    assert (FORMATS / f"v{VERSION}" / "adaptive.npz").exists()
 
 
 def test_fits_and_forecasts_pickle(saved):

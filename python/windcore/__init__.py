@@ -1,21 +1,52 @@
 """Joint probabilistic forecasts of wind power, for farms, their totals and new sites."""
 
+import importlib
 import logging
+from typing import TYPE_CHECKING
 
-from windcore import scores
-from windcore._runtime import build_info
+from windcore._system.runtime import build_info
 from windcore.errors import ConvergenceWarning, DataWarning, InputError, WindcoreWarning
-from windcore.evaluation.backtest import backtest
-from windcore.evaluation.results import Evaluation
-from windcore.evaluation.study import Study, study
-from windcore.fitting import Fit, fit
-from windcore.forecast import Forecast
-from windcore.mesh import Mesh
-from windcore.model import LogGamma, Model, Normal
-from windcore.portfolio import Portfolio
-from windcore.reading import read_portfolio
-from windcore.simulation import simulate
-from windcore.storage import load
+
+# These need pandas, so each is imported at its first use. Type checkers read the imports below.
+_HOMES = {
+    "data.portfolio": ("Portfolio",),
+    "evaluation.backtest": ("backtest",),
+    "evaluation.outcome": ("Evaluation",),
+    "evaluation.study": ("Study", "study"),
+    "fitting": ("Fit", "fit", "load"),
+    "forecast": ("Forecast",),
+    "models.mesh": ("Mesh",),
+    "models.settings": ("LogGamma", "Model", "Normal"),
+    "reading.portfolio": ("read_portfolio",),
+    "simulation": ("simulate",),
+}
+
+if TYPE_CHECKING:
+    from windcore import scores
+    from windcore.data.portfolio import Portfolio
+    from windcore.evaluation.backtest import backtest
+    from windcore.evaluation.outcome import Evaluation
+    from windcore.evaluation.study import Study, study
+    from windcore.fitting import Fit, fit, load
+    from windcore.forecast import Forecast
+    from windcore.models.mesh import Mesh
+    from windcore.models.settings import LogGamma, Model, Normal
+    from windcore.reading.portfolio import read_portfolio
+    from windcore.simulation import simulate
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in ("plots", "scores"):
+            return importlib.import_module(f"windcore.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"windcore.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'windcore' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "ConvergenceWarning",

@@ -6,27 +6,26 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
-from windcore._runtime import thread_count
-from windcore._types import FilePath, Floats, Ints, Span
-from windcore.adaptive.model import Adaptive
-from windcore.errors import ConvergenceWarning, InputError, check_count, check_memory, listed, warn
-from windcore.fleet import Fleet
+from windcore import storage
+from windcore._system.runtime import thread_count
+from windcore._types import FilePath, Span
+from windcore.data.fleet import Fleet
+from windcore.data.grid import count_steps, in_zone, regular, times_from
+from windcore.data.history import History
+from windcore.data.observations import Observations
+from windcore.data.portfolio import Portfolio
+from windcore.errors import InputError, check_count, check_memory, warn
 from windcore.forecast import Forecast
-from windcore.grid import count_steps, in_zone, regular, times_from
-from windcore.history import History
-from windcore.latent import Latent, Window
-from windcore.mesh import Mesh
-from windcore.model import Model, as_model
-from windcore.portfolio import Portfolio
-from windcore.sites import ceilings, coordinate_columns
-from windcore.summary import Record, summarise
-from windcore.telemetry import hold_off
+from windcore.models.catalogue import FORECASTERS
+from windcore.models.interface import Forecaster, Request
+from windcore.models.mesh import Mesh
+from windcore.models.outages import hold_off
+from windcore.models.settings import Model, as_model, check_coordinates
+from windcore.models.summary import Record, summarise
 
 _log = logging.getLogger("windcore")
-_DAYS_TO_RELEARN = 14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,13 +35,15 @@ class Fit:
     It never changes, so threads can share it.
     """
 
-    model: Model
     _fleet: Fleet
     _history: History
-    _latent: Latent
-    _adaptive: Adaptive | None
+    _forecaster: Forecaster
     _record: Record
     _threads: int | None = None
+
+    @property
+    def model(self) -> Model:
+        return self._forecaster.settings
 
     @property
     def origin(self) -> pd.Timestamp:
@@ -64,21 +65,20 @@ class Fit:
 
     @property
     def mesh(self) -> Mesh | None:
-        return self._latent.mesh
+        return self._forecaster.field_mesh
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
         """Their posterior: mode, mean, sd, q025, q50, q975. For the adaptive model, ST+T's."""
-        return self._latent.hyperparameters
+        return self._forecaster.hyperparameters
 
     @property
     def converged(self) -> bool:
-        return self._latent.estimate.converged
+        return self._forecaster.converged
 
     def summary(self) -> str:
         """The estimates, solver, convergence, timing and warnings, as text."""
-        notes = self._adaptive.describe() if self._adaptive else []
-        return summarise(self._latent, self._record, self._history, notes)
+        return summarise(self._forecaster.describe(), self._record, self._history)
 
     def forecast(
         self,
@@ -103,32 +103,12 @@ class Fit:
         )
         times = times_from(self.origin + self.step, self.step, leads)
         targets = fleet.sites.index.get_indexer(table.index)
-        history = self._history.widened(fleet.sites.index)
-        window, steps_off = _window(self.model, fleet, history, leads)
-        if self._adaptive:
-            paths = self._adaptive.sample(
-                fleet, history, self._latent, window, targets, leads, count, seed, workers
-            )
-        else:
-            self._check_latent(window, targets)
-            paths = self._latent.sample(window, targets, leads, count, seed, workers)
-        hold_off(paths, steps_off[targets], seed)
-        return Forecast(paths, times, self.step, table, history.shares[-1, targets].clip(0, 1))
-
-    def _check_latent(self, window: Window, targets: Ints) -> None:
-        if self._latent.informed and not self._latent.uses_weather(window):
-            warn("The weather stops short of the horizon, so this forecast goes without it.")
-        if self.model.name != "t":
-            return
-        if len(new := targets[targets >= len(self._fleet.sites)]):
-            raise InputError(
-                f"Model T cannot forecast the new sites {listed(window.names[new])}, for it "
-                "links no site to another. Use 'adaptive' or 'st+t'."
-            )
-        if len(silent := targets[np.isnan(window.shares[:, targets]).all(axis=0)]):
-            warn(
-                f"Model T has no usable reading of {listed(window.names[silent])} to forecast from."
-            )
+        known = Observations.screen(fleet, self._history.with_sites(fleet.sites.index))
+        request = Request(targets, leads, count, seed, workers, len(self._fleet.sites))
+        paths = self._forecaster.sample(known, request)
+        hold_off(paths, known.steps_off[targets], seed)
+        latest = known.history.shares[-1, targets].clip(0, 1)
+        return Forecast(paths, times, self.step, table, latest)
 
     def update(
         self,
@@ -143,19 +123,16 @@ class Fit:
         sites: rows for farms that are new; those already known are ignored.
         """
         fleet = self._fleet if sites is None else self._fleet.select(sites)[1]
-        history = self._history.widened(fleet.sites.index)
+        history = self._history.with_sites(fleet.sites.index)
         if weather is not None:
             history = history.with_weather(weather, fleet.sites.index)
         if power is not None and not (isinstance(power, pd.DataFrame) and power.empty):
             history = history.with_power(power, fleet.sites["capacity"])
-        latent = self._latent
-        if fleet is not self._fleet and (not self._adaptive or self._adaptive.latent_share > 0):
-            latent = latent.covering(_window(self.model, fleet, history)[0])
         rows = len(self._history.shares)
-        adaptive = self._adaptive and self._adaptive.updated(fleet, history, rows)
-        return replace(
-            self, _fleet=fleet, _history=history.last(rows), _latent=latent, _adaptive=adaptive
+        forecaster = self._forecaster.update(
+            Observations.screen(fleet, history), len(history.shares) - rows
         )
+        return replace(self, _fleet=fleet, _history=history.last(rows), _forecaster=forecaster)
 
     def refit(
         self,
@@ -184,63 +161,20 @@ class Fit:
         portfolio = Portfolio(readings, sites, tables, keep_stuck=self._fleet.keep_stuck)
         threads = self._threads if threads is None else threads
         days = readings.notna().any(axis=1).sum() * self.step / pd.Timedelta("1D")
-        if self._adaptive is None or days >= min(self._adaptive.days, _DAYS_TO_RELEARN):
+        kept = Observations.screen(self._fleet, history)
+        partly = self._forecaster.refit_in_part(kept, days, thread_count(threads))
+        if partly is None:
             return fit(portfolio, self.model, threads=threads)
-        warn(
-            f"{days:.1f} days of readings are too few to train the adaptive model anew, so only its "
-            f"ST+T is refitted. Give it {_DAYS_TO_RELEARN} days or more."
-        )
-        latent = _fit_latent(self.model, self._fleet, history, thread_count(threads))[0]
-        return replace(self, _latent=latent, _record=replace(self._record, origin=self.origin))
+        return replace(self, _forecaster=partly, _record=replace(self._record, origin=self.origin))
 
     def save(self, path: FilePath) -> None:
         """Writes one file for `load`, atomically."""
-        from windcore.storage import save
-
-        save(replace(self, _threads=None), path)
+        storage.write(
+            storage.Saved(self._fleet, self._history, self._forecaster, self._record), path
+        )
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model.name!r} to {len(self._fleet.sites)} sites, at {self.origin}>"
-
-
-def _window(model: Model, fleet: Fleet, history: History, leads: int = 0) -> tuple[Window, Ints]:
-    """What the paper's models see, and for how many steps each site has now been off."""
-    shares = fleet.screened(history.shares)
-    off = fleet.monitor.outages(shares)
-    steps_off = np.logical_and.accumulate(off[::-1]).sum(axis=0)
-    rows = count_steps("window", model.window, history.step)
-    shares = np.where(off, np.nan, shares)[-rows:]
-    shares = shares[(~np.isnan(shares)).any(axis=1).argmax() :]
-    covariates = {} if model.name == "adaptive" else history.covariates(leads)
-    covariates = {name: values[-len(shares) - leads :] for name, values in covariates.items()}
-    sites = fleet.sites
-    return Window(
-        shares, history.step, sites.index, fleet.places, ceilings(sites), covariates
-    ), steps_off
-
-
-def check_coordinates(model: Model, sites: pd.DataFrame) -> None:
-    if model.needs_coordinates and coordinate_columns(sites) is None:
-        raise InputError(
-            f"Model {model.name!r} needs coordinates: add lat and lon, x_km and y_km, or x_m and "
-            "y_m to the sites, or use 'adaptive' or 't'."
-        )
-
-
-def _fit_latent(model: Model, fleet: Fleet, history: History, threads: int) -> tuple[Latent, Ints]:
-    window, steps_off = _window(model, fleet, history)
-    if np.isnan(window.shares).all():
-        raise InputError(
-            f"There is no usable reading in the window of {model.window} up to {history.origin}. "
-            "Cut the empty rows off the end, widen the window, or keep stuck readings."
-        )
-    latent = Latent.fit(model, window, threads)
-    if not latent.estimate.converged:
-        warn(
-            "The search for the hyperparameters did not converge; see summary().",
-            ConvergenceWarning,
-        )
-    return latent, steps_off
 
 
 def fit(
@@ -259,17 +193,21 @@ def fit(
     whole = History(
         portfolio.shares.to_numpy(), portfolio.times[-1], portfolio.step, portfolio.weather
     )
-    rows = count_steps("window", model.window, whole.step)
-    if model.name == "adaptive":
-        rows = max(rows, Adaptive.rows_needed(whole.step))
-    history = whole.last(rows + fleet.monitor.steps)
-    latent, steps_off = _fit_latent(model, fleet, history, workers)
-    adaptive = None
-    if model.name == "adaptive":
-        adaptive = Adaptive.fit(fleet, whole, len(history.shares), workers)
-    seen: Floats = whole.shares if adaptive else whole.shares[-rows:]
-    record = Record.of(seen, fleet, steps_off, whole.origin, time.perf_counter() - started, workers)
+    kind, step = FORECASTERS[model.name], portfolio.step
+    # A few more are kept, since a fault is judged by the readings before it too.
+    kept_rows = kind.rows_to_keep(model, step) + fleet.monitor.steps
+    used_rows = min(len(whole.shares), kind.rows_to_learn_from(model, step))
+    past = Observations.screen(fleet, whole.last(max(kept_rows, used_rows)))
+    kept = past.last(kept_rows)
+    forecaster = kind.fit(model, past, kept, workers)
+    record = Record.of(past.last(used_rows), kept.steps_off, time.perf_counter() - started, workers)
     _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
     for note in record.warnings:
         warn(note)
-    return Fit(model, fleet, history, latent, adaptive, record, threads)
+    return Fit(fleet, kept.history, forecaster, record, threads)
+
+
+def load(path: FilePath) -> Fit:
+    """Opens what `Fit.save` wrote, in this release or an earlier one."""
+    saved = storage.read(path)
+    return Fit(saved.fleet, saved.history, saved.forecaster, saved.record)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from windcore._extras import require
-from windcore._runtime import serial_blas
+from windcore._system.extras import require
+from windcore._system.runtime import serial_blas
 from windcore._types import FilePath, Floats, Span
+from windcore.data.grid import count_steps
 from windcore.errors import InputError, check_choice, listed
-from windcore.grid import count_steps
 
 if TYPE_CHECKING:
     import xarray

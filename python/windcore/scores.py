@@ -22,6 +22,7 @@ __all__ = [
     "hits",
     "interval_width",
     "pinball",
+    "quantile_loss",
     "reliability",
     "rmse",
     "variogram_score",
@@ -70,6 +71,7 @@ def pinball(samples: ArrayLike, outcomes: ArrayLike, levels: Sequence[float] = L
 
 
 def quantile_loss(quantiles: Floats, outcomes: Floats, levels: Sequence[float]) -> Floats:
+    """(level, ...): the pinball loss of (level, ...) quantiles, such as another forecaster's."""
     errors = outcomes - quantiles
     return np.asarray(errors * (_column(levels, outcomes) - (errors < 0)))
 

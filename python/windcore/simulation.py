@@ -8,13 +8,13 @@ import pandas as pd
 
 from windcore import _core
 from windcore._types import Floats, Span
+from windcore.data.grid import count_steps, duration, times_from
+from windcore.data.portfolio import Portfolio
+from windcore.data.sites import Projection, check_sites
 from windcore.errors import InputError, check_count, check_memory
-from windcore.grid import count_steps, duration, times_from
-from windcore.mesh import Lattice
-from windcore.model import Model
-from windcore.portfolio import Portfolio
-from windcore.sites import Projection, check_sites
-from windcore.transform import to_shares
+from windcore.models.mesh import Lattice
+from windcore.models.settings import Model
+from windcore.models.transform import to_shares
 
 # The paper gives the range. The others are those of the R-INLA reference run at the paper's size.
 TRUTH = {

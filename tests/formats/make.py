@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import windcore as wc
+from windcore.storage import VERSION
 
 MODELS = {
     "adaptive": wc.Model(),
@@ -37,7 +38,7 @@ def fingerprint(fit):
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent / f"v{wc.storage.VERSION}"
+    folder = Path(__file__).parent / f"v{VERSION}"
     folder.mkdir()
     means = {}
     for name, model in MODELS.items():

@@ -1,4 +1,4 @@
-"""The flags that several commands share, and where their output goes."""
+"""What the commands share: their input, and where their output goes."""
 
 import argparse
 import sys
@@ -8,66 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from windcore._files import atomic_write
-from windcore._types import Span
+from windcore._system.files import atomic_write
+from windcore.data.portfolio import Portfolio
 from windcore.errors import InputError
-from windcore.portfolio import Portfolio
-from windcore.reading import read_portfolio
 from windcore.reading.options import ReadOptions
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
-def span(text: str) -> Span:
-    return int(text) if text.isdecimal() else text
-
-
-def pair(text: str) -> tuple[str, str]:
-    name, _, value = text.partition("=")
-    if not name or not value:
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    return name, value
-
-
-def declare_input(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "power", nargs="+", metavar="POWER", help="files or patterns with the readings"
-    )
-    parser.add_argument("--sites", help="the table of capacities and coordinates")
-    parser.add_argument(
-        "--weather",
-        type=pair,
-        action="append",
-        default=[],
-        metavar="NAME=FILE",
-        help="such as wind_speed=speed.csv",
-    )
-    group = parser.add_argument_group("reading the files")
-    for option in fields(ReadOptions):
-        action = "append" if option.metadata["many"] else "store"
-        group.add_argument(
-            "--" + option.name.replace("_", "-"), action=action, help=option.metadata["help"]
-        )
-    group.add_argument("--keep-stuck", action="store_true", help="use the readings of stuck meters")
-    group.add_argument(
-        "--max-zero-share", type=float, help="drop farms with more zeros; the paper uses 0.1"
-    )
-
-
-def declare_model(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the paper's models")
-    group.add_argument("--likelihood", choices=("gaussian", "censored"))
-    group.add_argument(
-        "--approximation", choices=("ep", "laplace"), help="of the censored likelihood"
-    )
-    group.add_argument("--integration", choices=("ccd", "mode"), help="over the hyperparameters")
-    group.add_argument("--knot-spacing", type=span, help="default: 3h")
-    group.add_argument("--logit-margin", type=float, help="default: 0.05")
-    group.add_argument(
-        "--fix", type=pair, action="append", metavar="NAME=VALUE", help="hold a hyperparameter"
-    )
+from windcore.reading.portfolio import read_portfolio
+from windcore.report import require_extra
 
 
 def model_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -125,8 +71,6 @@ def check_outputs(options: argparse.Namespace) -> None:
             raise InputError(f"--{flag} {given[flag]} must be a file in a folder that exists.")
         taken.add(path)
     if given.get("report"):
-        from windcore.report import require_extra
-
         require_extra()
 
 

@@ -3,14 +3,16 @@
 import argparse
 from pathlib import Path
 
-from windcore._extras import MissingExtraError
+from windcore._system.extras import MissingExtraError
 from windcore.cli import common
+from windcore.cli.console import say
 from windcore.cli.forecast import forecast_table
+from windcore.data.portfolio import Portfolio
 from windcore.errors import InputError
 from windcore.fitting import fit
-from windcore.portfolio import Portfolio
 from windcore.reading.options import ReadOptions
 from windcore.reading.site_table import read_sites
+from windcore.report import forecast_report
 from windcore.simulation import simulate
 
 _MARK = ".windcore-simulated"
@@ -26,16 +28,7 @@ def _write_portfolio(portfolio: Portfolio, folder: Path) -> None:
     (folder / _MARK).touch()
     common.write_table(portfolio.power.round(4).reset_index(), folder / "power.csv")
     common.write_table(portfolio.sites.reset_index(), folder / "sites.csv")
-    common.say(f"Wrote {folder / 'power.csv'} and {folder / 'sites.csv'}")
-
-
-def declare_simulate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, default=Path("simulated"), metavar="FOLDER")
-    parser.add_argument("--farms", type=int, default=30)
-    parser.add_argument("--sites", help="simulate the farms of this table instead")
-    parser.add_argument("--length", type=common.span, default="14D", help="default: 14D")
-    parser.add_argument("--step", default="15min")
-    parser.add_argument("--seed", type=int, default=0)
+    say(f"Wrote {folder / 'power.csv'} and {folder / 'sites.csv'}")
 
 
 def run_simulate(options: argparse.Namespace) -> None:
@@ -45,24 +38,18 @@ def run_simulate(options: argparse.Namespace) -> None:
     )
 
 
-def declare_demo(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, default=Path("demo"), metavar="FOLDER")
-
-
 def run_demo(options: argparse.Namespace) -> None:
-    from windcore.report import forecast_report
-
     portfolio = simulate(30, "14D", hyperparameters={"field_range_km": 200}, seed=4)
     _write_portfolio(portfolio, options.out)
     fitted = fit(portfolio)
-    common.say(fitted.summary())
+    say(fitted.summary())
     forecast = fitted.forecast("5h", seed=0)
     total = forecast.aggregate().to_pandas((0.05, 0.5, 0.95)).drop(columns=["level", "name"])
     print(f"\nThe total, in MW:\n{total.to_string(index=False, float_format='{:.1f}'.format)}")
     common.write_table(forecast_table(forecast, "region"), options.out / "forecast.csv")
-    common.say(f"\nWrote {options.out / 'forecast.csv'}")
+    say(f"\nWrote {options.out / 'forecast.csv'}")
     try:
         forecast_report(fitted, forecast, portfolio.power, options.out / "report.html", "region")
-        common.say(f"Wrote {options.out / 'report.html'}")
+        say(f"Wrote {options.out / 'report.html'}")
     except MissingExtraError as error:
-        common.say(f"No report. {error}")
+        say(f"No report. {error}")

@@ -4,24 +4,13 @@ import argparse
 from typing import Any
 
 from windcore.cli import common
+from windcore.cli.console import say
 from windcore.evaluation.backtest import backtest, default_models
-from windcore.evaluation.results import Evaluation
+from windcore.evaluation.outcome import Evaluation
 from windcore.evaluation.study import study
-from windcore.model import Model
+from windcore.models.settings import Model
 from windcore.reading.options import ReadOptions
 from windcore.reading.site_table import read_sites
-
-
-def _declare_run(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--samples", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--workers", type=int, help="local processes; default: one a core")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument(
-        "--checkpoint", metavar="FOLDER", help="keeps finished work, to resume from"
-    )
-    parser.add_argument("--out", metavar="FILE", help="scores by farm and lead, as CSV or .parquet")
-    parser.add_argument("--report", metavar="FILE", help="an HTML report")
 
 
 def _run_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -48,30 +37,11 @@ def _present(result: Evaluation, options: argparse.Namespace) -> None:
     print(table[columns].to_string(index=False, float_format="{:.2f}".format, na_rep="-"))
     print("\nCRPS and RMSE in % of capacity. Low to high: 95% interval of CRPS less persistence's.")
     for row in result.failures.head(20).itertuples():
-        common.say(f"failed: {row.model!s} at {row.origin!s}: {row.error!s}")
+        say(f"failed: {row.model!s} at {row.origin!s}: {row.error!s}")
     if options.out:
         common.write_table(result.scores, options.out)
     if options.report:
         result.report(options.report)
-
-
-def declare_backtest(parser: argparse.ArgumentParser) -> None:
-    common.declare_input(parser)
-    parser.add_argument(
-        "--model", "--models", action="extend", nargs="+", help="default: all that the sites allow"
-    )
-    parser.add_argument("--preset", choices=["paper"], help="two-day windows and 20 leads")
-    parser.add_argument("--horizon", type=common.span, help="default: 5h")
-    parser.add_argument("--window", type=common.span, help="the history of each fit; default: all")
-    parser.add_argument("--start", type=common.span, help="the history before the first origin")
-    parser.add_argument("--stride", type=common.span, help="between origins; default: 6h")
-    parser.add_argument("--refit", type=common.span, help="between fits; default: 7D")
-    parser.add_argument("--folds", type=int, help="hold farms out, and score them as new sites")
-    parser.add_argument(
-        "--by", metavar="COLUMN", help="also score the groups in this column of the sites"
-    )
-    _declare_run(parser)
-    common.declare_model(parser)
 
 
 def run_backtest(options: argparse.Namespace) -> None:
@@ -85,13 +55,6 @@ def run_backtest(options: argparse.Namespace) -> None:
     flags = ("preset", "horizon", "window", "start", "stride", "refit", "folds", "by")
     given = {name: getattr(options, name) for name in flags}
     _present(backtest(portfolio, models, **given, **_run_settings(options)), options)
-
-
-def declare_study(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--datasets", type=int, default=200)
-    parser.add_argument("--farms", type=int, default=200)
-    parser.add_argument("--sites", help="take the farms from this table; default: scatter them")
-    _declare_run(parser)
 
 
 def run_study(options: argparse.Namespace) -> None:

@@ -8,16 +8,16 @@ from typing import Any
 import pandas as pd
 
 from windcore.cli import common
+from windcore.cli.console import say
+from windcore.data.grid import count_steps
+from windcore.data.portfolio import only_listed
 from windcore.errors import InputError
-from windcore.fitting import Fit, fit
-from windcore.grid import count_steps
-from windcore.model import Model
-from windcore.portfolio import only_listed
-from windcore.reading import read_weather
+from windcore.fitting import Fit, fit, load
+from windcore.models.settings import Model
 from windcore.reading.options import ReadOptions
+from windcore.reading.portfolio import read_weather
 from windcore.reading.series import read_power
 from windcore.reading.site_table import read_sites
-from windcore.storage import load
 
 _LONGEST_WAIT = 600  # seconds, for another run to finish
 
@@ -68,5 +68,5 @@ def _advance(
         < count_steps("--refit", options.refit, saved.step) * saved.step
     ):
         return updated, power
-    common.say("A new fit is due.")
+    say("A new fit is due.")
     return updated.refit(power, weather, threads=options.threads), power

@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windcore._runtime import build_info
+from windcore._system.runtime import build_info
 from windcore._types import FilePath, Floats, Ints, Span
+from windcore.data.grid import count_steps, describe
+from windcore.data.portfolio import Portfolio, locate, part_of
+from windcore.data.sites import coordinate_columns
+from windcore.data.weather import LONGEST_GAP, Weather
 from windcore.errors import InputError, check_choice, check_count, warn
-from windcore.evaluation.persistence import PERSISTENCE, persistence
-from windcore.evaluation.results import Evaluation
+from windcore.evaluation.outcome import Evaluation
+from windcore.evaluation.persistence import persistence
 from windcore.evaluation.runner import run_job
-from windcore.evaluation.tally import Tally, series_of
-from windcore.fitting import Fit, check_coordinates, fit
-from windcore.grid import count_steps, describe
-from windcore.model import MODELS, Model, as_model
-from windcore.portfolio import Portfolio, locate, part_of
-from windcore.sites import coordinate_columns
-from windcore.weather import LONGEST_GAP, Weather
+from windcore.fitting import Fit, fit
+from windcore.models import MODELS
+from windcore.models.settings import Model, as_model, check_coordinates
+from windcore.results.tables import PERSISTENCE
+from windcore.results.tally import Tally, series_of
 
 Models = str | Model | Sequence[str | Model] | Mapping[str, str | Model]
 

@@ -6,7 +6,6 @@ import pandas as pd
 from windcore._types import Floats
 from windcore.errors import InputError
 
-PERSISTENCE = "persistence"
 _MEMORY = pd.Timedelta("14D")
 
 

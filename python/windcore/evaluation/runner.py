@@ -11,12 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
-from windcore._extras import require
-from windcore._files import atomic_write
-from windcore._runtime import serial_blas, thread_count
+from windcore._system.extras import require
+from windcore._system.files import atomic_write
+from windcore._system.runtime import serial_blas, thread_count
 from windcore._types import FilePath
 from windcore.errors import InputError, WindcoreWarning
-from windcore.evaluation.tally import Tally
+from windcore.results.tally import Tally
 
 _AHEAD = 4  # tasks in flight for each worker; finished ones wait their turn to be added
 

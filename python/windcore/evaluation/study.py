@@ -7,17 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from windcore._runtime import build_info
+from windcore._system.runtime import build_info
 from windcore._types import FilePath
+from windcore.data.portfolio import Portfolio, part_of
 from windcore.errors import InputError, check_count
 from windcore.evaluation.backtest import EXAMPLES
-from windcore.evaluation.persistence import PERSISTENCE, persistence
-from windcore.evaluation.results import Evaluation
+from windcore.evaluation.outcome import Evaluation
+from windcore.evaluation.persistence import persistence
 from windcore.evaluation.runner import run_job
-from windcore.evaluation.tally import Tally, series_of
 from windcore.fitting import fit
-from windcore.model import MODELS, Model
-from windcore.portfolio import Portfolio, part_of
+from windcore.models import MODELS
+from windcore.models.settings import Model
+from windcore.report import evaluation_report
+from windcore.results.tables import PERSISTENCE
+from windcore.results.tally import Tally, series_of
 from windcore.simulation import TRUTH, simulate
 
 _STEPS, _LEADS = 192, 20
@@ -66,6 +69,10 @@ class _Study:
 
 class Study(Evaluation):
     """An evaluation whose origins are the data sets' numbers."""
+
+    def report(self, path: FilePath) -> None:
+        """Writes one HTML file that works offline. Needs the extra `plot`."""
+        evaluation_report(self, path, self.findings)
 
     @property
     def estimates(self) -> pd.DataFrame:

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from windcore.data.units import stated_unit
 from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, is_unit_row, key, tidy
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME, stated_zone
 from windcore.reading.numbers import holds_numbers
 from windcore.reading.options import ReadOptions
-from windcore.units import stated_unit
 
 # In order of preference.
 TIME_KEYS = (

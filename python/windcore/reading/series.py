@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windcore._types import FilePath, Floats, Ints
+from windcore.data.grid import Grid, gather_cells, gather_rows, snap, utc_clock
+from windcore.data.units import conversion
 from windcore.errors import InputError, listed, warn
-from windcore.grid import Grid, gather_cells, gather_rows, snap, utc_clock
 from windcore.reading.cells import Cells, key, read_cells, tidy
 from windcore.reading.dates import Stamps, parse_stamps, stated_zone
 from windcore.reading.files import contents
@@ -20,7 +21,6 @@ from windcore.reading.layout import Layout, find_header, find_layout, match_site
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
 from windcore.reading.zones import instants
-from windcore.units import conversion
 
 Onto = tuple[pd.Timestamp, pd.Timedelta] | None
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import pandas as pd
 
 from windcore._types import FilePath
+from windcore.data.sites import check_sites
+from windcore.data.units import stated_unit
 from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, key, read_cells, tidy
 from windcore.reading.files import contents
 from windcore.reading.layout import SITE_KEYS
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
-from windcore.sites import check_sites
-from windcore.units import stated_unit
 
 _CAPACITIES = (
     "capacity",

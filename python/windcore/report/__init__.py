@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from windcore import plots
-from windcore._extras import require
-from windcore._files import atomic_write
+from windcore._system.extras import require
+from windcore._system.files import atomic_write
 from windcore._types import FilePath
-from windcore.evaluation.results import Evaluation
-from windcore.evaluation.study import Study
+from windcore.data.grid import describe
+from windcore.data.portfolio import Portfolio
+from windcore.data.sites import coordinate_columns
 from windcore.fitting import Fit
 from windcore.forecast import Forecast, grouping
-from windcore.grid import describe
-from windcore.portfolio import Portfolio
-from windcore.sites import coordinate_columns
+from windcore.results.tables import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,7 +89,10 @@ def _data_section(portfolio: Portfolio, title: str) -> _Section:
     return _Section(title, pictures=tuple(map(_picture, figures)))
 
 
-def evaluation_report(evaluation: Evaluation, path: FilePath) -> None:
+def evaluation_report(
+    evaluation: Results, path: FilePath, findings: pd.DataFrame | None = None
+) -> None:
+    """`findings`: those of a simulation study, beside the paper's."""
     summary = evaluation.summary().merge(evaluation.skill, how="left")
     summary["interval"] = [
         None if pd.isna(low) else f"{low:+.2f} to {high:+.2f}"
@@ -123,11 +125,9 @@ def evaluation_report(evaluation: Evaluation, path: FilePath) -> None:
             pictures=(_picture(plots.reliability(evaluation)),),
         ),
     ]
-    study = isinstance(evaluation, Study)
-    if isinstance(evaluation, Study):
-        sections.insert(
-            0, _Section("Beside the paper", table=evaluation.findings.rename(columns=str.title))
-        )
+    study = findings is not None
+    if findings is not None:
+        sections.insert(0, _Section("Beside the paper", table=findings.rename(columns=str.title)))
     closing = [
         _data_section(evaluation.portfolio, "The first data set" if study else "The readings")
     ]

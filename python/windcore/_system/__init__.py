@@ -1,0 +1,1 @@
+"""What windcore asks of its process: threads, safe writes and optional imports."""

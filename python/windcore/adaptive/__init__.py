@@ -1,1 +1,0 @@
-"""The default model: learned quantiles for each site, joined into paths by past errors."""

@@ -1,0 +1,133 @@
+"""Every command's flags. Nothing here may import pandas, so that the help comes at once."""
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+
+from windcore._types import Span
+from windcore.models import MODELS
+from windcore.reading.options import ReadOptions
+
+
+def span(text: str) -> Span:
+    return int(text) if text.isdecimal() else text
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, value
+
+
+def _declare_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "power", nargs="+", metavar="POWER", help="files or patterns with the readings"
+    )
+    parser.add_argument("--sites", help="the table of capacities and coordinates")
+    parser.add_argument(
+        "--weather",
+        type=pair,
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="such as wind_speed=speed.csv",
+    )
+    group = parser.add_argument_group("reading the files")
+    for option in fields(ReadOptions):
+        action = "append" if option.metadata["many"] else "store"
+        group.add_argument(
+            "--" + option.name.replace("_", "-"), action=action, help=option.metadata["help"]
+        )
+    group.add_argument("--keep-stuck", action="store_true", help="use the readings of stuck meters")
+    group.add_argument(
+        "--max-zero-share", type=float, help="drop farms with more zeros; the paper uses 0.1"
+    )
+
+
+def _declare_model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the paper's models")
+    group.add_argument("--likelihood", choices=("gaussian", "censored"))
+    group.add_argument(
+        "--approximation", choices=("ep", "laplace"), help="of the censored likelihood"
+    )
+    group.add_argument("--integration", choices=("ccd", "mode"), help="over the hyperparameters")
+    group.add_argument("--knot-spacing", type=span, help="default: 3h")
+    group.add_argument("--logit-margin", type=float, help="default: 0.05")
+    group.add_argument(
+        "--fix", type=pair, action="append", metavar="NAME=VALUE", help="hold a hyperparameter"
+    )
+
+
+def declare_forecast(parser: argparse.ArgumentParser) -> None:
+    _declare_input(parser)
+    parser.add_argument("--model", choices=MODELS, type=str.lower, help="default: adaptive")
+    parser.add_argument("--horizon", type=span, default="5h", help="a duration or a count of steps")
+    parser.add_argument(
+        "--by", metavar="COLUMN", help="also forecast the groups in this column of the sites"
+    )
+    parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int)
+    parser.add_argument("--window", type=span, help="that the paper's models see; default: 2D")
+    parser.add_argument("--out", metavar="FILE", help="CSV or .parquet; default: standard output")
+    parser.add_argument("--report", metavar="FILE", help="an HTML report")
+    parser.add_argument("--state", metavar="FILE", help="keeps the model from run to run")
+    parser.add_argument("--refit", type=span, default="7D", help="with --state; default: 7D")
+    _declare_model(parser)
+
+
+def _declare_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, help="local processes; default: one a core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--checkpoint", metavar="FOLDER", help="keeps finished work, to resume from"
+    )
+    parser.add_argument("--out", metavar="FILE", help="scores by farm and lead, as CSV or .parquet")
+    parser.add_argument("--report", metavar="FILE", help="an HTML report")
+
+
+def declare_backtest(parser: argparse.ArgumentParser) -> None:
+    _declare_input(parser)
+    parser.add_argument(
+        "--model", "--models", action="extend", nargs="+", help="default: all that the sites allow"
+    )
+    parser.add_argument("--preset", choices=["paper"], help="two-day windows and 20 leads")
+    parser.add_argument("--horizon", type=span, help="default: 5h")
+    parser.add_argument("--window", type=span, help="the history of each fit; default: all")
+    parser.add_argument("--start", type=span, help="the history before the first origin")
+    parser.add_argument("--stride", type=span, help="between origins; default: 6h")
+    parser.add_argument("--refit", type=span, help="between fits; default: 7D")
+    parser.add_argument("--folds", type=int, help="hold farms out, and score them as new sites")
+    parser.add_argument(
+        "--by", metavar="COLUMN", help="also score the groups in this column of the sites"
+    )
+    _declare_run(parser)
+    _declare_model(parser)
+
+
+def declare_study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--datasets", type=int, default=200)
+    parser.add_argument("--farms", type=int, default=200)
+    parser.add_argument("--sites", help="take the farms from this table; default: scatter them")
+    _declare_run(parser)
+
+
+def declare_check(parser: argparse.ArgumentParser) -> None:
+    _declare_input(parser)
+    parser.add_argument("--out", metavar="FILE", help="CSV or .parquet; default: standard output")
+
+
+def declare_simulate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("simulated"), metavar="FOLDER")
+    parser.add_argument("--farms", type=int, default=30)
+    parser.add_argument("--sites", help="simulate the farms of this table instead")
+    parser.add_argument("--length", type=span, default="14D", help="default: 14D")
+    parser.add_argument("--step", default="15min")
+    parser.add_argument("--seed", type=int, default=0)
+
+
+def declare_demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("demo"), metavar="FOLDER")

@@ -1,0 +1,118 @@
+"""Faults in the readings: finding them, and reporting them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windcore._types import Bools, Floats, Ints
+from windcore.data.neighbours import nearest, neighbour_mean
+
+_FLAT = 0.006  # of capacity: the range within which a noisy meter counts as stuck
+_MOVED = 0.1  # of capacity: how far the neighbours must move meanwhile
+_TRIPPED = 0.08  # of capacity: a fall to zero from here is sudden
+PRODUCING = 0.25  # of capacity: above this, the neighbours show that there is wind
+
+
+def confirmation_steps(step: pd.Timedelta) -> int:
+    """The steps that a fault must last to be believed: three hours, and at least six readings."""
+    return max(6, int(pd.Timedelta("3h") / step))
+
+
+def _rolling(values: Floats | Bools, length: int, pick: np.ufunc) -> Floats:
+    """Row i reduces rows i to i + length − 1, by doubling."""
+    covered, result = 1, values
+    while covered < length:
+        shift = min(covered, length - covered)
+        result = pick(result[:-shift], result[shift:])
+        covered += shift
+    return np.asarray(result)
+
+
+def _ranges(values: Floats, length: int) -> Floats:
+    return _rolling(values, length, np.maximum) - _rolling(values, length, np.minimum)
+
+
+def _widen(starts: Bools, length: int) -> Bools:
+    """From the windows' first rows to all their rows."""
+    return _rolling(np.pad(starts, ((length - 1, length - 1), (0, 0))), length, np.logical_or) > 0
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """Judges readings against what is known of the sites. A verdict on a reading depends on no
+    reading more than `steps` later, so it does not matter how the readings were batched."""
+
+    neighbours: Ints  # (site, neighbour)
+    tops: Floats  # (site): the shares at which they level off
+    steps: int
+
+    @classmethod
+    def of(cls, shares: Floats, places: Floats, ceilings: Floats, step: pd.Timedelta) -> "Monitor":
+        highest = np.fmax.reduce(shares, axis=0, initial=0)
+        tops = np.minimum(ceilings, np.where(highest > 0.7, highest, 1))
+        return cls(nearest(places, 5), tops, confirmation_steps(step))
+
+    def stuck(self, shares: Floats) -> Bools:
+        """Flat at part load: to the digit, or nearly so while the neighbours move."""
+        if len(shares) < self.steps:
+            return np.zeros(shares.shape, dtype=bool)
+        spread, level = _ranges(shares, self.steps), shares[self.steps - 1 :]
+        frozen = (spread == 0) & (level > 0.02) & (level < 0.98 * self.tops)
+        flat = (spread <= _FLAT) & (level > 0.06) & (level < 0.9 * self.tops)
+        if flat.any():
+            flat &= _ranges(neighbour_mean(shares, self.neighbours), self.steps) > _MOVED
+        return _widen(frozen | flat, self.steps)
+
+    def outages(self, shares: Floats) -> Bools:
+        """Runs of zeros, gaps within them included, in which the neighbours produced for long.
+
+        A farm that faded to zero may be in a calm of its own, so unless the wind around it is
+        strong, it is given three times as long as one that tripped.
+        """
+        zero = shares <= 0
+        off = np.zeros(shares.shape, dtype=bool)
+        suspects = np.flatnonzero(zero.sum(axis=0) >= self.steps)
+        if len(suspects) == 0:
+            return off
+        around = neighbour_mean(shares, self.neighbours)
+        windy = zero * ((around > PRODUCING) + 2 * (around > 2 * PRODUCING)) / 3
+        for site in suspects:
+            running = shares[:, site] > 0
+            run = np.cumsum(running)
+            tripped = np.append(False, shares[running, site] > _TRIPPED)[run]
+            evidence = np.where(tripped, windy[:, site] > 0, windy[:, site])
+            off[:, site] = (np.bincount(run, weights=evidence) > self.steps - 0.1)[run] & ~running
+        return off
+
+
+def _runs(flags: Bools) -> tuple[Ints, Ints, Ints]:
+    """The site, first row and last row of each run."""
+    edges = np.diff(np.pad(flags.T.astype(np.int8), ((0, 0), (1, 1))), axis=1)
+    sites, first = np.nonzero(edges == 1)
+    return sites, first, np.nonzero(edges == -1)[1] - 1
+
+
+def findings(shares: pd.DataFrame, monitor: Monitor) -> pd.DataFrame:
+    """One row per fault, with the columns site, fault, start, end and readings."""
+    values = shares.to_numpy()
+    known = ~np.isnan(values)
+    begun = np.logical_or.accumulate(known)
+    going = np.logical_or.accumulate(known[::-1])[::-1]
+    faults = {
+        "no readings": ~begun & ~going,
+        "starts late": ~begun & going,
+        "stops reporting": begun & ~going,
+        "gap": begun & going & ~known,
+        "stuck": monitor.stuck(values),
+        "outage": monitor.outages(values),
+        "over capacity": values > 1,
+    }
+    tables = []
+    for fault, flags in faults.items():
+        sites, first, last = _runs(flags)
+        columns = {"site": shares.columns[sites], "fault": fault, "start": shares.index[first]}
+        tables.append(
+            pd.DataFrame({**columns, "end": shares.index[last], "readings": last - first + 1})
+        )
+    return pd.concat(tables).sort_values(["site", "start"], kind="stable", ignore_index=True)

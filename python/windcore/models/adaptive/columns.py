@@ -1,0 +1,38 @@
+"""Arrays whose last axis has names, so that a network finds its inputs wherever they stand."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcore._types import Floats
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A name is "group.feature". Names are saved with a model: never change what one means."""
+
+    names: tuple[str, ...]
+    values: Floats  # (..., name)
+
+    def __post_init__(self) -> None:
+        assert len(self.names) == self.values.shape[-1], self.names
+
+    @classmethod
+    def named(cls, group: str, features: Iterable[str], values: Floats) -> "Columns":
+        return cls(tuple(f"{group}.{feature}" for feature in features), values)
+
+    @classmethod
+    def of(cls, group: str, features: Mapping[str, Floats]) -> "Columns":
+        return cls.named(group, features, np.stack(list(features.values()), axis=-1))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Columns"]) -> "Columns":
+        """In single precision, which the networks use."""
+        values = np.concatenate([part.values for part in parts], axis=-1, dtype=np.float32)
+        return cls(tuple(name for part in parts for name in part.names), values)
+
+    def select(self, names: tuple[str, ...]) -> Floats:
+        if names == self.names:
+            return self.values
+        return self.values.take([self.names.index(name) for name in names], axis=-1)

@@ -1,0 +1,143 @@
+"""The quantile networks: their training, and their predictions."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windcore import _core
+from windcore._types import Floats, Ints
+from windcore.models.adaptive.examples import draw_examples
+from windcore.models.adaptive.features import Features, Predictors
+from windcore.models.adaptive.regressions import FOLDS
+
+_CASES = 150_000  # to train on
+_WIDTHS = (64, 32)  # of the hidden layers
+_LEAST_SPREAD = 1e-3  # of an input, so that a constant one stays finite
+_MOST_SDS = 12  # at which a standardised input is cut off
+_BASICS_GAIN = 2.5  # on the level and the lead, which are not to drown in the training noise
+
+_SETTLED_DAYS = 60  # with this much history, one more day has little to teach
+_REMEMBERED = 24_000  # cases that are kept until then, for the daily training
+_DAILY_SHARE = 1.3 / 14  # of them are drawn anew each day; those with outcomes last a fortnight
+_NO_FOLDS = [0] * (FOLDS + 1)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """One run of training."""
+
+    steps: int  # of 128 cases each
+    rate: float
+    seed: int = 0
+    threads: int = 1
+
+    @classmethod
+    def first(cls, days: float, threads: int) -> "Schedule":
+        """A longer history bears more steps."""
+        return cls(steps=int(np.clip(400 * days**0.5, 600, 2000)), rate=3e-3, threads=threads)
+
+    @classmethod
+    def daily(cls, seed: int) -> "Schedule":
+        return cls(steps=150, rate=2.5e-3, seed=seed)
+
+
+def _weight_decay(days: float) -> float:
+    """A short history holds few weather events, which must not be learned by heart."""
+    return float(np.clip(20 / days, 0.1, 3))
+
+
+def _input_noise(days: float) -> float:
+    """In sds of an input, and for the same reason."""
+    return float(np.clip(0.7 * (14 / days) ** 0.3, 0.3, 1.0))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The features that the networks were trained on, in their order. They ignore any other."""
+
+    names: tuple[str, ...]
+    centre: Floats  # (name)
+    spread: Floats  # (name)
+    labels: tuple[str, ...]  # which follow the names, as they are
+
+    @classmethod
+    def suiting(cls, features: Features) -> "Inputs":
+        names, values = features.inputs.names, features.inputs.values
+        spread = values.std(axis=0) + _LEAST_SPREAD
+        spread[[name.startswith("basics.") for name in names]] /= _BASICS_GAIN
+        return cls(names, values.mean(axis=0), spread, features.labels.names)
+
+    def standardise(self, features: Features) -> Floats:
+        scaled = features.inputs.select(self.names) - self.centre
+        scaled /= self.spread
+        scaled.clip(-_MOST_SDS, _MOST_SDS, out=scaled)
+        return np.concatenate([scaled, features.labels.select(self.labels)], axis=1)
+
+
+@dataclass(frozen=True)
+class Networks:
+    """Five networks, each first trained without one fold of the history. Their mean forecasts."""
+
+    members: list[list[Floats]]  # (fold left out, layer)
+    inputs: Inputs
+    days: float  # of the history at first
+    remembered_inputs: Floats  # (case, input) in half precision; none if the history was long
+    remembered_outcomes: Floats
+
+    @classmethod
+    def fit(cls, predictors: Predictors, warped: Floats, days: float, threads: int) -> "Networks":
+        """warped: the (row, site) outcomes."""
+        rng = np.random.default_rng(0)
+        examples = draw_examples(predictors, warped, _CASES, rng)
+        inputs = Inputs.suiting(examples.features)
+        values, outcomes = inputs.standardise(examples.features), examples.outcomes
+        members = [_core.random_network(values.shape[1], *_WIDTHS, fold) for fold in range(FOLDS)]
+        kept = rng.permutation(len(values))[: _REMEMBERED if days < _SETTLED_DAYS else 0]
+        untrained = cls(members, inputs, days, values[kept].astype(np.float16), outcomes[kept])
+        bounds = np.searchsorted(examples.folds, np.arange(FOLDS + 1)).tolist()
+        if np.diff(bounds).max() == len(values):  # one fold has it all, and none can be left out
+            bounds = _NO_FOLDS
+        return untrained._train(values, outcomes, bounds, Schedule.first(days, threads))
+
+    @property
+    def still_learning(self) -> bool:
+        return len(self.remembered_inputs) > 0
+
+    def train_on_day(self, predictors: Predictors, warped: Floats, seed: int) -> "Networks":
+        """After a short training on the remembered cases, with a day's new ones among them."""
+        rng, held = np.random.default_rng(seed), len(self.remembered_inputs)
+        new = draw_examples(predictors, warped, int(_DAILY_SHARE * held), rng)
+        if len(new.outcomes) == 0:
+            return self
+        values, outcomes = self.remembered_inputs.copy(), self.remembered_outcomes.copy()
+        places = rng.permutation(held)[: len(new.outcomes)]
+        values[places], outcomes[places] = self.inputs.standardise(new.features), new.outcomes
+        updated = replace(self, remembered_inputs=values, remembered_outcomes=outcomes)
+        return updated._train(values.astype(np.float32), outcomes, _NO_FOLDS, Schedule.daily(seed))
+
+    def predict(self, features: Features, threads: int, folds: Ints | None = None) -> Floats:
+        """(case, level) changes. With `folds`, each is from the network that has not seen it."""
+        values = self.inputs.standardise(features)
+        if folds is None:
+            return _core.predict(self.members, values, threads)
+        changes = np.empty((len(values), len(_core.level_scores)), dtype=np.float32)
+        for fold, member in enumerate(self.members):
+            changes[folds == fold] = _core.predict([member], values[folds == fold], threads)
+        return changes
+
+    def _train(
+        self, values: Floats, outcomes: Floats, fold_bounds: list[int], schedule: Schedule
+    ) -> "Networks":
+        members = _core.train(
+            self.members,
+            values,
+            outcomes,
+            fold_bounds,
+            steps=schedule.steps,
+            rate=schedule.rate,
+            decay=_weight_decay(self.days),
+            noise=_input_noise(self.days),
+            seed=schedule.seed,
+            threads=schedule.threads,
+        )
+        return replace(self, members=members)

@@ -1,0 +1,235 @@
+"""The paper's three models: fitting them, and drawing their paths."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from windcore import _core
+from windcore._system.runtime import stoppable
+from windcore._types import Floats
+from windcore.data.grid import count_steps
+from windcore.data.observations import Observations
+from windcore.errors import ConvergenceWarning, InputError, listed, warn
+from windcore.models.interface import Description, Forecaster, Request
+from windcore.models.latent.problem import build_problem, effect_prior, hyperpriors
+from windcore.models.latent.window import Window
+from windcore.models.mesh import Lattice, Mesh
+from windcore.models.settings import HYPERPARAMETERS, Model
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The hyperparameters' posterior, as the core returns it."""
+
+    points: Floats  # (hyperparameter, point), internal scale, the mode first
+    weights: Floats
+    summary: Floats  # (hyperparameter, statistic)
+    covariance: Floats
+    effect_mean: Floats  # the common intercept, then the standardised covariates
+    effect_sd: Floats
+    log_likelihood: float
+    log_prior: float
+    converged: bool
+    iterations: int
+    evaluations: int
+    solver: str
+    iterative: bool
+    exact: bool
+
+
+@dataclass(frozen=True)
+class Latent(Forecaster):
+    """A fitted T, S-T or ST+T."""
+
+    model: Model
+    mesh: Mesh | None
+    lattice: Lattice | None  # if the mesh is automatic
+    meshed_sites: int  # the first sites, which the mesh was built around
+    scales: dict[str, tuple[float, float]]  # each covariate's mean and sd
+    plain: Estimate  # without covariates, for when the weather runs out
+    informed: Estimate | None
+
+    @property
+    def settings(self) -> Model:
+        return self.model
+
+    @property
+    def field_mesh(self) -> Mesh | None:
+        return self.mesh
+
+    @property
+    def converged(self) -> bool:
+        return self.estimate.converged
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.informed or self.plain
+
+    @property
+    def hyperparameters(self) -> pd.DataFrame:
+        columns = ["mode", "mean", "sd", "q025", "q50", "q975"]
+        table = pd.DataFrame(self.estimate.summary, index=list(HYPERPARAMETERS), columns=columns)
+        return table.loc[list(self.model.hyperparameter_names)]
+
+    @property
+    def mode(self) -> dict[str, float]:
+        return dict(zip(HYPERPARAMETERS, self.plain.summary[:, 0].tolist(), strict=True))
+
+    @classmethod
+    def rows_to_keep(cls, settings: Model, step: pd.Timedelta) -> int:
+        return count_steps("window", settings.window, step)
+
+    @classmethod
+    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int) -> Self:
+        window = Window.of(settings, kept)
+        if np.isnan(window.shares).all():
+            raise InputError(
+                f"There is no usable reading in the window of {settings.window} up to "
+                f"{kept.history.origin}. Cut the empty rows off the end, widen the window, or keep "
+                "stuck readings."
+            )
+        mesh, lattice = settings.mesh, None
+        if settings.name == "t":
+            mesh = None
+        elif mesh is None:
+            lattice = Lattice.suiting(window.places)
+            mesh = lattice.mesh(window.places)
+        else:
+            _check_inside(mesh, window, "Give a mesh that covers them, or none.")
+        usable = ~np.isnan(sum(window.covariates.values(), window.shares))
+        scales = {
+            name: (float(values[usable].mean()), float(values[usable].std()) or 1.0)
+            for name, values in window.covariates.items()
+            if usable.any()
+        }
+        estimate = partial(_estimate, settings, mesh, window, threads=threads)
+        informed = estimate(scales) if scales else None
+        fitted = cls(settings, mesh, lattice, len(window.names), scales, estimate({}), informed)
+        if not fitted.converged:
+            warn(
+                "The search for the hyperparameters did not converge; see summary().",
+                ConvergenceWarning,
+            )
+        return fitted
+
+    def update(self, observations: Observations, new_rows: int) -> Self:
+        if self.mesh is None or len(observations.fleet.sites) == self.meshed_sites:
+            return self
+        return self._covering(Window.of(self.model, observations))
+
+    def sample(self, observations: Observations, request: Request) -> Floats:
+        window, targets = Window.of(self.model, observations, request.leads), request.targets
+        ahead = [values[len(window.shares) - 1 :] for values in window.covariates.values()]
+        informed = self.informed is not None and bool(np.isfinite(ahead).all())
+        if self.informed and not informed:
+            warn("The weather stops short of the horizon, so this forecast goes without it.")
+        if self.model.name == "t":
+            _check_own_readings(window, request)
+        estimate, scales = (self.estimate, self.scales) if informed else (self.plain, {})
+        mesh = self._covering(window).mesh
+        problem = build_problem(self.model, mesh, window, scales, request.leads)
+        tops = window.ceilings[targets]
+        censored = self.model.likelihood == "censored" and (tops < 1).any()
+        return stoppable(
+            lambda poll: _core.sample(
+                problem,
+                estimate.points,
+                estimate.weights,
+                leads=request.leads,
+                targets=targets.tolist(),
+                samples=request.samples,
+                seed=request.seed,
+                margin=self.model.logit_margin,
+                offset=effect_prior(self.model, "intercept").mean,
+                ceilings=tops if censored else np.empty(0),
+                shares=True,
+                threads=request.threads,
+                poll=poll,
+            )
+        )
+
+    @property
+    def likelihood(self) -> str:
+        """In words."""
+        model = self.model
+        approximation = "" if model.likelihood == "gaussian" else f" ({model.approximation})"
+        return f"{model.likelihood}{approximation} likelihood"
+
+    def describe(self) -> Description:
+        estimate = self.estimate
+        solver = estimate.solver + (", iterating over scattered gaps" if estimate.iterative else "")
+        if self.mesh is not None:
+            solver += f"; mesh of {len(self.mesh.vertices):,} vertices"
+        facts = [
+            f"Solver: {solver}",
+            f"Search: {'converged' if estimate.converged else 'DID NOT CONVERGE'} after "
+            f"{estimate.iterations} iterations and {estimate.evaluations} evaluations; "
+            f"{len(estimate.weights)} integration points; log likelihood {estimate.log_likelihood:.2f}",
+        ]
+        estimates = [self.hyperparameters.to_string(float_format=lambda value: f"{value:.4g}")]
+        first = len(estimate.effect_mean) - len(self.scales)
+        for at, (name, (_, scale)) in enumerate(self.scales.items(), first):
+            mean, sd = estimate.effect_mean[at] / scale, estimate.effect_sd[at] / scale
+            estimates.append(f"Effect of {name}: {mean:.4g} ± {sd:.2g} logits per unit")
+        warnings = []
+        if not estimate.converged:
+            warnings.append(
+                "The hyperparameters are the best found, not a mode. Readings that hardly vary "
+                "cause this; try a longer window, or fix some of them."
+            )
+        if not estimate.exact:
+            warnings.append("At this size the gaps' effect on the log determinant is approximated.")
+        return Description(f"{self.model.name}, {self.likelihood}", facts, estimates, warnings)
+
+    def _covering(self, window: Window) -> Self:
+        """The same fit on a mesh that resolves the field at every site of the window."""
+        if self.mesh is None or len(window.names) == self.meshed_sites:
+            return self
+        if self.lattice is None:
+            _check_inside(self.mesh, window, "Fit again with a mesh that covers them, or none.")
+            return self
+        mesh = self.lattice.mesh(window.places)
+        # A field that is wider than the mesh has a variance that depends on the mesh's area.
+        width, new_width = (float(np.ptp(m.vertices[:, 0])) for m in (self.mesh, mesh))
+        if new_width > 1.01 * width and self.mode["field_range_km"] > width:
+            _check_inside(self.mesh, window, "Add them to the portfolio's sites, and fit again.")
+            mesh = self.mesh
+        return replace(self, mesh=mesh, meshed_sites=len(window.names))
+
+
+def _estimate(
+    model: Model,
+    mesh: Mesh | None,
+    window: Window,
+    scales: dict[str, tuple[float, float]],
+    threads: int,
+) -> Estimate:
+    problem, priors = build_problem(model, mesh, window, scales), hyperpriors(model, window.places)
+    fixed = [(model.fixed or {}).get(name) for name in HYPERPARAMETERS]
+    search = partial(_core.fit, problem, priors, fixed, model.integration == "ccd", threads)
+    try:
+        return Estimate(**stoppable(search))
+    except _core.NumericalError as error:
+        raise InputError(
+            f"The model cannot be fitted: {error}. Check any fixed values and the mesh."
+        ) from None
+
+
+def _check_own_readings(window: Window, request: Request) -> None:
+    """Model T forecasts each site from its own readings alone."""
+    targets = request.targets
+    if len(new := targets[targets >= request.fitted_sites]):
+        raise InputError(
+            f"Model T cannot forecast the new sites {listed(window.names[new])}, for it "
+            "links no site to another. Use 'adaptive' or 'st+t'."
+        )
+    if len(silent := targets[np.isnan(window.shares[:, targets]).all(axis=0)]):
+        warn(f"Model T has no usable reading of {listed(window.names[silent])} to forecast from.")
+
+
+def _check_inside(mesh: Mesh, window: Window, cure: str) -> None:
+    if (outside := ~mesh.contains(window.places)).any():
+        raise InputError(f"The sites {listed(window.names[outside])} lie outside the mesh. {cure}")

@@ -1,0 +1,19 @@
+"""The paper's figures, and a map of the forecast field. Each returns a Matplotlib figure.
+
+Needs the extra `plot`.
+"""
+
+from windcore.plots.fan_charts import fan, fans
+from windcore.plots.farms import autocorrelation, correlation_map, field_map, mesh
+from windcore.plots.verification import reliability, scores_by_lead
+
+__all__ = [
+    "autocorrelation",
+    "correlation_map",
+    "fan",
+    "fans",
+    "field_map",
+    "mesh",
+    "reliability",
+    "scores_by_lead",
+]

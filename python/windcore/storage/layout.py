@@ -1,0 +1,225 @@
+"""The current format, field by field. docs/format.md says what each field means.
+
+Each line reads: saved name = (attribute, form). Rename a class or an attribute freely, but a change
+to a saved name, or to what it means, needs a new `VERSION` and a migration.
+"""
+
+from dataclasses import dataclass
+
+from windcore.data.fleet import Fleet
+from windcore.data.history import History
+from windcore.data.screening import Monitor
+from windcore.data.sites import Projection
+from windcore.models.adaptive.copula import Copula
+from windcore.models.adaptive.graph import Graph
+from windcore.models.adaptive.marginals import Marginals
+from windcore.models.adaptive.model import Adaptive
+from windcore.models.adaptive.networks import Inputs, Networks
+from windcore.models.adaptive.nowcast import Nowcast
+from windcore.models.adaptive.power_curves import PowerCurves
+from windcore.models.interface import Forecaster
+from windcore.models.latent.model import Estimate, Latent
+from windcore.models.mesh import Lattice, Mesh
+from windcore.models.settings import LogGamma, Model, Normal
+from windcore.models.summary import Record
+from windcore.storage.values import (
+    ARRAY,
+    CELL,
+    DURATION,
+    FLAG,
+    NUMBER,
+    SITES,
+    TABLE,
+    TEXT,
+    TIME,
+    WHOLE,
+    by_name,
+    one_of,
+    optional,
+    part,
+    sequence,
+)
+
+VERSION = 2
+
+
+@dataclass(frozen=True)
+class Saved:
+    """All that a file holds."""
+
+    fleet: Fleet
+    history: History
+    forecaster: Forecaster
+    record: Record
+
+
+# The sites, and the recent past.
+PROJECTION = part(
+    Projection,
+    centre=("centre", optional(sequence(NUMBER))),
+)
+MONITOR = part(
+    Monitor,
+    neighbours=("neighbours", ARRAY),
+    tops=("tops", ARRAY),
+    steps=("steps", WHOLE),
+)
+FLEET = part(
+    Fleet,
+    sites=("sites", SITES),
+    places=("places", ARRAY),
+    projection=("projection", optional(PROJECTION)),
+    monitor=("monitor", MONITOR),
+    keep_stuck=("keep_stuck", FLAG),
+)
+HISTORY = part(
+    History,
+    shares=("shares", ARRAY),
+    origin=("origin", TIME),
+    step=("step", DURATION),
+    weather=("weather", by_name(TABLE)),
+)
+RECORD = part(
+    Record,
+    origin=("origin", TIME),
+    readings=("readings", WHOLE),
+    missing=("missing", WHOLE),
+    below_zero=("below_zero", WHOLE),
+    above_capacity=("above_capacity", WHOLE),
+    warnings=("warnings", sequence(TEXT)),
+    seconds=("seconds", NUMBER),
+    threads=("threads", WHOLE),
+)
+
+# The paper's models.
+MESH = part(
+    Mesh,
+    vertices=("vertices", ARRAY),
+    triangles=("triangles", ARRAY),
+)
+LATTICE = part(
+    Lattice,
+    origin=("origin", sequence(NUMBER)),
+    edge_km=("edge_km", NUMBER),
+    margin_km=("margin_km", NUMBER),
+)
+NORMAL = part(
+    Normal,
+    mean=("mean", CELL),
+    precision=("precision", CELL),
+)
+LOG_GAMMA = part(
+    LogGamma,
+    shape=("shape", CELL),
+    rate=("rate", CELL),
+)
+SETTINGS = part(
+    Model,
+    name=("name", TEXT),
+    window=("window", CELL),
+    knot_spacing=("knot_spacing", CELL),
+    logit_margin=("logit_margin", CELL),
+    likelihood=("likelihood", TEXT),
+    approximation=("approximation", TEXT),
+    integration=("integration", TEXT),
+    mesh=("mesh", optional(MESH)),
+    priors=(
+        "priors",
+        optional(by_name(one_of(normal=(Normal, NORMAL), log_gamma=(LogGamma, LOG_GAMMA)))),
+    ),
+    fixed=("fixed", optional(by_name(CELL))),
+    solver=("solver", TEXT),
+    backend=("backend", optional(TEXT)),
+)
+ESTIMATE = part(
+    Estimate,
+    points=("points", ARRAY),
+    weights=("weights", ARRAY),
+    summary=("summary", ARRAY),
+    covariance=("covariance", ARRAY),
+    effect_mean=("effect_mean", ARRAY),
+    effect_sd=("effect_sd", ARRAY),
+    log_likelihood=("log_likelihood", NUMBER),
+    log_prior=("log_prior", NUMBER),
+    converged=("converged", FLAG),
+    iterations=("iterations", WHOLE),
+    evaluations=("evaluations", WHOLE),
+    solver=("solver", TEXT),
+    iterative=("iterative", FLAG),
+    exact=("exact", FLAG),
+)
+LATENT = part(
+    Latent,
+    settings=("model", SETTINGS),
+    mesh=("mesh", optional(MESH)),
+    lattice=("lattice", optional(LATTICE)),
+    meshed_sites=("meshed_sites", WHOLE),
+    scales=("scales", by_name(sequence(NUMBER))),
+    without_weather=("plain", ESTIMATE),
+    with_weather=("informed", optional(ESTIMATE)),
+)
+
+# The adaptive model.
+GRAPH = part(
+    Graph,
+    neighbours=("neighbours", ARRAY),
+    weights=("weights", ARRAY),
+)
+CURVES = part(
+    PowerCurves,
+    scales=("scales", by_name(sequence(NUMBER))),
+    coefficients=("coefficients", ARRAY),
+)
+INPUTS = part(
+    Inputs,
+    names=("names", sequence(TEXT)),
+    centre=("centre", ARRAY),
+    spread=("spread", ARRAY),
+    labels=("labels", sequence(TEXT)),
+)
+NETWORKS = part(
+    Networks,
+    members=("members", sequence(sequence(ARRAY, list), list)),
+    inputs=("inputs", INPUTS),
+    days=("days", NUMBER),
+    remembered_inputs=("remembered_inputs", ARRAY),
+    remembered_outcomes=("remembered_outcomes", ARRAY),
+)
+MARGINALS = part(
+    Marginals,
+    graph=("graph", GRAPH),
+    upwind=("upwind", ARRAY),
+    cycles=("cycles", ARRAY),
+    codes=("codes", ARRAY),
+    curves=("curves", optional(CURVES)),
+    networks=("networks", NETWORKS),
+)
+COPULA = part(
+    Copula,
+    key_leads=("key_leads", ARRAY),
+    origins=("origins", ARRAY),
+    residuals=("residuals", ARRAY),
+    farm_spread=("farm_spread", ARRAY),
+    common_spread=("common_spread", ARRAY),
+)
+NOWCAST = part(
+    Nowcast,
+    marginals=("marginals", MARGINALS),
+    copula=("copula", COPULA),
+    state=("state", ARRAY),
+    verified_until=("verified_until", WHOLE),
+)
+ADAPTIVE = part(
+    Adaptive,
+    latent=("latent", LATENT),
+    days=("days", NUMBER),
+    nowcast=("nowcast", optional(NOWCAST)),
+)
+
+FIT = part(
+    Saved,
+    fleet=("fleet", FLEET),
+    history=("history", HISTORY),
+    model=("forecaster", one_of(latent=(Latent, LATENT), adaptive=(Adaptive, ADAPTIVE))),
+    record=("record", RECORD),
+)
