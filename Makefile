@@ -4,6 +4,9 @@ WERROR ?= OFF
 APT := packaging/system-packages.sh
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+ifneq ($(shell command -v ccache apt-get),)
+export CMAKE_CXX_COMPILER_LAUNCHER ?= ccache
+endif
 CPP := $(shell find cpp bench examples -name '*.cpp' -o -name '*.hpp')
 CMAKE := cmake -G Ninja -S . -DWINDCORE_WERROR=$(WERROR) -DPython_EXECUTABLE=$(BIN)/python
 # The pybind11 module, the C++ tests and the benchmarks share this one build.
@@ -66,7 +69,7 @@ clean:
 	rm -rf build dist demo .venv
 
 .venv/tools.done:
-	$(APT) g++ libsuitesparse-dev libopenblas-dev
+	$(APT) g++ ccache libsuitesparse-dev libopenblas-dev
 	@$(PYTHON) -c 'import ensurepip, os, sysconfig; assert os.path.exists(sysconfig.get_path("include") + "/Python.h")' \
 	  2>/dev/null || $(APT) python3-venv python3-dev
 	$(PYTHON) -m venv .venv
