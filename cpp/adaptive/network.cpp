@@ -4,8 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "adaptive/product.hpp"
 #include "base/random.hpp"
-#include "base/simd.hpp"
 
 namespace windcore {
 namespace {
@@ -14,47 +14,6 @@ constexpr Index kRowsPerBatch = 128;
 // A quantile beyond a bound is clipped, so its exact value hardly matters. Weakening its gradient
 // lets it rest out there, which is what gives a forecast its mass at zero and at capacity.
 constexpr float kBeyondBounds = 0.05F;
-
-typedef float Floats  // NOLINT(modernize-use-using): clang drops the alignment from an alias
-    __attribute__((vector_size(32), aligned(4), may_alias));
-
-/// A matrix read with any strides, so that transposing is free.
-struct View {
-  const float* data;
-  Index row_stride, column_stride;
-};
-
-template <int Rows>
-WINDCORE_INLINE void multiply_block(const View& a, Index row, const float* b, Index depth,
-                                    Index width, float* out) {
-  Floats sums[Rows][2] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
-  const float* left = a.data + row * a.row_stride;
-  for (Index k = 0; k < depth; ++k, b += width, left += a.column_stride) {
-    const auto* right = reinterpret_cast<const Floats*>(b);
-#pragma GCC unroll 4
-    for (int i = 0; i < Rows; ++i) {
-      sums[i][0] += left[i * a.row_stride] * right[0];
-      sums[i][1] += left[i * a.row_stride] * right[1];
-    }
-  }
-#pragma GCC unroll 4
-  for (int i = 0; i < Rows; ++i) {
-    auto* target = reinterpret_cast<Floats*>(out + (row + i) * width);
-    target[0] = sums[i][0];
-    target[1] = sums[i][1];
-  }
-}
-
-/// out (rows, width) = a (rows, depth) × b (depth, width). Eigen's product cannot pick its
-/// instructions at run time.
-WINDCORE_KERNEL void multiply(const View& a, Index rows, const float* b, Index depth, Index width,
-                              float* out) {
-  for (Index j = 0; j < width; j += 16) {
-    Index i = 0;
-    for (; i + 4 <= rows; i += 4) multiply_block<4>(a, i, b + j, depth, width, out + j);
-    for (; i < rows; ++i) multiply_block<1>(a, i, b + j, depth, width, out + j);
-  }
-}
 
 void apply(const FloatRows& layer, const FloatRows& in, bool rectify, FloatRows& out) {
   out.resize(in.rows(), layer.cols());

@@ -36,6 +36,10 @@ WINDCORE_KERNEL void look_up(const float* scores, const float* quantiles, int si
 
 }  // namespace
 
+void look_up_shares(const float* scores, const float* quantiles, Index sites, double* out) {
+  look_up(scores, quantiles, static_cast<int>(sites), out);
+}
+
 void trace_paths(std::span<const float> scores, Index anchors, const std::vector<Bridge>& bridges,
                  const Eigen::Ref<const FloatRows>& quantiles, std::span<double> out,
                  const Control& control) {

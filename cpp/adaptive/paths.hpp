@@ -13,6 +13,9 @@ struct Bridge {
   float previous, next, shock_start, shock_end;
 };
 
+/// Each site's share at its normal score, from its (site, level) quantiles.
+void look_up_shares(const float* scores, const float* quantiles, Index sites, double* out);
+
 /// Turns normal scores at the anchors, (sample, anchor, site), into (sample, lead, site) shares
 /// through each lead's and site's (lead × site, level) quantiles. Writes as many samples as fit.
 void trace_paths(std::span<const float> scores, Index anchors, const std::vector<Bridge>& bridges,

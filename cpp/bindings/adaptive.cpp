@@ -1,6 +1,8 @@
 #include "adaptive/paths.hpp"
 #include "adaptive/tracker.hpp"
 #include "bindings/common.hpp"
+#include "outlook/scenarios.hpp"
+#include "outlook/site_network.hpp"
 
 namespace windcore {
 namespace {
@@ -77,12 +79,81 @@ void bind_paths(py::module_& module) {
   });
 }
 
+template <class Value>
+using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
+
+template <class Value>
+std::span<const Value> span_of(const Array<Value>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+void bind_site_network(py::module_& module) {
+  py::class_<SiteTraining>(module, "SiteTraining")
+      .def(py::init<Index, Index, Index, Index, Index, Index, float, float, float, float, float,
+                    float, float, Eigen::VectorXf, std::uint64_t>(),
+           "sites"_a, "shared_inputs"_a, "own_inputs"_a, "width"_a, "steps"_a, "blocks"_a, "rate"_a,
+           "own_rate"_a, "decay"_a, "own_decay"_a, "dropout"_a, "anonymous"_a, "smoothing"_a,
+           "noise"_a, "seed"_a);
+  using SiteLayers = std::array<FloatRows, 4>;
+  module.def("train_sites", [](const Rows& inputs, const Array<Index>& sites,
+                               const Array<float>& outcomes,
+                               const std::vector<Array<Index>>& chosen,
+                               const SiteTraining& training, int threads) {
+    std::vector<SiteLayers> members(chosen.size());
+    interruptible(threads, [&](const Control& control) {
+      control.parallel_for(std::ssize(members), [&](Index at, int) {
+        SiteTraining own = training;
+        own.seed += at;
+        const SiteNetwork network =
+            train({inputs, span_of(sites)}, span_of(outcomes), span_of(chosen[at]), own, control);
+        members[at] = {network.first, network.own, network.second, network.last};
+      });
+    });
+    return members;
+  });
+  module.def("predict_sites", [](std::vector<SiteLayers> members, Index own_inputs,
+                                 const Rows& inputs, const Array<Index>& sites, int threads) {
+    std::vector<SiteNetwork> networks;
+    networks.reserve(members.size());
+    for (auto& [first, own, second, last] : members) {
+      networks.push_back(
+          {std::move(first), std::move(own), std::move(second), std::move(last), own_inputs});
+    }
+    return interruptible(threads, [&](const Control& control) {
+      return predict(networks, {inputs, span_of(sites)}, control);
+    });
+  });
+}
+
+void bind_scenarios(py::module_& module) {
+  py::class_<ScoreProcess>(module, "ScoreProcess")
+      .def(py::init<Eigen::VectorXf, FloatRows, Eigen::VectorXf, FloatRows>());
+  module.def(
+      "draw_scenarios",
+      [](py::array_t<double, py::array::c_style> paths, const std::vector<ScoreProcess>& processes,
+         Index first, FloatRows quantiles, FloatRows mixture, FloatRows start, std::uint64_t seed,
+         int threads) {
+        require(paths.ndim() == 3, "paths are (sample, lead, site)");
+        const Stretch stretch{
+            first, paths.shape(1), std::move(quantiles), std::move(mixture), std::move(start),
+            seed};
+        const std::span<double> out(paths.mutable_data(), paths.size());
+        interruptible(threads, [&](const Control& control) {
+          draw_scenarios(processes, stretch, out, control);
+        });
+      },
+      "paths"_a.noconvert(), "processes"_a, "first"_a, "quantiles"_a, "mixture"_a, "start"_a,
+      "seed"_a, "threads"_a);
+}
+
 }  // namespace
 
 void bind_adaptive(py::module_& module) {
   bind_network(module);
   bind_tracker(module);
   bind_paths(module);
+  bind_site_network(module);
+  bind_scenarios(module);
 }
 
 }  // namespace windcore

@@ -122,3 +122,58 @@ def predict(members: Sequence[Sequence[Floats]], inputs: Floats, threads: int, /
 def trace_paths(
     scores: Floats, bridges: Sequence[Bridge], quantiles: Floats, samples: int, threads: int, /
 ) -> Floats: ...
+
+class SiteTraining:
+    def __init__(
+        self,
+        *,
+        sites: int,
+        shared_inputs: int,
+        own_inputs: int,
+        width: int,
+        steps: int,
+        blocks: int,
+        rate: float,
+        own_rate: float,
+        decay: float,
+        own_decay: float,
+        dropout: float,
+        anonymous: float,
+        smoothing: float,
+        noise: Floats,
+        seed: int,
+    ) -> None: ...
+
+def train_sites(
+    inputs: Floats,
+    sites: Ints,
+    outcomes: Floats,
+    chosen: Sequence[Ints],
+    training: SiteTraining,
+    threads: int,
+    /,
+) -> list[list[Floats]]: ...
+def predict_sites(
+    members: Sequence[Sequence[Floats]],
+    own_inputs: int,
+    inputs: Floats,
+    sites: Ints,
+    threads: int,
+    /,
+) -> Floats: ...
+
+class ScoreProcess:
+    def __init__(
+        self, memory: Floats, loadings: Floats, factor_parts: Floats, own_parts: Floats, /
+    ) -> None: ...
+
+def draw_scenarios(
+    paths: Floats,
+    processes: Sequence[ScoreProcess],
+    first: int,
+    quantiles: Floats,
+    mixture: Floats,
+    start: Floats,
+    seed: int,
+    threads: int,
+) -> None: ...

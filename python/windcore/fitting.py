@@ -16,7 +16,7 @@ from windcore.data.grid import count_steps, in_zone, regular, times_from
 from windcore.data.history import History
 from windcore.data.observations import Observations
 from windcore.data.portfolio import Portfolio
-from windcore.errors import InputError, check_count, check_memory, warn
+from windcore.errors import InputError, check_count, check_memory, listed, warn
 from windcore.forecast import Forecast
 from windcore.models.catalogue import FORECASTERS
 from windcore.models.interface import Forecaster, Request
@@ -126,13 +126,20 @@ class Fit:
         history = self._history.with_sites(fleet.sites.index)
         if weather is not None:
             history = history.with_weather(weather, fleet.sites.index)
+            unknown = sorted(history.weather.keys() - self._history.weather.keys())
+            if unknown and not self._forecaster.takes_weather(unknown):
+                raise InputError(
+                    f"The model was fitted without the weather {listed(unknown)}; fit it anew."
+                )
         if power is not None and not (isinstance(power, pd.DataFrame) and power.empty):
             history = history.with_power(power, fleet.sites["capacity"])
         rows = len(self._history.shares)
         forecaster = self._forecaster.update(
             Observations.screen(fleet, history), len(history.shares) - rows
         )
-        return replace(self, _fleet=fleet, _history=history.last(rows), _forecaster=forecaster)
+        return replace(
+            self, _fleet=fleet, _history=history.last(rows).bounded(), _forecaster=forecaster
+        )
 
     def refit(
         self,
@@ -149,7 +156,9 @@ class Fit:
             power is not None
             and in_zone(power, self.origin.tz, "power").index.max() > self.origin + self.step / 2
         ):
-            return self.update(power, weather).refit(power, weather, threads=threads)
+            known = self._history.weather.keys()
+            usable = {name: table for name, table in (weather or {}).items() if name in known}
+            return self.update(power, usable).refit(power, weather, threads=threads)
         history, sites = self._history, self._fleet.sites
         readings = pd.DataFrame(
             history.shares * sites["capacity"].to_numpy(), history.times(), sites.index
@@ -157,15 +166,23 @@ class Fit:
         if power is not None:
             given = in_zone(power, self.origin.tz, "power")
             readings = readings.combine_first(regular(given, "power", (self.origin, self.step))[0])
-        tables = history.with_weather(weather or {}, sites.index).weather
-        portfolio = Portfolio(readings, sites, tables, keep_stuck=self._fleet.keep_stuck)
+        history = history.with_weather(weather or {}, sites.index)
+        portfolio = Portfolio(
+            readings,
+            sites,
+            history.weather,
+            weather_delay=history.weather_delay,
+            keep_stuck=self._fleet.keep_stuck,
+        )
         threads = self._threads if threads is None else threads
         days = readings.notna().any(axis=1).sum() * self.step / pd.Timedelta("1D")
-        kept = Observations.screen(self._fleet, history)
+        kept = Observations.screen(self._fleet, self._history)
         partly = self._forecaster.refit_in_part(kept, days, thread_count(threads))
         if partly is None:
             return fit(portfolio, self.model, threads=threads)
-        return replace(self, _forecaster=partly, _record=replace(self._record, origin=self.origin))
+        record = replace(self._record, origin=self.origin)
+        kept_weather = self.update(weather=weather)._history
+        return replace(self, _history=kept_weather, _forecaster=partly, _record=record)
 
     def save(self, path: FilePath) -> None:
         """Writes one file for `load`, atomically."""
@@ -191,7 +208,11 @@ def fit(
     check_coordinates(model, portfolio.sites)
     fleet = Fleet.of(portfolio)
     whole = History(
-        portfolio.shares.to_numpy(), portfolio.times[-1], portfolio.step, portfolio.weather
+        portfolio.shares.to_numpy(),
+        portfolio.times[-1],
+        portfolio.step,
+        portfolio.weather,
+        portfolio.weather_delay,
     )
     kind, step = FORECASTERS[model.name], portfolio.step
     # A few more are kept, since a fault is judged by the readings before it too.
@@ -204,7 +225,7 @@ def fit(
     _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
     for note in record.warnings:
         warn(note)
-    return Fit(fleet, kept.history, forecaster, record, threads)
+    return Fit(fleet, kept.history.bounded(), forecaster, record, threads)
 
 
 def load(path: FilePath) -> Fit:

@@ -1,6 +1,6 @@
 """The latest readings and weather, which is all that a fit keeps of the past."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from windcore._types import Floats
 from windcore.data import weather as weather_tables
 from windcore.data.grid import in_zone, regular, times_from
 from windcore.data.units import check_units
+from windcore.data.variables import covariates
 from windcore.data.weather import Weather
 from windcore.errors import InputError, check_memory, listed, warn
 
@@ -22,22 +23,31 @@ class History:
     origin: pd.Timestamp  # of the last row
     step: pd.Timedelta
     weather: Weather
+    weather_delay: pd.Timedelta  # from a run's issue until it is known
+
+    @property
+    def serial(self) -> int:
+        """Of the origin: the steps since 1970."""
+        return self.origin.value // self.step.value
 
     def times(self, leads: int = 0) -> pd.DatetimeIndex:
         rows = len(self.shares)
         return times_from(self.origin - (rows - 1) * self.step, self.step, rows + leads)
 
-    def covariates(self, leads: int = 0) -> dict[str, Floats]:
-        return weather_tables.covariates(self.weather, self.times(leads)) if self.weather else {}
+    def covariates(self, leads: int = 0, fitted: Collection[str] = ()) -> dict[str, Floats]:
+        return covariates(self.weather, self.times(leads), fitted) if self.weather else {}
 
     def last(self, rows: int) -> "History":
         """A copy of exactly that many rows, with empty ones in front if there are too few."""
         check_memory(float(rows) * self.shares.shape[1], "The window", "shorten it")
         lacking = max(0, rows - len(self.shares))
         shares = np.pad(self.shares[-rows:], ((lacking, 0), (0, 0)), constant_values=np.nan)
-        start = self.origin - rows * self.step - weather_tables.LONGEST_GAP
-        weather = {name: table[table.index >= start] for name, table in self.weather.items()}
+        weather = weather_tables.between(self.weather, start=self.origin - rows * self.step)
         return replace(self, shares=shares, weather=weather)
+
+    def bounded(self) -> "History":
+        """With no more runs than a fit has use for."""
+        return replace(self, weather=weather_tables.without_superseded(self.weather))
 
     def with_sites(self, sites: pd.Index) -> "History":
         """With an empty column for each site beyond those that it has."""
@@ -45,11 +55,13 @@ class History:
         if added == 0:
             return self
         shares = np.pad(self.shares, ((0, 0), (0, added)), constant_values=np.nan)
-        return replace(self, shares=shares, weather=weather_tables.merge(self.weather, {}, sites))
+        weather = weather_tables.merge(self.weather, {}, sites, self.origin.tz)
+        return replace(self, shares=shares, weather=weather)
 
     def with_weather(self, new: Mapping[str, pd.DataFrame], sites: pd.Index) -> "History":
         checked = weather_tables.check_weather(new, sites, self.origin.tz)
-        return replace(self, weather=weather_tables.merge(self.weather, checked, sites))
+        merged = weather_tables.merge(self.weather, checked, sites, self.origin.tz)
+        return replace(self, weather=merged)
 
     def with_power(self, power: pd.DataFrame, capacity: pd.Series) -> "History":
         """New readings replace old ones; a missing value replaces nothing."""

@@ -50,6 +50,13 @@ class Observations:
         object.__setattr__(readings, "history", replace(self.history, weather={}))
         return readings
 
+    def before_last(self, rows: int) -> "Observations":
+        """Without so many of the latest rows."""
+        history, stop = self.history, len(self.stuck) - rows
+        origin = history.origin - rows * history.step
+        history = replace(history, shares=history.shares[:stop], origin=origin)
+        return Observations(self.fleet, history, self.stuck[:stop])
+
     def last(self, rows: int) -> "Observations":
         """The latest rows, of which there must be enough."""
         if rows == len(self.stuck):

@@ -13,7 +13,7 @@ from windcore.data.neighbours import stand_in_places
 from windcore.data.screening import Monitor, findings
 from windcore.data.sites import Projection, ceilings, check_sites, coordinate_columns
 from windcore.data.units import check_units
-from windcore.data.weather import Weather, check_weather, warn_of_sites_without
+from windcore.data.weather import Weather, check_delay, check_weather, warn_of_sites_without
 from windcore.errors import InputError, listed, warn
 
 
@@ -24,7 +24,10 @@ class Portfolio:
     sites: indexed by site, with `capacity`, and `lat`/`lon`, `x_km`/`y_km`, `x_m`/`y_m` or no
         coordinates. An optional `ceiling` is where a site levels off. Other columns are kept for
         grouping. Without the table, capacities are estimated from the readings.
-    weather: tables like `power` by name, on any time grid, which may run into the future.
+    weather: tables like `power` by name, on any time grid, which may run into the future. Runs have
+        an index of `issue_time` and `time`, and an ensemble a third level, `member`. A prefix, as in
+        "ecmwf:u100", names a source.
+    weather_delay: from a run's issue time until it is known.
     keep_stuck: use the readings of stuck meters, which otherwise count as missing.
     max_zero_share: drop the sites with a larger share of zeros; the paper uses 0.1.
     """
@@ -35,6 +38,7 @@ class Portfolio:
         sites: pd.DataFrame | None = None,
         weather: Mapping[str, pd.DataFrame] | None = None,
         *,
+        weather_delay: str | pd.Timedelta | None = None,
         keep_stuck: bool = False,
         max_zero_share: float | None = None,
     ) -> None:
@@ -53,6 +57,7 @@ class Portfolio:
             power = power[sites.index]
         self.power, self.sites, self.keep_stuck = power, sites, bool(keep_stuck)
         self.weather = check_weather(weather, sites.index, self.times.tz)
+        self.weather_delay = check_delay(weather_delay)
         warn_of_sites_without(self.weather)
 
     @property

@@ -1,19 +1,32 @@
-"""Weather tables: checking them, merging new ones in, and reading them off at the readings' times."""
+"""Weather tables: checking them, merging new ones in, and dropping what is no longer needed.
+
+A checked table is indexed by `time`, or by `issue_time` and `time`. Where tables of both kinds have
+been merged, the rows that came without an issue time have NaT.
+"""
 
 import datetime
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from windcore._types import Floats
-from windcore.data.grid import in_zone, nanoseconds
+from windcore._types import Bools
+from windcore.data.ensembles import summarise_members
+from windcore.data.grid import duration, in_zone
+from windcore.data.runs import ALWAYS, EARLIER_RUNS, Runs
 from windcore.errors import InputError, listed, warn
 
 Weather = dict[str, pd.DataFrame]
 
-LONGEST_GAP = pd.Timedelta("6h")  # that is interpolated across
+CONTEXT = pd.Timedelta("24h")  # around the times of interest, within which weather may be read
+_LEVELS = ("issue_time", "time", "member")
+_WHOLE_RUNS = 64  # the newest, which a fit keeps even where later ones cover the same times
+
+
+def check_delay(delay: object) -> pd.Timedelta:
+    if delay is None or delay in (0, "0", "0h", "0min", pd.Timedelta(0)):
+        return pd.Timedelta(0)
+    return duration("weather_delay", delay)
 
 
 def check_weather(
@@ -22,25 +35,72 @@ def check_weather(
     """Sorted copies with a column for every site. They keep their own, maybe uneven, times."""
     if not isinstance(weather, Mapping | None):
         raise InputError("weather must be a dict of tables, such as {'wind_speed': speed}.")
-    checked = {}
-    for name, given in (weather or {}).items():
-        what = f"the weather {name!r}"
-        table = in_zone(given, zone, what).rename(columns=str)
-        if table.index.has_duplicates or table.index.hasnans or table.columns.has_duplicates:
-            raise InputError(f"In {what}, each time and each site must appear once.")
-        if not table.columns.isin(sites).any():
-            raise InputError(
-                f"The columns of {what} are {listed(table.columns)}; name them after the sites, "
-                f"{listed(sites)}."
-            )
-        try:
-            table = table.reindex(columns=sites).astype(float).sort_index()
-        except (TypeError, ValueError) as error:
-            raise InputError(f"In {what}, every value must be a number: {error}.") from None
-        if np.isinf(table.to_numpy()).any():
-            raise InputError(f"In {what}, a value is infinite; use NaN for a gap.")
-        checked[str(name)] = table
-    return checked
+    tables = {
+        str(name): _checked(given, f"the weather {name!r}", sites, zone)
+        for name, given in (weather or {}).items()
+    }
+    return {name: _sorted(table, zone) for name, table in summarise_members(tables).items()}
+
+
+def _checked(
+    given: pd.DataFrame, what: str, sites: pd.Index, zone: datetime.tzinfo | None
+) -> pd.DataFrame:
+    if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
+        table = given.set_axis(_levels(given.index, what, zone))
+    else:
+        table = in_zone(given, zone, what).rename_axis("time")
+    table = table.rename(columns=str)
+    if (
+        table.index.has_duplicates
+        or table.index.get_level_values("time").hasnans
+        or table.columns.has_duplicates
+    ):
+        raise InputError(
+            f"In {what}, each time and each site must appear once. Runs that overlap need an index "
+            "of two levels, issue_time and time, and an ensemble a third, member."
+        )
+    if not table.columns.isin(sites).any():
+        raise InputError(
+            f"The columns of {what} are {listed(table.columns)}; name them after the sites, "
+            f"{listed(sites)}."
+        )
+    try:
+        table = table.reindex(columns=sites).astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"In {what}, every value must be a number: {error}.") from None
+    if np.isinf(table.to_numpy()).any():
+        raise InputError(f"In {what}, a value is infinite; use NaN for a gap.")
+    return table
+
+
+def _levels(index: pd.MultiIndex, what: str, zone: datetime.tzinfo | None) -> pd.MultiIndex:
+    """In the order of `_LEVELS`, and in the readings' zone."""
+    names = list(index.names) if any(index.names) else list(_LEVELS[: index.nlevels])
+    if "time" not in names or len(set(names).intersection(_LEVELS)) != index.nlevels:
+        raise InputError(
+            f"The index of {what} has the levels {listed(index.names)}; name them 'issue_time' and "
+            "'time', with 'member' for an ensemble."
+        )
+    levels = {name: index.get_level_values(names.index(name)) for name in _LEVELS if name in names}
+    for name in levels.keys() - {"member"}:
+        if not isinstance(levels[name], pd.DatetimeIndex):
+            raise InputError(f"In {what}, the level {name!r} must hold times; use pd.to_datetime.")
+        levels[name] = in_zone(pd.DataFrame(index=levels[name]), zone, what).index
+    if "issue_time" in levels and np.mean([*(levels["time"] < levels["issue_time"]), 0]) > 0.5:
+        raise InputError(
+            f"In {what}, most times come before their issue time. Swap the two levels' names; or, "
+            "if these are no forecasts, index them by time alone."
+        )
+    return pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))
+
+
+def _sorted(table: pd.DataFrame, zone: datetime.tzinfo | None) -> pd.DataFrame:
+    if table.index.nlevels == 1:
+        return table.sort_index()
+    runs = Runs.of(table)
+    order = np.lexsort((runs.times, runs.issued))
+    # A pivot leaves empty rows, which are not to pass for a run.
+    return runs.where(order[~np.isnan(runs.values).all(axis=1)[order]]).table(zone, table.columns)
 
 
 def warn_of_sites_without(weather: Weather) -> None:
@@ -51,63 +111,67 @@ def warn_of_sites_without(weather: Weather) -> None:
             )
 
 
-def merge(old: Weather, new: Weather, sites: pd.Index) -> Weather:
-    """Newer values replace older ones."""
-    if unknown := new.keys() - old.keys():
-        raise InputError(
-            f"The model was fitted without the weather {listed(sorted(unknown))}; fit it anew."
-        )
+def has_issue_times(table: pd.DataFrame) -> bool:
+    return table.index.nlevels > 1
+
+
+def merge(old: Weather, new: Weather, sites: pd.Index, zone: datetime.tzinfo | None) -> Weather:
+    """Newer values replace older ones of the same run. Those with no issue time replace any."""
     merged = {}
-    for name, table in old.items():
-        newer = new.get(name, table)
-        times = table.index.union(newer.index)
-        a, b = (t.reindex(index=times, columns=sites).to_numpy() for t in (table, newer))
-        merged[name] = pd.DataFrame(np.where(np.isnan(b), a, b), times, sites)
+    for name in old | new:
+        tables = [given[name].reindex(columns=sites) for given in (old, new) if name in given]
+        if len(tables) == 2:
+            tables[0] = _merged(*map(Runs.of, tables)).table(zone, sites)
+        merged[name] = tables[0]
     return merged
 
 
-def _interpolate(table: pd.DataFrame, values: Floats, times: pd.DatetimeIndex) -> Floats:
-    """Linear in time, never beyond the ends. A site without a value takes the others' mean."""
-    known = ~np.isnan(values)
-    rows = known.any(axis=1)
-    if not rows.any():
-        return np.full((len(times), values.shape[1]), np.nan)
-    values, known = values[rows], known[rows]
-    values = np.where(known, values, np.nanmean(values, axis=1, keepdims=True))
-    have, want = nanoseconds(pd.DatetimeIndex(table.index))[rows], nanoseconds(times)
-    before = (np.searchsorted(have, want, "right") - 1).clip(0)
-    after = np.searchsorted(have, want).clip(max=len(have) - 1)
-    gap = have[after] - have[before]
-    share = ((want - have[before]) / np.maximum(gap, 1))[:, None]
-    result: Floats = (1 - share) * values[before] + share * values[after]
-    result[(want < have[0]) | (want > have[-1]) | (gap > LONGEST_GAP.value)] = np.nan
-    return result
+def _merged(old: Runs, new: Runs) -> Runs:
+    plain = new.where(new.issued == ALWAYS)
+    if len(plain.times) and (old.issued != ALWAYS).any():
+        covered = (old.issued != ALWAYS) & (old.times >= plain.times[0])
+        covered &= old.times <= plain.times[-1]
+        replaced = covered[:, None] & ~np.isnan(plain.values).all(axis=0)
+        old = old.holding(np.where(replaced, np.nan, old.values))
+        old = old.where(~np.isnan(old.values).all(axis=1))
+    both = np.column_stack([np.append(old.issued, new.issued), np.append(old.times, new.times)])
+    keys, places = np.unique(both, axis=0, return_inverse=True)
+    first, second = np.split(places.ravel(), [len(old.times)])
+    values = np.full((len(keys), old.values.shape[1]), np.nan)
+    values[first] = old.values
+    values[second] = np.where(np.isnan(new.values), values[second], new.values)
+    return Runs(keys[:, 0].copy(), keys[:, 1].copy(), values)
 
 
-def _wind_pair(names: Sequence[str]) -> tuple[str, str] | None:
-    """The eastward and northward components, named like u and v, u100 or wind_u."""
-    for name in names:
-        if match := re.fullmatch(r"(wind_?)?u(_?\d*m?)", name, re.IGNORECASE):
-            wanted = f"{match[1] or ''}v{match[2]}".lower()
-            if partner := next((other for other in names if other.lower() == wanted), None):
-                return name, partner
-    return None
+def between(
+    weather: Weather,
+    start: pd.Timestamp | None = None,
+    end: pd.Timestamp | None = None,
+    issued_by: pd.Timestamp | None = None,
+) -> Weather:
+    """The rows that bear on those times, of the runs that were issued by then."""
+
+    def wanted(runs: Runs) -> Bools:
+        rows = np.ones(len(runs.times), dtype=bool)
+        if start is not None:
+            rows &= runs.times >= (start - CONTEXT).value
+        if end is not None:
+            rows &= runs.times <= (end + CONTEXT).value
+        return rows if issued_by is None else rows & (runs.issued <= issued_by.value)
+
+    return {name: table[wanted(Runs.of(table))] for name, table in weather.items()}
 
 
-def covariates(weather: Weather, times: pd.DatetimeIndex) -> dict[str, Floats]:
-    """Each (time, site), NaN where unknown. Directions become `_sin` and `_cos` covariates."""
-    found = {}
-    for name, table in weather.items():
-        values = table.to_numpy()
-        if re.search(r"direction|(^|_)(w?dir|wd)(\d|_|$)", name, re.IGNORECASE):
-            found[f"{name}_sin"] = _interpolate(table, np.sin(np.radians(values)), times)
-            found[f"{name}_cos"] = _interpolate(table, np.cos(np.radians(values)), times)
-        else:
-            found[name] = _interpolate(table, values, times)
-    while pair := _wind_pair(list(found)):
-        u, v = (found.pop(name) for name in pair)
-        speed, stem = np.hypot(u, v), "_".join(pair)
-        found[f"{stem}_speed"] = speed
-        found[f"{stem}_direction_sin"] = -u / np.maximum(speed, 1e-9)
-        found[f"{stem}_direction_cos"] = -v / np.maximum(speed, 1e-9)
-    return dict(sorted(found.items()))
+def without_superseded(weather: Weather) -> Weather:
+    """Beyond the newest runs, each time keeps only the few latest that covered every site."""
+
+    def needed(runs: Runs) -> Bools:
+        issues = np.unique(runs.issued)
+        if len(issues) <= _WHOLE_RUNS:
+            return np.ones(len(runs.times), dtype=bool)
+        known = ~np.isnan(runs.values)
+        whole = pd.Series(known[::-1, known.any(axis=0)].all(axis=1))
+        later = (whole.groupby(runs.times[::-1]).cumsum() - whole).to_numpy()[::-1]
+        return np.asarray((runs.issued >= issues[-_WHOLE_RUNS]) | (later <= EARLIER_RUNS))
+
+    return {name: table[needed(Runs.of(table))] for name, table in weather.items()}

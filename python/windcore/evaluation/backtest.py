@@ -15,8 +15,8 @@ from windcore._types import FilePath, Floats, Ints, Span
 from windcore.data.grid import count_steps, describe
 from windcore.data.portfolio import Portfolio, locate, part_of
 from windcore.data.sites import coordinate_columns
-from windcore.data.weather import LONGEST_GAP, Weather
-from windcore.errors import InputError, check_choice, check_count, warn
+from windcore.data.weather import Weather, between, has_issue_times
+from windcore.errors import InputError, check_choice, check_count, listed, warn
 from windcore.evaluation.outcome import Evaluation
 from windcore.evaluation.persistence import persistence
 from windcore.evaluation.runner import run_job
@@ -65,9 +65,8 @@ class Backtest:
             digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
         settings = [getattr(self, field.name) for field in fields(self)[1:]]
         meshes = [pickle.dumps(m.mesh.vertices.tolist()) for m in self.models.values() if m.mesh]
-        digest.update(
-            repr([settings, meshes, list(data.weather), data.keep_stuck, build_info()]).encode()
-        )
+        weather = [list(data.weather), data.weather_delay]
+        digest.update(repr([settings, meshes, weather, data.keep_stuck, build_info()]).encode())
         return digest.hexdigest()
 
     def run(self, task: int) -> Tally:
@@ -108,9 +107,10 @@ class Backtest:
             first = 0 if self.window is None else max(0, origin + 1 - self.window)
             seed = int(np.random.SeedSequence([self.seed, origin]).generate_state(1)[0])
             try:
-                past = part_of(
-                    self.portfolio, slice(first, origin + 1), known, self._weather(origin, known)
-                )
+                since = None if fitted is None else fitted.origin
+                weather = {} if model is None else self._weather(origin, since)
+                theirs = {name: table[known] for name, table in weather.items()}
+                past = part_of(self.portfolio, slice(first, origin + 1), known, theirs)
                 if model is None:
                     paths = persistence(
                         past.shares.to_numpy(), past.step, self.leads, self.samples, seed
@@ -121,15 +121,20 @@ class Backtest:
                     else:
                         fitted = fitted.update(past.power[past.times > fitted.origin], past.weather)
                     new = sites[held] if held.any() and not borrows else None
-                    paths = fitted.forecast(self.leads, self.samples, seed, sites=new).samples
+                    informed = fitted
+                    if new is not None and weather:
+                        informed = fitted.update(weather=weather, sites=new)
+                    paths = informed.forecast(self.leads, self.samples, seed, sites=new).samples
             except Exception as error:
                 yield origin, error
             else:
                 yield origin, paths[:, :, columns]
 
-    def _weather(self, origin: int, sites: pd.Index) -> Weather:
-        end = self.portfolio.times[origin + self.leads] + LONGEST_GAP
-        return {name: t.loc[t.index <= end, sites] for name, t in self.portfolio.weather.items()}
+    def _weather(self, origin: int, since: pd.Timestamp | None) -> Weather:
+        """The runs that were known at the origin, as far as they bear on its leads."""
+        data, times = self.portfolio, self.portfolio.times
+        issued_by = times[origin] - data.weather_delay
+        return between(data.weather, since, times[origin + self.leads], issued_by)
 
     def _nearest(self, held: Any) -> Ints:
         if coordinate_columns(self.portfolio.sites) is None:
@@ -256,6 +261,12 @@ def backtest(
         f"{len(portfolio.sites)} farms, {job.leads} leads of {describe(portfolio.step)}"
         + (f", each farm held out as a new site in one of {folds} folds" if folds else "")
     )
+    if undated := [name for name, table in portfolio.weather.items() if not has_issue_times(table)]:
+        setting += f"; the weather {listed(undated)} has no issue times, and counts as always known"
+        warn(
+            f"The weather {listed(undated)} has no issue times, so it counts as always known. The "
+            "scores are too good if it was not forecast before each origin."
+        )
     # Errors stay alike for about a day, and for as long as the horizons overlap.
     apart = origins[1] - origins[0] if len(origins) > 1 else 1
     block = -(-max(job.leads, pd.Timedelta("1D") // portfolio.step) // apart)

@@ -1,6 +1,7 @@
 """What every model does, and what passes between it and `Fit`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 
@@ -59,6 +60,10 @@ class Forecaster(ABC):
     def refit_in_part(self, kept: Observations, days: float, threads: int) -> Self | None:
         """What to do if `days` of readings are too few for a whole new fit; otherwise None."""
         return None
+
+    def takes_weather(self, names: Collection[str]) -> bool:
+        """Whether it can use these variables, though it was fitted without them."""
+        return False
 
     @abstractmethod
     def sample(self, observations: Observations, request: Request) -> Floats:

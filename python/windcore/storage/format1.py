@@ -42,10 +42,11 @@ def migrate(saved: dict[str, Any]) -> dict[str, Any]:
     model = {"kind": "latent", **latent}
     if adaptive := fit["_adaptive"]:
         nowcast = adaptive["learned"] and _nowcast(adaptive["learned"])
-        model = {"kind": "adaptive", "latent": latent, "days": adaptive["days"], "nowcast": nowcast}
+        model = {"kind": "adaptive", "latent": latent, "days": adaptive["days"]}
+        model |= {"nowcast": nowcast, "outlook": None}
     return {
         "fleet": fit["_fleet"],
-        "history": fit["_history"],
+        "history": fit["_history"] | {"weather_delay": 0},
         "model": model,
         "record": fit["_record"],
     }
@@ -65,6 +66,7 @@ def _nowcast(learned: dict[str, Any]) -> dict[str, Any]:
         "copula": _renamed(learned["dependence"], anchors="key_leads", scores="residuals"),
         "state": learned["state"],
         "verified_until": learned["tick"],
+        "weights": None,
     }
 
 
@@ -84,7 +86,8 @@ def _untagged(value: Any) -> Any:
         case "mapping":
             return [[name, _untagged(item)] for name, item in content.items()]
         case "series":
-            return dict(zip(("times", "zone", "sites", "values"), content, strict=True))
+            table = dict(zip(("times", "zone", "sites", "values"), content, strict=True))
+            return table | {"issued": None}
         case "sites":
             return {"names": content[0], "columns": _cell(content[1])["mapping"]}
         case "Normal" | "LogGamma":

@@ -16,6 +16,12 @@ from windcore.models.adaptive.marginals import Marginals
 from windcore.models.adaptive.model import Adaptive
 from windcore.models.adaptive.networks import Inputs, Networks
 from windcore.models.adaptive.nowcast import Nowcast
+from windcore.models.adaptive.outlook.climate import Climate
+from windcore.models.adaptive.outlook.dependence import Dependence
+from windcore.models.adaptive.outlook.generic import GenericCurve
+from windcore.models.adaptive.outlook.model import Outlook
+from windcore.models.adaptive.outlook.networks import WeatherNetworks
+from windcore.models.adaptive.outlook.sources import Source
 from windcore.models.adaptive.power_curves import PowerCurves
 from windcore.models.interface import Forecaster
 from windcore.models.latent.model import Estimate, Latent
@@ -78,6 +84,7 @@ HISTORY = part(
     origin=("origin", TIME),
     step=("step", DURATION),
     weather=("weather", by_name(TABLE)),
+    weather_delay=("weather_delay", DURATION),
 )
 RECORD = part(
     Record,
@@ -208,12 +215,56 @@ NOWCAST = part(
     copula=("copula", COPULA),
     state=("state", ARRAY),
     verified_until=("verified_until", WHOLE),
+    weights=("weights", optional(ARRAY)),
+)
+DEPENDENCE = part(
+    Dependence,
+    loadings=("loadings", ARRAY),
+    factor_parts=("factor_parts", ARRAY),
+    own_parts=("own_parts", ARRAY),
+)
+CLIMATE = part(
+    Climate,
+    quantiles=("quantiles", ARRAY),
+    dependence=("dependence", DEPENDENCE),
+)
+GENERIC_CURVE = part(
+    GenericCurve,
+    log_factors=("log_factors", ARRAY),
+    doubts=("doubts", ARRAY),
+)
+SOURCE = part(
+    Source,
+    driver=("driver", TEXT),
+    direction=("direction", optional(TEXT)),
+    scales=("scales", by_name(sequence(NUMBER))),
+    oldest=("oldest", optional(NUMBER)),
+)
+WEATHER_NETWORKS = part(
+    WeatherNetworks,
+    sources=("sources", sequence(SOURCE)),
+    neighbours=("neighbours", ARRAY),
+    fitted_at=("fitted_at", WHOLE),
+    names=("names", sequence(TEXT)),
+    members=("members", sequence(sequence(ARRAY, list), list)),
+    site_days=("site_days", ARRAY),
+)
+OUTLOOK = part(
+    Outlook,
+    stride=("stride", WHOLE),
+    days=("days", NUMBER),
+    climate=("climate", CLIMATE),
+    curves=("curves", by_name(GENERIC_CURVE)),
+    networks=("networks", optional(WEATHER_NETWORKS)),
+    errors=("errors", DEPENDENCE),
+    climate_parts=("climate_parts", ARRAY),
 )
 ADAPTIVE = part(
     Adaptive,
     latent=("latent", LATENT),
     days=("days", NUMBER),
     nowcast=("nowcast", optional(NOWCAST)),
+    outlook=("outlook", optional(OUTLOOK)),
 )
 
 FIT = part(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windcore.data.grid import nanoseconds
+from windcore.data.runs import ALWAYS, Runs
 
 
 @dataclass(frozen=True)
@@ -131,9 +131,10 @@ def _read_sites(saved: dict[str, Any]) -> pd.DataFrame:
 
 
 def _write_table(table: pd.DataFrame) -> dict[str, Any]:
-    times = pd.DatetimeIndex(table.index)
+    times, runs = pd.DatetimeIndex(table.index.get_level_values(-1)), Runs.of(table)
     return {
-        "times": nanoseconds(times),
+        "issued": runs.issued if table.index.nlevels > 1 else None,
+        "times": runs.times,
         "zone": zone_name(times.max() if len(times) else pd.Timestamp(0, tz=times.tz)),
         "sites": list(table.columns),
         "values": table.to_numpy(),
@@ -141,8 +142,9 @@ def _write_table(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _read_table(saved: dict[str, Any]) -> pd.DataFrame:
-    times = pd.DatetimeIndex(saved["times"].view("M8[ns]")).tz_localize("UTC")
-    return pd.DataFrame(saved["values"], times.tz_convert(saved["zone"]), saved["sites"])
+    issued = np.full(len(saved["times"]), ALWAYS) if saved["issued"] is None else saved["issued"]
+    zone = _read_time([0, saved["zone"]]).tz
+    return Runs(issued, saved["times"], saved["values"]).table(zone, pd.Index(saved["sites"]))
 
 
 TEXT, WHOLE, NUMBER, FLAG = (Form(kind, kind) for kind in (str, int, float, bool))
@@ -151,4 +153,4 @@ DURATION = Form(lambda length: length.value, pd.Timedelta)
 TIME = Form(_write_time, _read_time)
 CELL = Form(_write_cell, _read_cell)  # a value whose type the user chose
 SITES = Form(_write_sites, _read_sites, ("names", "columns"))
-TABLE = Form(_write_table, _read_table, ("times", "zone", "sites", "values"))
+TABLE = Form(_write_table, _read_table, ("issued", "times", "zone", "sites", "values"))

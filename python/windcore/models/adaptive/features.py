@@ -9,9 +9,9 @@ from windcore._types import Bools, Floats, Ints
 from windcore.models.adaptive import state as traits
 from windcore.models.adaptive.columns import Columns
 from windcore.models.adaptive.graph import Graph
+from windcore.models.adaptive.potential import REACHES, Potential
 from windcore.models.adaptive.regressions import CYCLE_HALF_LIVES, UPWIND_HOURS
 from windcore.models.adaptive.timeline import HOUR
-from windcore.models.adaptive.warp import warp
 
 # The size of change to expect, which is the unit of the networks' output. It grows as a random
 # walk's does until it levels off, and with the site's volatility, though less than in proportion.
@@ -22,11 +22,9 @@ _TYPICAL_VOLATILITY, _LEAST_VOLATILITY, _VOLATILITY_POWER = 0.05, 0.005, 0.45
 # Added before a root or a logarithm, so that a value near zero does not stand out.
 _SQUASH_FLOOR, _LEVEL_FLOOR, _HEADROOM_FLOOR, _VOLATILITY_FLOOR = 0.01, 0.005, 0.02, 0.001
 _HALFWAY_HOURS = 3  # where a time that is mapped into [0, 1) reaches a half
-_TYPICAL_POTENTIAL = 0.45  # warped; stands in where there is no weather
 
 _TRENDS = [f"trend_{hours:g}h" for hours in traits.AVERAGE_HOURS]
 _VOLATILITIES = [f"volatility_{hours:g}h" for hours in traits.VOLATILITY_HOURS]
-_REACHES = ("own", "close", "wide")  # a site itself, and the averages of `Graph`
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ class Predictors:
     waves: Floats  # (row, harmonic), running on into the future
     cycles: Floats  # (fold, site, cycle, harmonic)
     codes: Floats  # (site, code)
-    potential: Floats | None  # (site, row, reach), from `potential_around`
+    potential: Potential | None
 
     def features(self, cases: Cases, hide_weather: Bools | bool = False) -> Features:
         site, origin, lead = cases.site, cases.origin, cases.lead
@@ -88,43 +86,13 @@ class Predictors:
             Columns.named("cycle", CYCLE_HALF_LIVES, cycle),
         ]
         if self.potential is not None:
-            inputs.append(self._weather(self.potential, cases, level, hide_weather))
+            inputs.append(self.potential.columns(site, now, lead, level, hide_weather))
         labels = [
             Columns.named("code", map(str, range(self.codes.shape[1])), self.codes[site]),
             Columns.named("clock", ("sin", "cos"), self.waves[:, ::3][now + lead // 2]),
         ]
         scale = _expected_change(state, hours, self.step)
         return Features(Columns.joined(inputs), Columns.joined(labels), level, scale)
-
-    def _weather(
-        self, potential: Floats, cases: Cases, level: Floats, hidden: Bools | bool
-    ) -> Columns:
-        """How the power that the weather allows changes, up to the target and never beyond it."""
-        now = self.origins[cases.origin]
-
-        def at(rows: Ints) -> Floats:
-            return np.asarray(potential[cases.site, np.maximum(rows, 0)])
-
-        start, end = at(now), at(now + cases.lead)
-        changes = {
-            "change": end - start,
-            "change_at_target": end - at(now + cases.lead - 1),
-            "change_at_origin": start - at(now - 1),
-        }
-        features: dict[str, Floats] = {
-            f"{reach}_{name}": values[:, column]
-            for name, values in changes.items()
-            for column, reach in enumerate(_REACHES)
-        }
-        features |= {
-            "gap_at_target": end[:, 0] - level,
-            "gap_at_origin": start[:, 0] - level,
-            "gap_before_target": at(now + cases.lead - 2)[:, 0] - level,
-            "level_at_target": end[:, 0] - _TYPICAL_POTENTIAL,
-        }
-        absent = np.isnan(start[:, 0] + end[:, 0]) | hidden
-        features = {name: np.where(absent, 0, np.nan_to_num(v)) for name, v in features.items()}
-        return Columns.of("weather", features | {"absent": absent.astype(np.float32)})
 
 
 def _expected_change(state: Floats, hours: Floats, step: pd.Timedelta) -> Floats:
@@ -165,16 +133,10 @@ def past_features(states: Floats, upwind: Floats, graph: Graph, step: pd.Timedel
         Columns.named("own", ["idle"], idle_hours / (idle_hours + _HALFWAY_HOURS)),
     ]
     live = traits.liveness(states, step)
-    for reach, means in zip(_REACHES[1:], graph.average(level_and_moves, live), strict=True):
+    for reach, means in zip(REACHES[1:], graph.average(level_and_moves, live), strict=True):
         parts.append(Columns.named(reach, ["level"], means[..., :1]))
         parts.append(Columns.named(reach, moves, _squash(means[..., 1:])))
     for reach, changes in (("own", upwind), ("wide", graph.average(upwind, live)[1])):
         names = [f"{reach}_{hours}h" for hours in UPWIND_HOURS]
         parts.append(Columns.named("upwind", names, _squash(changes)))
     return Columns.joined(parts)
-
-
-def potential_around(shares: Floats, graph: Graph) -> Floats:
-    """(site, row, reach), warped, from the (row, site) shares that the weather allows."""
-    own, everyone = warp(shares.T), np.ones((shares.shape[1], 1), dtype=np.float32)
-    return np.stack([own, *graph.average(own, everyone)], axis=2)

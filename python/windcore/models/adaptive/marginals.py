@@ -6,9 +6,10 @@ import numpy as np
 
 from windcore._types import Floats, Ints
 from windcore.models.adaptive import regressions
-from windcore.models.adaptive.features import Cases, Predictors, past_features, potential_around
+from windcore.models.adaptive.features import Cases, Predictors, past_features
 from windcore.models.adaptive.graph import Graph
 from windcore.models.adaptive.networks import Networks
+from windcore.models.adaptive.potential import Potential
 from windcore.models.adaptive.power_curves import PowerCurves
 from windcore.models.adaptive.regressions import FOLDS, UPWIND_HOURS, Changes, harmonics
 from windcore.models.adaptive.state import AGE, empty_state, liveness, track
@@ -26,7 +27,7 @@ class Marginals:
     upwind: Floats  # (site, member, term, lead)
     cycles: Floats  # (site, cycle, harmonic)
     codes: Floats  # (site, code)
-    curves: PowerCurves | None
+    curves: PowerCurves | None  # only in a model that was saved in format 1
     networks: Networks
 
     @classmethod
@@ -51,11 +52,6 @@ class Marginals:
         changes = Changes(origins, folds[origins], leads, moves, len(origins) / (24 * days))
         upwind, fitted = regressions.fit_upwind(states, liveness(states, step), changes, graph)
         cycles = regressions.fit_daily_cycles(series, changes)
-        curves = potential = None
-        covariates = {name: values[:count] for name, values in series.covariates.items()}
-        if covariates := {name: v for name, v in covariates.items() if np.isfinite(v).any()}:
-            curves, shares = PowerCurves.fit(covariates, series.shares, folds, graph)
-            potential = potential_around(np.pad(shares, ahead, constant_values=np.nan), graph)
         draws = np.random.default_rng(0).standard_normal((sites, _CODE_SIZE))
         codes = (_CODE_LENGTH * draws / _CODE_SIZE**0.5).astype(np.float32)
         predictors = Predictors(
@@ -67,19 +63,20 @@ class Marginals:
             waves=harmonics(series.days),
             cycles=cycles,
             codes=codes,
-            potential=potential,
+            potential=_expected(series, graph),
         )
         networks = Networks.fit(predictors, warped, days, threads)
-        return cls(graph, upwind, cycles[FOLDS], codes, curves, networks), predictors
+        return cls(graph, upwind, cycles[FOLDS], codes, None, networks), predictors
 
     def predictors(self, state: Floats, series: Series, origins: Ints) -> Predictors:
         """At these rows of the readings that follow `state`."""
         graph, step = self.graph, series.step
         states = track(state, series, graph, origins)
         upwind = regressions.predict_upwind(self.upwind, states, liveness(states, step), graph)
-        potential = None
+        potential = _expected(series, graph)
         if self.curves:
-            potential = potential_around(self.curves.shares(series.covariates, graph), graph)
+            shares = self.curves.shares(series.covariates, graph)
+            potential = Potential.of_shares(shares, series.timeline, graph)
         return Predictors(
             step=step,
             origins=origins,
@@ -128,3 +125,9 @@ class Marginals:
             codes=padded(self.codes),
             curves=self.curves.with_sites(added) if self.curves else None,
         )
+
+
+def _expected(series: Series, graph: Graph) -> Potential | None:
+    if series.expectation is None:
+        return None
+    return Potential.expected(series.expectation, series.timeline, graph)

@@ -1,5 +1,6 @@
-"""The adaptive model as a whole: the nowcast, and the ST+T that it leans on."""
+"""The adaptive model as a whole: the nowcast, the outlook, and the ST+T that they lean on."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,25 +8,29 @@ import numpy as np
 import pandas as pd
 
 from windcore._system.runtime import serial_blas
-from windcore._types import Bools, Floats, Ints
-from windcore.data.fleet import Fleet
+from windcore._types import Floats
 from windcore.data.observations import Observations
+from windcore.data.variables import is_speed, wind_pairs
 from windcore.errors import InputError, warn
-from windcore.models.adaptive.kriging import Field, carry_over
-from windcore.models.adaptive.nowcast import Nowcast, unsettled
-from windcore.models.adaptive.state import AGE, COUNT, IDLE
-from windcore.models.adaptive.timeline import DAY, HORIZON, HOUR
+from windcore.models.adaptive import seamless
+from windcore.models.adaptive.near import Near
+from windcore.models.adaptive.nowcast import Nowcast
+from windcore.models.adaptive.outlook.model import Outlook
+from windcore.models.adaptive.outlook.notes import weather_facts
+from windcore.models.adaptive.timeline import DAY, FARTHEST, HORIZON
 from windcore.models.interface import Description, Forecaster, Request
 from windcore.models.latent.model import Latent
 from windcore.models.mesh import Mesh
 from windcore.models.settings import Model
 
-_LONGEST_HISTORY = 400 * DAY
+_LONGEST_HISTORY, _NOWCAST_HISTORY = 1100 * DAY, 400 * DAY
 _FEWEST_DAYS, _ENOUGH_DAYS = 1.5, 5.0  # between these, ST+T's share of the paths falls to none
 _FEWEST_CHANGES = 30  # pairs of successive readings, without which nothing can be learned
 _DAYS_TO_RELEARN = 14  # a refit with fewer keeps the networks
-_FRESH = 6 * HOUR  # a site needs this much history, and a reading at most this old
-_FAR_APART = 1e3  # ranges of the field, at which sites share nothing
+# The nowcast learns from the outlook if that covers so many days, and so much of its history.
+_INFORMING_DAYS, _INFORMING_SHARE = 10, 0.15
+# The errors between known sites over two days fall short of those at a new site in the days after.
+_NEW_SITE_WIDTH = 1.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Adaptive(Forecaster):
     latent: Latent  # ST+T, without the weather
     days: float  # of readings that it was fitted to
     nowcast: Nowcast | None  # none if they were too few
+    outlook: Outlook | None  # none in a model that was saved in format 1
 
     @property
     def settings(self) -> Model:
@@ -66,46 +72,73 @@ class Adaptive(Forecaster):
 
     @classmethod
     def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int) -> Self:
-        latent = _fit_latent(settings, kept, threads)
-        read = ~np.isnan(past.shares)
-        days = int(read.any(axis=1).sum()) * past.step / DAY
-        if days < _FEWEST_DAYS or (read[1:] & read[:-1]).sum() < _FEWEST_CHANGES:
-            return cls(latent, days, None)
+        latent = _fit_latent(settings, past if past.history.weather else kept, threads)
         with serial_blas():
-            return cls(latent, days, Nowcast.fit(past, len(kept.shares), threads))
+            outlook, expectation = Outlook.fit(past, threads)
+            rows = max(_NOWCAST_HISTORY // past.step, len(kept.shares))
+            past = past.last(min(rows, len(past.shares)))
+            read = ~np.isnan(past.shares)
+            days = int(read.any(axis=1).sum()) * past.step / DAY
+            if days < _FEWEST_DAYS or (read[1:] & read[:-1]).sum() < _FEWEST_CHANGES:
+                return cls(latent, days, None, outlook)
+            if outlook.days < max(_INFORMING_DAYS, _INFORMING_SHARE * days):
+                expectation = None
+            nowcast = Nowcast.fit(past, expectation, len(kept.shares), threads)
+            return cls(latent, days, nowcast, outlook)
 
     def refit_in_part(self, kept: Observations, days: float, threads: int) -> Self | None:
-        if days >= min(self.days, _DAYS_TO_RELEARN):
+        if days >= min(max(self.days, self.outlook.days if self.outlook else 0), _DAYS_TO_RELEARN):
             return None
         warn(
             f"{days:.1f} days of readings are too few to train the adaptive model anew, so only its "
             f"ST+T is refitted. Give it {_DAYS_TO_RELEARN} days or more."
         )
-        return replace(self, latent=_fit_latent(self.settings, kept, threads))
+        with serial_blas():
+            outlook = self.outlook or Outlook.fit(kept, threads)[0]
+        return replace(self, latent=_fit_latent(self.settings, kept, threads), outlook=outlook)
+
+    def takes_weather(self, names: Collection[str]) -> bool:
+        """A wind speed can go through the generic curve."""
+        return self.outlook is not None and (any(map(is_speed, names)) or bool(wind_pairs(names)))
 
     def update(self, observations: Observations, new_rows: int) -> Self:
-        latent = self.latent
+        latent, nowcast, expectation = self.latent, self.nowcast, None
         if self.latent_share > 0:
             latent = latent.update(observations.without_weather(), new_rows)
         with serial_blas():
-            nowcast = self.nowcast.update(observations, new_rows) if self.nowcast else None
+            if nowcast and nowcast.weights is not None and self.outlook and new_rows:
+                expectation = self.outlook.as_known(observations)
+            nowcast = nowcast.update(observations, new_rows, expectation) if nowcast else None
         return replace(self, latent=latent, nowcast=nowcast)
 
     def sample(self, observations: Observations, request: Request) -> Floats:
-        if request.leads > -(-HORIZON // observations.step):
-            raise InputError("The adaptive model forecasts up to 48h ahead; shorten the horizon.")
-        paths = None
-        if self.nowcast and self.nowcast.copula.reaches(request.leads):
-            with serial_blas():
-                paths = self._own_paths(self.nowcast, observations, request)
-        if paths is None:
-            if self.latent_share < 1:
-                warn("Too few recent readings reach this horizon, so the forecast is ST+T's.")
-            return self.latent.sample(observations.without_weather(), request)
-        if len(borrowed := _evenly_spread(request.samples, self.latent_share)):
-            fewer = replace(request, samples=len(borrowed))
-            paths[borrowed] = self.latent.sample(observations.without_weather(), fewer)
-        return paths
+        outlook, reach = self.outlook, -(-HORIZON // observations.step)
+        if outlook is None and request.leads > reach:
+            raise InputError(
+                "This model is from an earlier release, and forecasts up to 48h ahead. Refit it, or "
+                "shorten the horizon."
+            )
+        if request.leads > -(-FARTHEST // observations.step):
+            raise InputError(
+                f"The adaptive model forecasts up to {FARTHEST.days} days after the last reading; "
+                "shorten the horizon."
+            )
+        with serial_blas():
+            ahead = outlook.ahead(observations, request.leads, request.threads) if outlook else None
+            near = Near(
+                self.latent,
+                self.latent_share,
+                self.nowcast.with_sites(observations.fleet) if self.nowcast else None,
+                observations,
+                replace(request, leads=min(request.leads, reach)),
+                ahead.expectation if ahead else None,
+                _NEW_SITE_WIDTH if outlook else 1,
+            )
+            if outlook is None:
+                return near.paths()
+            if ahead is None:
+                return seamless.without_weather(near, outlook, request)
+            return seamless.with_weather(near, outlook, ahead, request)
 
     def describe(self) -> Description:
         facts = [f"History: {self.days:.1f} days"]
@@ -114,10 +147,13 @@ class Adaptive(Forecaster):
                 f", which is short, so the model leans on ST+T for {self.latent_share:.0%} of its "
                 f"paths; fit again with {_ENOUGH_DAYS:g} days or more"
             )
+        if self.nowcast and (curves := self.nowcast.marginals.curves):
+            facts.append(f"Weather: {', '.join(curves.scales)}")
+        else:
+            facts += weather_facts(self.outlook)
         if self.nowcast:
-            curves, copula = self.nowcast.marginals.curves, self.nowcast.copula
+            copula = self.nowcast.copula
             farm, common = (np.exp(s.mean()) for s in (copula.farm_spread, copula.common_spread))
-            facts.append(f"Weather: {', '.join(curves.scales) if curves else 'none'}")
             facts.append(
                 f"Calibration: errors scaled by {farm:.2f}, their shared part by {common:.2f}"
             )
@@ -130,46 +166,13 @@ class Adaptive(Forecaster):
             warnings=[f"in ST+T: {warning}" for warning in inner.warnings],
         )
 
-    def _own_paths(
-        self, nowcast: Nowcast, observations: Observations, request: Request
-    ) -> Floats | None:
-        """None if no site has a fresh reading."""
-        fleet, leads, targets = observations.fleet, request.leads, request.targets
-        nowcast, series = nowcast.with_sites(fleet), unsettled(observations, leads)
-        predictors, rng = nowcast.at_origin(series), np.random.default_rng(request.seed)
-        state = predictors.states[:, 0]
-        seasoned = state[:, COUNT] >= _FRESH / series.step
-        known = seasoned & (state[:, AGE] <= _FRESH / series.step)
-        if not known.any():
-            return None
-        potential = predictors.potential
-        if potential is not None and np.isnan(potential[:, len(series.shares) - 1 :]).any():
-            warn("The weather stops short of the horizon, so the leads beyond it go without it.")
-        quantiles = nowcast.marginals.quantiles(
-            predictors, np.zeros(leads, int), np.arange(1, leads + 1), request.threads
-        )
-        paths = nowcast.copula.paths(
-            quantiles, fleet.weights, request.samples, rng, request.threads
-        )
-        if len(new := targets[~known[targets]]):
-            running = known & (state[:, IDLE] < fleet.monitor.steps)
-            donors = np.flatnonzero(running if running.any() else known)
-            carry_over(paths, series.shares, self._field(fleet, seasoned), donors, new, rng)
-        return paths if np.array_equal(targets, np.arange(len(known))) else paths[:, :, targets]
 
-    def _field(self, fleet: Fleet, seasoned: Bools) -> Field:
-        hyper, places = self.latent.mode, fleet.places.copy()
-        if fleet.projection is None:  # Without coordinates, a site never read could be anywhere.
-            unread = np.flatnonzero(~seasoned)
-            places[unread, 0] = _FAR_APART * hyper["field_range_km"] * (1 + np.arange(len(unread)))
-        return Field(hyper, places)
-
-
-def _fit_latent(settings: Model, kept: Observations, threads: int) -> Latent:
-    readings = kept.without_weather()
+def _fit_latent(settings: Model, observations: Observations, threads: int) -> Latent:
+    """With weather, late readings are no fault: the window then ends at the last of them."""
+    readings = observations.without_weather()
+    if observations.history.weather:
+        rows = Latent.rows_to_keep(settings, observations.step)
+        read = ~np.isnan(readings.shares).all(axis=1)
+        readings = readings.before_last(int(read[::-1].argmax()))
+        readings = readings.last(min(rows + observations.fleet.monitor.steps, len(readings.shares)))
     return Latent.fit(settings, readings, readings, threads)
-
-
-def _evenly_spread(count: int, share: float) -> Ints:
-    """That share of `count` indices."""
-    return np.flatnonzero(np.diff(np.floor(np.arange(count + 1) * share + 0.5)))

@@ -14,10 +14,12 @@ from windcore.data.screening import confirmation_steps
 from windcore.models.adaptive.copula import SLOTS, Copula
 from windcore.models.adaptive.features import Predictors
 from windcore.models.adaptive.graph import Graph
+from windcore.models.adaptive.handover import learn_weights
 from windcore.models.adaptive.marginals import Marginals
 from windcore.models.adaptive.state import empty_state, track
 from windcore.models.adaptive.timeline import Series, longest_lead, steps_an_hour
 from windcore.models.adaptive.verification import Verified, origins_verified_at, verify
+from windcore.models.adaptive.vintages import Expectation
 from windcore.models.adaptive.warp import warp
 
 _CELLS = 200_000  # origins × sites to learn from
@@ -34,6 +36,7 @@ class Nowcast:
     copula: Copula
     state: Floats  # (trait, site)
     verified_until: int  # the serial of the last hour that was verified
+    weights: Floats | None  # (key lead): its own beside the outlook's; none if it knows no weather
 
     @staticmethod
     def rows_to_keep(step: pd.Timedelta) -> int:
@@ -41,13 +44,18 @@ class Nowcast:
         return longest_lead(step) + steps_an_hour(step) + confirmation_steps(step) + 2
 
     @classmethod
-    def fit(cls, past: Observations, kept_rows: int, threads: int) -> "Nowcast":
+    def fit(
+        cls, past: Observations, expectation: Expectation | None, kept_rows: int, threads: int
+    ) -> "Nowcast":
         fleet, reach = past.fleet, longest_lead(past.step)
         series = Series.of(past, leads=reach)
-        series = replace(series, shares=series.shares.astype(np.float32))
+        series = replace(series, shares=series.shares.astype(np.float32), expectation=expectation)
         (count, sites), timeline = series.shares.shape, series.timeline
         read = np.flatnonzero(~np.isnan(series.shares).all(axis=1))
         hours = timeline.hourly_rows(read[0] + 1, count - fleet.monitor.steps)[-SLOTS:]
+        if expectation is not None:  # Not every vintage of a large fleet's weather is kept.
+            current = expectation.vintages.is_current(timeline.serials(read))
+            read = read[current] if current.any() else read
         scattered = np.random.default_rng(0).permutation(read)[: _CELLS // sites]
         origins = np.union1d(scattered, timeline.hourly_rows(hours[0] - reach, hours[-1]).clip(0))
 
@@ -64,7 +72,10 @@ class Nowcast:
             copula.calibrate(verified, weights)
         settled = count - kept_rows + fleet.monitor.steps
         state = _state_after(empty_state(sites), series, graph, settled)
-        return cls(marginals, copula, state, timeline.serial(hours[-1]))
+        own = None
+        if expectation is not None:
+            own = learn_weights(held_out, predictors, series, expectation, copula.key_leads)
+        return cls(marginals, copula, state, timeline.serial(hours[-1]), own)
 
     def with_sites(self, fleet: Fleet) -> "Nowcast":
         added = len(fleet.sites) - self.state.shape[1]
@@ -72,15 +83,29 @@ class Nowcast:
             return self
         marginals = self.marginals.with_sites(fleet.places)
         state = np.hstack([self.state, empty_state(added)])
-        return Nowcast(
-            marginals, self.copula.with_sites(marginals.graph), state, self.verified_until
-        )
+        copula = self.copula.with_sites(marginals.graph)
+        return replace(self, marginals=marginals, copula=copula, state=state)
 
-    def update(self, observations: Observations, new_rows: int) -> "Nowcast":
+    def series(
+        self, observations: Observations, leads: int, expectation: Expectation | None
+    ) -> Series:
+        """The `unsettled` readings, with the weather in the form that it was trained on."""
+        series = unsettled(observations, leads)
+        if curves := self.marginals.curves:
+            found = observations.history.covariates(leads, curves.scales)
+            skip = observations.fleet.monitor.steps
+            return replace(series, covariates={name: found[name][skip:] for name in curves.scales})
+        if self.weights is None:
+            return series
+        return replace(series, expectation=expectation or Expectation.none(series.shares.shape[1]))
+
+    def update(
+        self, observations: Observations, new_rows: int, expectation: Expectation | None
+    ) -> "Nowcast":
         fleet, nowcast = observations.fleet, self.with_sites(observations.fleet)
         if new_rows == 0:
             return nowcast
-        series = unsettled(observations)
+        series = self.series(observations, 0, expectation)
         timeline = series.timeline
         # Outcomes are verified only once it is known whether their meters were stuck.
         hours = timeline.hourly_rows(

@@ -1,17 +1,15 @@
-"""Each site's power curve, as a ridge regression on the weather."""
+"""The power curves of models saved in format 1, which forecast with them until their next fit."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windcore._types import Floats, Ints
+from windcore._types import Floats
 from windcore.models.adaptive.graph import Graph
-from windcore.models.adaptive.regressions import cross_fit
 
 _NEIGHBOURS = 9  # whose weather counts
-_PENALTY = 5
-_INTERCEPT = 10.0  # a large regressor, so that the penalty hardly touches it
+_INTERCEPT = 10.0
 _BENDS = np.array([-1.2, -0.6, 0, 0.6, 1.2, 2], dtype=np.float32)  # in sds of a covariate
 
 
@@ -55,26 +53,6 @@ class PowerCurves:
             ]
             columns += [rising[:, 0] * turn for turn in turns]
         return np.column_stack(columns).astype(np.float32)
-
-    @classmethod
-    def fit(
-        cls, covariates: Mapping[str, Floats], shares: Floats, folds: Ints, graph: Graph
-    ) -> tuple["PowerCurves", Floats]:
-        """Also returns the cross-fitted (time, site) shares."""
-        scales = {
-            name: (float(np.nanmean(values)), float(np.nanstd(values)) or 1.0)
-            for name, values in covariates.items()
-        }
-        coefficients, fitted = [], np.empty(shares.shape, dtype=np.float32)
-        for site in range(shares.shape[1]):
-            design = cls.design(covariates, scales, site, graph)
-            unknown = np.where(np.isnan(design).any(axis=1), np.nan, 0)
-            own, held_out = cross_fit(
-                np.nan_to_num(design), (shares[:, site] + unknown)[:, None], folds, _PENALTY
-            )
-            coefficients.append(own[:, 0])
-            fitted[:, site] = held_out[:, 0] + unknown
-        return cls(scales, np.array(coefficients)), fitted.clip(0, 1)
 
     def shares(self, covariates: Mapping[str, Floats], graph: Graph) -> Floats:
         """(time, site); NaN where the weather is unknown."""

@@ -1,15 +1,17 @@
 """Rows of readings, and the times that they stand for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from windcore._types import Bools, Floats, Ints
 from windcore.data.observations import Observations
+from windcore.models.adaptive.vintages import Expectation
 
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
 HORIZON = 48 * HOUR  # of the forecasts from the readings
+FARTHEST = 35 * DAY  # of any forecast
 
 
 def steps_an_hour(step: pd.Timedelta) -> int:
@@ -62,16 +64,16 @@ class Series:
 
     timeline: Timeline
     shares: Floats  # (row, site)
-    covariates: dict[str, Floats]  # each (row and lead, site), NaN where unknown
     leads: int = 0  # rows after the last reading
+    expectation: Expectation | None = None
+    # Only for a model that has `PowerCurves`: each (row and lead, site), NaN where unknown.
+    covariates: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, observations: Observations, skip: int = 0, leads: int = 0) -> "Series":
         """Without the first `skip` rows."""
         history, shares = observations.history, observations.shares[skip:]
-        start = history.origin.value // history.step.value - len(shares) + 1
-        covariates = {name: values[skip:] for name, values in history.covariates(leads).items()}
-        return cls(Timeline(history.step, start), shares, covariates, leads)
+        return cls(Timeline(history.step, history.serial - len(shares) + 1), shares, leads)
 
     @property
     def step(self) -> pd.Timedelta:

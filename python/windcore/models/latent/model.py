@@ -121,7 +121,8 @@ class Latent(Forecaster):
         return self._covering(Window.of(self.model, observations))
 
     def sample(self, observations: Observations, request: Request) -> Floats:
-        window, targets = Window.of(self.model, observations, request.leads), request.targets
+        window = Window.of(self.model, observations, request.leads, self.scales)
+        targets = request.targets
         ahead = [values[len(window.shares) - 1 :] for values in window.covariates.values()]
         informed = self.informed is not None and bool(np.isfinite(ahead).all())
         if self.informed and not informed:

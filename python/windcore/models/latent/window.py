@@ -1,6 +1,6 @@
 """The latest readings, as the paper's models see them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,13 +25,16 @@ class Window:
     covariates: Mapping[str, Floats]  # each (step and lead, site), NaN where unknown
 
     @classmethod
-    def of(cls, model: Model, observations: Observations, leads: int = 0) -> "Window":
+    def of(
+        cls, model: Model, observations: Observations, leads: int = 0, fitted: Collection[str] = ()
+    ) -> "Window":
+        """fitted: the covariates that the model has, if it has been fitted."""
         fleet, step = observations.fleet, observations.step
         shares = np.where(observations.outages, np.nan, observations.shares)
         shares = shares[-count_steps("window", model.window, step) :]
         shares = shares[(~np.isnan(shares)).any(axis=1).argmax() :]
         covariates = {
             name: values[-len(shares) - leads :]
-            for name, values in observations.history.covariates(leads).items()
+            for name, values in observations.history.covariates(leads, fitted).items()
         }
         return cls(shares, step, fleet.sites.index, fleet.places, ceilings(fleet.sites), covariates)

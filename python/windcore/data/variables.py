@@ -1,0 +1,122 @@
+"""What a weather variable is, going by its name, and the quantities that models take from it."""
+
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from windcore._types import Floats
+from windcore.data.grid import nanoseconds
+from windcore.data.runs import LONGEST_GAP, Runs
+
+HUB_HEIGHT = 100  # m; also taken for a wind whose name has no height
+SPREAD = "_spread"  # ends the name of an ensemble's sd
+
+_DIRECTION = re.compile(r"direction|(^|_|:)(w?dir|wd|winddir)(\d|_|$)", re.IGNORECASE)
+_SPEED = re.compile(r"speed|(^|_)(ws|wspd|ff|si)(\d|_|$)|^wind(_?\d+m?)?$", re.IGNORECASE)
+_EASTWARD = re.compile(r"(?:(?<![a-z])|(?<=wind))u(?=grd|[^a-z]|$)")
+
+
+def source_of(name: str) -> str:
+    """The prefix, with its colon; empty if there is none."""
+    return name[: name.rfind(":") + 1]
+
+
+def _stem(name: str) -> str:
+    return name.removeprefix(source_of(name))
+
+
+def is_direction(name: str) -> bool:
+    return _DIRECTION.search(name) is not None
+
+
+def is_speed(name: str) -> bool:
+    other = is_direction(name) or name.endswith(SPREAD) or "gust" in name.lower()
+    return not other and _SPEED.search(_stem(name)) is not None
+
+
+def height_of(name: str) -> float:
+    """In metres."""
+    number = re.search(r"\d+", _stem(name))
+    return float(number[0]) if number and 2 <= int(number[0]) <= 400 else HUB_HEIGHT
+
+
+def wind_pairs(names: Collection[str]) -> dict[str, tuple[str, str]]:
+    """The eastward and northward components, named like u100 and v100, by a name for the two."""
+    lowered, pairs = {name.lower(): name for name in names}, {}
+    for name in names:
+        north, found = _EASTWARD.subn("v", _stem(name).lower(), 1)
+        if found and (partner := lowered.get(source_of(name).lower() + north)):
+            pairs[f"{name}_{_stem(partner)}"] = name, partner
+    return pairs
+
+
+def _polar(stem: str, u: Floats, v: Floats) -> dict[str, Floats]:
+    speed = np.hypot(u, v)
+    return {
+        f"{stem}_speed": speed,
+        f"{stem}_direction_sin": -u / np.maximum(speed, 1e-9),
+        f"{stem}_direction_cos": -v / np.maximum(speed, 1e-9),
+    }
+
+
+def _scalars(name: str, values: Floats) -> dict[str, Floats]:
+    if not is_direction(name):
+        return {name: values}
+    return {f"{name}_sin": np.sin(np.radians(values)), f"{name}_cos": np.cos(np.radians(values))}
+
+
+def quantities(weather: Mapping[str, pd.DataFrame]) -> dict[str, Runs]:
+    """In single precision. Components become a speed, and directions a `_sin` and a `_cos`."""
+    left = {name: Runs.of(table) for name, table in weather.items()}
+    found: dict[str, Runs] = {}
+
+    def add(rows: Runs, columns: Mapping[str, Floats]) -> None:
+        found.update({name: rows.holding(v.astype(np.float32)) for name, v in columns.items()})
+
+    for stem, names in wind_pairs(left).items():
+        u, v = (left.pop(name) for name in names)
+        if not (np.array_equal(u.issued, v.issued) and np.array_equal(u.times, v.times)):
+            places = v.keys.get_indexer(u.keys)
+            u, v = u.where(places >= 0), v.where(places[places >= 0])
+        add(u, _polar(stem, u.values.astype(np.float32), v.values.astype(np.float32)))
+    for name, runs in left.items():
+        add(runs, _scalars(name, runs.values))
+    return dict(sorted(found.items()))
+
+
+def covariates(
+    weather: Mapping[str, pd.DataFrame], times: pd.DatetimeIndex, fitted: Collection[str] = ()
+) -> dict[str, Floats]:
+    """The same quantities at these times, from the newest runs: each (time, site), NaN if unknown.
+
+    fitted: the names that a model has. A variable that it took as a plain number stays one.
+    """
+    found = {}
+    for name, table in weather.items():
+        runs = Runs.of(table)
+        parts = {name: runs.values} if name in fitted else _scalars(name, runs.values)
+        found |= {part: _at_times(runs.holding(values), times) for part, values in parts.items()}
+    for stem, (u, v) in wind_pairs(found.keys() - set(fitted)).items():
+        found |= _polar(stem, found.pop(u), found.pop(v))
+    return dict(sorted(found.items()))
+
+
+def _at_times(runs: Runs, times: pd.DatetimeIndex) -> Floats:
+    """Linear in time, never beyond the ends. A site without a value takes the others' mean."""
+    have, values = runs.newest()
+    known = ~np.isnan(values)
+    rows = known.any(axis=1)
+    if not rows.any():
+        return np.full((len(times), values.shape[1]), np.nan)
+    values, known = values[rows], known[rows]
+    values = np.where(known, values, np.nanmean(values, axis=1, keepdims=True))
+    have, want = have[rows], nanoseconds(times)
+    before = (np.searchsorted(have, want, "right") - 1).clip(0)
+    after = np.searchsorted(have, want).clip(max=len(have) - 1)
+    gap = have[after] - have[before]
+    share = ((want - have[before]) / np.maximum(gap, 1))[:, None]
+    result: Floats = (1 - share) * values[before] + share * values[after]
+    result[(want < have[0]) | (want > have[-1]) | (gap > LONGEST_GAP.value)] = np.nan
+    return result
