@@ -98,14 +98,13 @@ void bind_site_network(py::module_& module) {
   module.def("train_sites", [](const Rows& inputs, const Array<Index>& sites,
                                const Array<float>& outcomes,
                                const std::vector<Array<Index>>& chosen,
-                               const SiteTraining& training, int threads) {
+                               const std::vector<SiteTraining>& trainings, int threads) {
+    require(trainings.size() == chosen.size(), "each member needs its rows and its training");
     std::vector<SiteLayers> members(chosen.size());
     interruptible(threads, [&](const Control& control) {
       control.parallel_for(std::ssize(members), [&](Index at, int) {
-        SiteTraining own = training;
-        own.seed += at;
-        const SiteNetwork network =
-            train({inputs, span_of(sites)}, span_of(outcomes), span_of(chosen[at]), own, control);
+        const SiteNetwork network = train({inputs, span_of(sites)}, span_of(outcomes),
+                                          span_of(chosen[at]), trainings[at], control);
         members[at] = {network.first, network.own, network.second, network.last};
       });
     });

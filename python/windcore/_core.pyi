@@ -149,7 +149,7 @@ def train_sites(
     sites: Ints,
     outcomes: Floats,
     chosen: Sequence[Ints],
-    training: SiteTraining,
+    trainings: Sequence[SiteTraining],
     threads: int,
     /,
 ) -> list[list[Floats]]: ...

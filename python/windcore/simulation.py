@@ -1,4 +1,4 @@
-"""Portfolios drawn from the paper's model ST+T."""
+"""Portfolios drawn from the paper's model ST+T, and weather runs that foretell them."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -26,6 +26,11 @@ TRUTH = {
     "field_rho": 0.8,
 }
 
+_HOUR, _RUNS_EVERY = pd.Timedelta("1h"), pd.Timedelta("12h")
+_MEAN_SPEED, _SPEED_A_LOGIT = 7.0, 0.25  # m/s, and its relative change
+# A run's correlation with the truth: at first, and the hours in which it falls to 1/e of that.
+_FIRST_SKILL, _SKILL_HOURS, _SKILL_POWER = 0.93, 190, 1.6
+
 
 def simulate(
     sites: int | pd.DataFrame = 30,
@@ -37,12 +42,15 @@ def simulate(
     logit_margin: float = 0.05,
     start: str | pd.Timestamp = "2025-01-01",
     seed: int = 0,
+    weather: str | pd.Timedelta | None = None,
 ) -> Portfolio:
     """Draws readings from ST+T, with a knot every three hours from one step before `start`.
 
     sites: a table with coordinates, or a number of farms to scatter over 180 by 320 km.
     hyperparameters: replace those in `TRUTH`.
     logit_margin: with 0, no reading is exactly zero or at capacity.
+    weather: how far ahead to draw runs of "wind_speed", such as "48h". They are hourly, issued at
+        00:00 and 12:00, and lose skill with the lead.
     """
     rng = np.random.default_rng(check_count("seed", seed, 0))
     model = Model("st+t", logit_margin=logit_margin, fixed={**TRUTH, **(hyperparameters or {})})
@@ -50,20 +58,56 @@ def simulate(
     interval = duration("step", step)
     steps = count_steps("length", length, interval)
     count = len(sites) if isinstance(sites, pd.DataFrame) else check_count("sites", sites)
-    check_memory(8.0 * steps * count, "The simulation", "ask for fewer sites or steps")
+    reach = None if weather is None else duration("weather", weather)
+    drawn = steps + (0 if reach is None else reach // interval + 2)
+    in_runs = 0 if reach is None else (1 + steps * interval / _RUNS_EVERY) * (reach / _HOUR)
+    check_memory(8.0 * (drawn + in_runs) * count, "The simulation", "ask for fewer sites or steps")
     table = check_sites(sites if isinstance(sites, pd.DataFrame) else _scatter(count, rng))
     times = times_from(_start_time(start), interval, steps)
 
-    position = np.arange(1, steps + 1) * (interval / pd.Timedelta("3h"))  # in knots
-    before, share = position.astype(int), (position % 1)[:, None]
     places = Projection.around(table).places(table)
-    fields = _matern(places, truth["field_range_km"], before[-1] + 2, rng)
-    knots = truth["field_sd"] * _ar1(fields, truth["field_rho"])
-    logits = intercept + (1 - share) * knots[before] + share * knots[before + 1]
-    logits += truth["local_sd"] * _ar1(rng.standard_normal(logits.shape), truth["local_rho"])
-    logits += truth["noise_sd"] * rng.standard_normal(logits.shape)
+
+    def anomalies() -> Floats:
+        """(step, site) logits: the field and the local term."""
+        position = np.arange(1, drawn + 1) * (interval / pd.Timedelta("3h"))  # in knots
+        before, share = position.astype(int), (position % 1)[:, None]
+        fields = _matern(places, truth["field_range_km"], before[-1] + 2, rng)
+        knots = truth["field_sd"] * _ar1(fields, truth["field_rho"])
+        field = (1 - share) * knots[before] + share * knots[before + 1]
+        return field + truth["local_sd"] * _ar1(rng.standard_normal(field.shape), truth["local_rho"])
+
+    wind = anomalies()
+    logits = intercept + wind[:steps] + truth["noise_sd"] * rng.standard_normal((steps, count))
     power = to_shares(logits, logit_margin) * table["capacity"].to_numpy()
-    return Portfolio(pd.DataFrame(power, times, table.index), table)
+    readings = pd.DataFrame(power, times, table.index)
+    if reach is None or steps < 2:
+        return Portfolio(readings, table)
+    runs = _runs(wind, anomalies(), times, reach, rng).set_axis(table.index, axis=1)
+    return Portfolio(readings, table, {"wind_speed": runs})
+
+
+def _runs(
+    wind: Floats,
+    unrelated: Floats,
+    times: pd.DatetimeIndex,
+    reach: pd.Timedelta,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Each mixes the (step, site) `wind` with an error, half of which all runs make alike."""
+    start, step = times[0], times[1] - times[0]
+    first = pd.Timestamp(start.value - start.value % _RUNS_EVERY.value, tz=start.tz)
+    issues = times_from(first, _RUNS_EVERY, (times[-1] - first) // _RUNS_EVERY + 1)
+    hours = np.arange(max(reach // _HOUR, 1) + 1)
+    issued = issues.repeat(len(hours))
+    valid = issued + np.tile(hours, len(issues)) * _HOUR
+    rows = np.rint((valid - start) / step).astype(int).to_numpy().clip(0, len(wind) - 1)
+    elsewhere = (rows + rng.integers(len(wind), size=len(issues)).repeat(len(hours))) % len(wind)
+    error = (unrelated[rows] + unrelated[elsewhere]) / 2**0.5
+    skill = _FIRST_SKILL * np.exp(-((hours / _SKILL_HOURS) ** _SKILL_POWER))
+    skill = np.tile(skill, len(issues))[:, None]
+    speeds = _MEAN_SPEED * np.exp(_SPEED_A_LOGIT * (skill * wind[rows] + np.sqrt(1 - skill**2) * error))
+    index = pd.MultiIndex.from_arrays([issued, valid], names=["issue_time", "time"])
+    return pd.DataFrame(speeds, index)
 
 
 def _start_time(start: str | pd.Timestamp) -> pd.Timestamp:

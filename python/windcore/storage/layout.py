@@ -16,6 +16,7 @@ from windcore.models.adaptive.marginals import Marginals
 from windcore.models.adaptive.model import Adaptive
 from windcore.models.adaptive.networks import Inputs, Networks
 from windcore.models.adaptive.nowcast import Nowcast
+from windcore.models.adaptive.outlook.bias import Bias
 from windcore.models.adaptive.outlook.climate import Climate
 from windcore.models.adaptive.outlook.dependence import Dependence
 from windcore.models.adaptive.outlook.generic import GenericCurve
@@ -249,6 +250,11 @@ WEATHER_NETWORKS = part(
     members=("members", sequence(sequence(ARRAY, list), list)),
     site_days=("site_days", ARRAY),
 )
+BIAS = part(
+    Bias,
+    values=("values", ARRAY),
+    until=("until", WHOLE),
+)
 OUTLOOK = part(
     Outlook,
     stride=("stride", WHOLE),
@@ -258,6 +264,7 @@ OUTLOOK = part(
     networks=("networks", optional(WEATHER_NETWORKS)),
     errors=("errors", DEPENDENCE),
     climate_parts=("climate_parts", ARRAY),
+    bias=("bias", BIAS),
 )
 ADAPTIVE = part(
     Adaptive,

@@ -12,10 +12,10 @@ from windcore.models.adaptive.warp import unwarp
 
 _MOST_LEADS = 20  # that are drawn for one site and origin, on average
 # Most cases go to the near leads, and a little more to the nearest. The rest spread over the
-# logarithm of the lead. Far leads get more if there is weather, for then there is more to learn.
+# logarithm of the lead. Far leads get more with weather, for then there is more to learn.
 _NEAR_HOURS, _NEAR_SKEW = 6, 1.3
-_FAR_SHARE, _FAR_SHARE_WITH_WEATHER = 0.08, 0.25
-_WITHOUT_WEATHER = 0.1  # of the cases, for the forecasts that will have to go without it
+_FAR_SHARE, _FAR_SHARE_WITH_WEATHER = 0.08, 0.15
+_WITHOUT_WEATHER = 0.06  # of the cases, for the forecasts that will have to go without it
 _LEAD_DISCOUNT = 0.125  # the power of the lead by which a case's weight falls
 
 

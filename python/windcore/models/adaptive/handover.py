@@ -15,7 +15,7 @@ from windcore.models.adaptive.vintages import Expectation
 _HALFWAY_HOURS = 4  # for readings that know nothing of the weather
 _LAST_HOURS = 12  # before the readings' horizon, over which any weight that is left falls to none
 _CHOICES = np.linspace(0, 1, 11, dtype=np.float32)
-_CELLS, _FEWEST_CASES = 12_000, 50  # origins × sites that each lead's weight is chosen on
+_CELLS, _FEWEST_CASES = 8000, 50  # origins × sites that each lead's weight is chosen on
 
 
 def usual_weights(hours: Floats) -> Floats:

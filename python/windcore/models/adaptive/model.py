@@ -102,14 +102,14 @@ class Adaptive(Forecaster):
         return self.outlook is not None and (any(map(is_speed, names)) or bool(wind_pairs(names)))
 
     def update(self, observations: Observations, new_rows: int) -> Self:
-        latent, nowcast, expectation = self.latent, self.nowcast, None
+        latent, nowcast, outlook, expectation = self.latent, self.nowcast, self.outlook, None
         if self.latent_share > 0:
             latent = latent.update(observations.without_weather(), new_rows)
         with serial_blas():
-            if nowcast and nowcast.weights is not None and self.outlook and new_rows:
-                expectation = self.outlook.as_known(observations)
+            if outlook and new_rows:
+                outlook, expectation = outlook.update(observations)
             nowcast = nowcast.update(observations, new_rows, expectation) if nowcast else None
-        return replace(self, latent=latent, nowcast=nowcast)
+        return replace(self, latent=latent, nowcast=nowcast, outlook=outlook)
 
     def sample(self, observations: Observations, request: Request) -> Floats:
         outlook, reach = self.outlook, -(-HORIZON // observations.step)

@@ -15,6 +15,9 @@ _WIDTHS = (64, 32)  # of the hidden layers
 _LEAST_SPREAD = 1e-3  # of an input, so that a constant one stays finite
 _MOST_SDS = 12  # at which a standardised input is cut off
 _BASICS_GAIN = 2.5  # on the level and the lead, which are not to drown in the training noise
+# With an outlook, a few of its inputs tell most. They stand out, and all get more noise and steps.
+_TELLING = tuple(f"weather.{name}" for name in ("gap_at", "own_change", "low", "high", "level"))
+_TELLING_GAIN, _OUTLOOK_NOISE, _OUTLOOK_STEPS = 3, 1.9, 1.7
 
 _SETTLED_DAYS = 60  # with this much history, one more day has little to teach
 _REMEMBERED = 24_000  # cases that are kept until then, for the daily training
@@ -65,7 +68,12 @@ class Inputs:
         names, values = features.inputs.names, features.inputs.values
         spread = values.std(axis=0) + _LEAST_SPREAD
         spread[[name.startswith("basics.") for name in names]] /= _BASICS_GAIN
+        spread[[name.startswith(_TELLING) for name in names]] /= _TELLING_GAIN
         return cls(names, values.mean(axis=0), spread, features.labels.names)
+
+    @property
+    def from_outlook(self) -> bool:
+        return "weather.low_at_target" in self.names
 
     def standardise(self, features: Features) -> Floats:
         scaled = features.inputs.select(self.names) - self.centre
@@ -97,7 +105,10 @@ class Networks:
         bounds = np.searchsorted(examples.folds, np.arange(FOLDS + 1)).tolist()
         if np.diff(bounds).max() == len(values):  # one fold has it all, and none can be left out
             bounds = _NO_FOLDS
-        return untrained._train(values, outcomes, bounds, Schedule.first(days, threads))
+        schedule = Schedule.first(days, threads)
+        if inputs.from_outlook:
+            schedule = replace(schedule, steps=int(_OUTLOOK_STEPS * schedule.steps))
+        return untrained._train(values, outcomes, bounds, schedule)
 
     @property
     def still_learning(self) -> bool:
@@ -136,7 +147,7 @@ class Networks:
             steps=schedule.steps,
             rate=schedule.rate,
             decay=_weight_decay(self.days),
-            noise=_input_noise(self.days),
+            noise=_input_noise(self.days) * (_OUTLOOK_NOISE if self.inputs.from_outlook else 1),
             seed=schedule.seed,
             threads=schedule.threads,
         )

@@ -84,14 +84,16 @@ class Dependence:
             added[:, at] = self.loadings[:, known if len(known) else slice(None)].mean(axis=1)
         return replace(self, loadings=np.hstack([self.loadings, _STRANGER_SHARED * added]))
 
-    def process(self, sites: Ints, step: pd.Timedelta, strange: Floats) -> _core.ScoreProcess:
+    def process(
+        self, sites: Ints, step: pd.Timedelta, strange: Floats, shared_width: float
+    ) -> _core.ScoreProcess:
         """strange: (site), from 0 to 1 for one whose curve is a guess."""
         loadings, lasting = self.loadings[:, sites], _STRANGER_BIAS * strange[sites]
         parts = np.outer(self.own_parts, 1 - lasting)
         parts[-1] += lasting
         parts *= 1 - (loadings**2).sum(axis=0)
         memory = np.exp(-(step / HOUR) / TERM_HOURS)
-        return _core.ScoreProcess(memory, loadings, self.factor_parts, parts)
+        return _core.ScoreProcess(memory, shared_width * loadings, self.factor_parts, parts)
 
     def persistence(self, hours: float) -> float:
         """A site's correlation with itself after so long."""

@@ -1,5 +1,6 @@
 """The weather networks' inputs, for any site at any row of an archive."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ _SPEED_HOURS, _TURN_HOURS, _OTHER_HOURS = range(-6, 7), (-3, 0, 3), (-2, 0, 2)
 _SLOPE_HOURS, _UNREST_HOURS = (-2, -1, 1, 2), range(-3, 4)
 _SATURATION = 1.5  # sds of the speed, beyond which the output hardly follows it
 _NEIGHBOUR_HOURS = (-1, 0, 1)  # that a neighbour's wind is averaged over
+_SECTOR_SHARPNESS = 8  # at which a bump is a third as high in the next sector
 _MOST_SDS = 6  # at which a standardised quantity is cut off
 _YEAR = 365.25 * DAY
 # An input that fades into the past lets a site drift, as with wear or new turbines.
@@ -141,7 +143,7 @@ class _Reader:
 class Inputs:
     """A name is "group.feature". A source's group is "weather", with its prefix in front.
 
-    Features other than the constant are scaled by hand to an sd of about one.
+    The small factors here bring each feature to an sd of about one.
     """
 
     def __init__(
@@ -158,17 +160,18 @@ class Inputs:
         used = self.present[:, rows] & ~hidden.sources
         shares = (used / used.sum(axis=0)).astype(np.float32)
         read = [reader.features(sites, rows, hidden) for reader in self.readers]
-        found = self._calendar(rows)
+        found, winds = self._calendar(rows), [wind for wind, _ in read]
         for at, (wind, rest) in enumerate(read):
             if len(read) > 1:
                 wind = {
-                    name: np.where(used[at], values, _mean_of(name, [w for w, _ in read], shares))
+                    name: np.where(used[at], values, _mean_of(name, winds, shares))
                     for name, values in wind.items()
                 }
                 rest = {name: values * used[at] for name, values in rest.items()}
                 rest["absent"] = (~used[at]).astype(np.float32)
             group = f"{source_of(self.readers[at].source.driver)}weather"
             found |= {f"{group}.{name}": values for name, values in (wind | rest).items()}
+        found |= _sectors(*(_mean_of(f"{wave}_+0h", winds, shares) for wave in ("sin", "cos")))
         own = Columns(tuple(found), np.array(list(found.values()), dtype=np.float32).T)
         joined = Columns.joined([own, self._around(sites, rows, shares, hidden)])
         np.copyto(joined.values, 0, where=np.isnan(joined.values))
@@ -203,6 +206,18 @@ class Inputs:
             f"{k}_{part}" for k in range(cells.shape[1]) for part in ("speed", "east", "north")
         ]
         return Columns.named("neighbour", names, winds.reshape(len(rows), -1))
+
+
+def _sectors(sin: Floats, cos: Floats) -> dict[str, Floats]:
+    """A bump for each sector of the compass, for a site's wakes and hills. None with no direction."""
+    if np.ndim(sin) == 0:
+        return {}
+    length = np.hypot(sin, cos).clip(1e-6)
+    return {
+        f"sector.{degrees}": 2 * np.exp(_SECTOR_SHARPNESS * (along / length - 1))
+        for degrees in range(0, 360, 30)
+        for along in [sin * math.sin(math.radians(degrees)) + cos * math.cos(math.radians(degrees))]
+    }
 
 
 def _mean_of(name: str, winds: list[dict[str, Floats]], shares: Floats) -> Floats:

@@ -11,6 +11,7 @@ from windcore.data.runs import Runs
 from windcore.data.variables import is_speed, quantities
 from windcore.models.adaptive import quantiles as q
 from windcore.models.adaptive.outlook.archive import Archive, readings_at, suitable_stride
+from windcore.models.adaptive.outlook.bias import Bias
 from windcore.models.adaptive.outlook.climate import Climate
 from windcore.models.adaptive.outlook.dependence import Dependence, Prior, lagged, thinned
 from windcore.models.adaptive.outlook.generic import GenericCurve
@@ -49,6 +50,7 @@ class Outlook:
     networks: WeatherNetworks | None
     errors: Dependence  # of young runs
     climate_parts: Floats  # (band of age)
+    bias: Bias
 
     @classmethod
     def fit(cls, past: Observations, threads: int) -> tuple["Outlook", Expectation | None]:
@@ -56,7 +58,7 @@ class Outlook:
         places, runs = past.fleet.places, quantities(past.history.weather)
         errors = Dependence.fit(lambda *_: places, np.empty(0, int), 0, places, past.step, _PRIOR)
         stride, no_parts = steps_an_hour(past.step), np.zeros(len(AGE_HOURS))
-        outlook = cls(stride, 0, Climate.fit(past), {}, None, errors, no_parts)
+        outlook = cls(stride, 0, Climate.fit(past), {}, None, errors, no_parts, Bias.none(past))
         if not (leading := drivers(runs, past)):
             return outlook, None
         stride = suitable_stride([runs[name] for name in leading], past.step)
@@ -76,7 +78,8 @@ class Outlook:
         quantiles, ages, _ = outlook._quantiles(archive, threads, folds)
         expectation = Expectation(archive.vintages, quantiles)
         verified = ~np.isnan(quantiles[:, :, 0] + outcomes).all(axis=1)
-        return outlook._with_errors(expectation, verified, ages, past), expectation
+        outlook = outlook._with_errors(expectation, verified, ages, past)
+        return replace(outlook, bias=outlook.bias.updated(expectation, past)), expectation
 
     @property
     def trust(self) -> float:
@@ -91,11 +94,14 @@ class Outlook:
     def sources(self) -> tuple[Source, ...]:
         return self.networks.sources if self.networks else ()
 
-    def as_known(self, observations: Observations) -> Expectation:
-        """At the origins among the readings, from the runs that were known at each."""
+    def update(self, observations: Observations) -> tuple["Outlook", Expectation | None]:
+        """Also returns its forecasts from the origins among the readings, as they were then."""
         runs, leading = self._usable(observations)
+        if not leading:
+            return self, None
         archive = Archive.as_known(runs, leading, observations, self.stride)
-        return Expectation(archive.vintages, self._quantiles(archive, 1)[0])
+        expectation = Expectation(archive.vintages, self._quantiles(archive, 1)[0])
+        return replace(self, bias=self.bias.updated(expectation, observations)), expectation
 
     def ahead(self, observations: Observations, leads: int, threads: int) -> Ahead | None:
         """From every run that has been given. None if there is no weather that it can use."""
@@ -111,6 +117,7 @@ class Outlook:
         expectation = Expectation(archive.vintages, quantiles)
         if np.isnan(at_leads := place.read(quantiles)).all():
             return None
+        at_leads = self.bias.corrected(at_leads, observations.history.serial, observations.step)
         return Ahead(expectation, archive, at_leads, place.read(parts[:, None])[:, 0], skill)
 
     def strangeness(self, sites: int) -> Floats:

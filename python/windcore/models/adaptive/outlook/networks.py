@@ -24,7 +24,7 @@ _SMOOTHING = 0.02  # of the loss, which also lets the low quantiles rest below z
 _ANONYMOUS = 0.08  # of the training goes without the sites' own weights: that is the fleet's curve
 # The noise on the inputs. The season's is large, or one year's weather would be learned by heart.
 _NOISE, _GROUP_NOISE = 0.1, {"constant": 0.0, "clock": 0.0, "drift": 0.0, "season": 0.5}
-_SHARED_ONLY, _OWN_ONLY = ("season",), ("neighbour", "drift")  # groups of inputs
+_SHARED_ONLY, _OWN_ONLY = ("season",), ("neighbour", "sector", "drift")  # groups of inputs
 _SEASON_DAYS = 120  # with fewer, the season is left out
 _FAMILIAR_DAYS = 15  # with which a site's own weights count in full
 # The fleet's curve knows only how the fitted sites differ. The fewer they are, the wider it is made.
@@ -74,8 +74,8 @@ class WeatherNetworks:
             values[part] = inputs.columns(sites[part], rows[part], hidden).select(names)
         chosen = [np.flatnonzero(folds[rows] != fold) for fold in range(count)]
         chosen = [own if len(own) else np.arange(cases) for own in chosen]
-        training = _training(names, site_days)
-        members = _core.train_sites(values, sites, outcomes[rows, sites], chosen, training, threads)
+        trainings = [_training(names, site_days, member) for member in range(count)]
+        members = _core.train_sites(values, sites, outcomes[rows, sites], chosen, trainings, threads)
         for layers in members:
             layers[1] = layers[1].astype(np.float16).reshape(len(places), -1, _WIDTH)
         return cls(tuple(sources), neighbours, latest, names, members, site_days), folds
@@ -137,7 +137,7 @@ def _arranged(names: Sequence[str], days: float) -> tuple[str, ...]:
     return tuple(sorted(kept, key=lambda n: (_group(n) in _OWN_ONLY) - (_group(n) in _SHARED_ONLY)))
 
 
-def _training(names: Sequence[str], site_days: Floats) -> _core.SiteTraining:
+def _training(names: Sequence[str], site_days: Floats, member: int) -> _core.SiteTraining:
     groups = [_group(name) for name in names]
     steps = int(np.clip(24 * site_days.sum() / _CASES_A_STEP, *_STEPS))
     # In a large fleet each site comes up in few steps, so its own weights take longer ones.
@@ -158,7 +158,7 @@ def _training(names: Sequence[str], site_days: Floats) -> _core.SiteTraining:
         anonymous=_ANONYMOUS,
         smoothing=_SMOOTHING,
         noise=np.array([_GROUP_NOISE.get(group, _NOISE) for group in groups]),
-        seed=0,
+        seed=member,
     )
 
 

@@ -10,6 +10,10 @@ from windcore.data.observations import Observations
 from windcore.models.adaptive import quantiles as q
 from windcore.models.adaptive.outlook.model import Outlook
 
+# Held-out errors lie among the times that were learned from. Those of the weeks after a fit are
+# larger, above all in the part that the sites share, which is widened by this.
+_DRIFT = 1.06
+
 
 @dataclass(frozen=True)
 class Scenarios:
@@ -27,7 +31,7 @@ class Scenarios:
         neighbours = observations.fleet.monitor.neighbours
         strange = outlook.strangeness(len(neighbours))
         processes = [
-            dependence.with_sites(neighbours).process(sites, observations.step, strange)
+            dependence.with_sites(neighbours).process(sites, observations.step, strange, _DRIFT)
             for dependence in (outlook.errors, outlook.climate.dependence)
         ]
         climate = outlook.climate.at(len(neighbours))[sites]
