@@ -23,6 +23,7 @@ from windcore.models.adaptive.outlook.generic import GenericCurve
 from windcore.models.adaptive.outlook.model import Outlook
 from windcore.models.adaptive.outlook.networks import WeatherNetworks
 from windcore.models.adaptive.outlook.sources import Source
+from windcore.models.adaptive.outlook.tuning import Tuning
 from windcore.models.adaptive.power_curves import PowerCurves
 from windcore.models.interface import Forecaster
 from windcore.models.latent.model import Estimate, Latent
@@ -240,6 +241,7 @@ SOURCE = part(
     direction=("direction", optional(TEXT)),
     scales=("scales", by_name(sequence(NUMBER))),
     oldest=("oldest", optional(NUMBER)),
+    windiness=("windiness", ARRAY),
 )
 WEATHER_NETWORKS = part(
     WeatherNetworks,
@@ -249,6 +251,11 @@ WEATHER_NETWORKS = part(
     names=("names", sequence(TEXT)),
     members=("members", sequence(sequence(ARRAY, list), list)),
     site_days=("site_days", ARRAY),
+)
+TUNING = part(
+    Tuning,
+    smoothing=("smoothing", NUMBER),
+    width=("width", NUMBER),
 )
 BIAS = part(
     Bias,
@@ -260,6 +267,7 @@ OUTLOOK = part(
     stride=("stride", WHOLE),
     days=("days", NUMBER),
     climate=("climate", CLIMATE),
+    tuning=("tuning", TUNING),
     curves=("curves", by_name(GENERIC_CURVE)),
     networks=("networks", optional(WEATHER_NETWORKS)),
     errors=("errors", DEPENDENCE),

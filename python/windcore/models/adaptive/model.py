@@ -30,7 +30,7 @@ _DAYS_TO_RELEARN = 14  # a refit with fewer keeps the networks
 # The nowcast learns from the outlook if that covers so many days, and so much of its history.
 _INFORMING_DAYS, _INFORMING_SHARE = 10, 0.15
 # The errors between known sites over two days fall short of those at a new site in the days after.
-_NEW_SITE_WIDTH = 1.0
+_NEW_SITE_WIDTH = 1.28
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from windcore.models.adaptive.timeline import DAY
 _SPEED_HOURS, _TURN_HOURS, _OTHER_HOURS = range(-6, 7), (-3, 0, 3), (-2, 0, 2)
 _SLOPE_HOURS, _UNREST_HOURS = (-2, -1, 1, 2), range(-3, 4)
 _SATURATION = 1.5  # sds of the speed, beyond which the output hardly follows it
-_NEIGHBOUR_HOURS = (-1, 0, 1)  # that a neighbour's wind is averaged over
+_NEIGHBOUR_HOURS = range(-2, 3)  # that a neighbour's wind is averaged over
+_BENDS = (-1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2.2)  # sds of the speed, with a bump each for its own curve
 _SECTOR_SHARPNESS = 8  # at which a bump is a third as high in the next sector
 _MOST_SDS = 6  # at which a standardised quantity is cut off
 _YEAR = 365.25 * DAY
@@ -68,6 +69,9 @@ class _Reader:
     def _standard(self, name: str, values: Floats) -> Floats:
         """(site, row)."""
         mean, sd = (0, 0.7) if name.endswith(("_sin", "_cos")) else self.source.scales[name]
+        if is_speed(name):
+            windiness = self.source.windiness.astype(np.float32)
+            values = values / np.append(windiness, np.ones(values.shape[1] - len(windiness), np.float32))
         standard = (np.ascontiguousarray(values.T) - np.float32(mean)) / np.float32(sd)
         return np.asarray(standard.clip(-_MOST_SDS, _MOST_SDS))
 
@@ -172,6 +176,8 @@ class Inputs:
             group = f"{source_of(self.readers[at].source.driver)}weather"
             found |= {f"{group}.{name}": values for name, values in (wind | rest).items()}
         found |= _sectors(*(_mean_of(f"{wave}_+0h", winds, shares) for wave in ("sin", "cos")))
+        speed = _mean_of("speed", winds, shares)
+        found |= {f"bend.at_{sds:+}": 2 * np.exp(-((2 * (speed - sds)) ** 2)) for sds in _BENDS}
         own = Columns(tuple(found), np.array(list(found.values()), dtype=np.float32).T)
         joined = Columns.joined([own, self._around(sites, rows, shares, hidden)])
         np.copyto(joined.values, 0, where=np.isnan(joined.values))

@@ -17,6 +17,7 @@ from windcore.models.adaptive.outlook.dependence import Dependence, Prior, lagge
 from windcore.models.adaptive.outlook.generic import GenericCurve
 from windcore.models.adaptive.outlook.networks import WeatherNetworks
 from windcore.models.adaptive.outlook.sources import Source, drivers, hub_speeds
+from windcore.models.adaptive.outlook.tuning import Tuning
 from windcore.models.adaptive.timeline import HOUR, steps_an_hour
 from windcore.models.adaptive.vintages import Expectation
 
@@ -46,6 +47,7 @@ class Outlook:
     stride: int  # of the weather's grid, in steps
     days: float  # of readings with weather
     climate: Climate
+    tuning: Tuning
     curves: dict[str, GenericCurve]  # by the name of the speed
     networks: WeatherNetworks | None
     errors: Dependence  # of young runs
@@ -58,7 +60,7 @@ class Outlook:
         places, runs = past.fleet.places, quantities(past.history.weather)
         errors = Dependence.fit(lambda *_: places, np.empty(0, int), 0, places, past.step, _PRIOR)
         stride, no_parts = steps_an_hour(past.step), np.zeros(len(AGE_HOURS))
-        outlook = cls(stride, 0, Climate.fit(past), {}, None, errors, no_parts, Bias.none(past))
+        outlook = cls(stride, 0, Climate.fit(past), Tuning(), {}, None, errors, no_parts, Bias.none(past))
         if not (leading := drivers(runs, past)):
             return outlook, None
         stride = suitable_stride([runs[name] for name in leading], past.step)
@@ -76,8 +78,12 @@ class Outlook:
             networks, folds = WeatherNetworks.fit(archive, sources, outcomes, places, threads)
             outlook = replace(outlook, networks=networks)
         quantiles, ages, _ = outlook._quantiles(archive, threads, folds)
-        expectation = Expectation(archive.vintages, quantiles)
         verified = ~np.isnan(quantiles[:, :, 0] + outcomes).all(axis=1)
+        if outlook.networks:
+            rows = thinned(np.flatnonzero(verified), len(places))
+            tuning = Tuning.fit(archive, quantiles, outcomes, rows, outlook.days)
+            outlook, quantiles = replace(outlook, tuning=tuning), tuning.apply(archive, quantiles)
+        expectation = Expectation(archive.vintages, quantiles)
         outlook = outlook._with_errors(expectation, verified, ages, past)
         return replace(outlook, bias=outlook.bias.updated(expectation, past)), expectation
 
@@ -154,7 +160,7 @@ class Outlook:
         ages, skill = self._ageing(archive, learned)
         old = (skill < 1) & (ages > 0)
         found[old] = self.climate.faded(found[old], skill[old])
-        return found, ages, skill
+        return self.tuning.apply(archive, found), ages, skill
 
     def _ageing(self, archive: Archive, learned: Bools) -> tuple[Floats, Floats]:
         """(row): the age of the youngest run, and the share of the learned skill that it has."""

@@ -19,12 +19,14 @@ _NEIGHBOURS, _FURTHEST_RANK = 10, 60  # in a dense fleet the very nearest have t
 _CASES, _CHUNK = 400_000, 10_000  # to train on; whose inputs are made at once
 _WIDTH, _BLOCKS = 64, 10
 _CASES_A_STEP, _STEPS = 50, (300, 4000)
-_RATE, _OWN_RATE, _DECAY, _OWN_DECAY, _DROPOUT = 6e-3, 1e-3, 0.35, 1.2, 0.08
+_RATE, _OWN_RATE, _DECAY, _OWN_DECAY, _DROPOUT = 6e-3, 1e-3, 0.17, 1.2, 0.04
+# A shorter history holds few weather events, so the noise and the decay grow, by up to this factor.
+_AMPLE_DAYS, _MOST_CAUTION = 180, 2.2
 _SMOOTHING = 0.02  # of the loss, which also lets the low quantiles rest below zero
-_ANONYMOUS = 0.08  # of the training goes without the sites' own weights: that is the fleet's curve
+_ANONYMOUS = 0.15  # of the training goes without the sites' own weights: that is the fleet's curve
 # The noise on the inputs. The season's is large, or one year's weather would be learned by heart.
-_NOISE, _GROUP_NOISE = 0.1, {"constant": 0.0, "clock": 0.0, "drift": 0.0, "season": 0.5}
-_SHARED_ONLY, _OWN_ONLY = ("season",), ("neighbour", "sector", "drift")  # groups of inputs
+_NOISE, _GROUP_NOISE = 0.18, {"constant": 0.0, "clock": 0.0, "drift": 0.0, "season": 0.5}
+_SHARED_ONLY, _OWN_ONLY = ("season",), ("neighbour", "sector", "bend", "drift")  # groups of inputs
 _SEASON_DAYS = 120  # with fewer, the season is left out
 _FAMILIAR_DAYS = 15  # with which a site's own weights count in full
 # The fleet's curve knows only how the fitted sites differ. The fewer they are, the wider it is made.
@@ -139,6 +141,7 @@ def _arranged(names: Sequence[str], days: float) -> tuple[str, ...]:
 
 def _training(names: Sequence[str], site_days: Floats, member: int) -> _core.SiteTraining:
     groups = [_group(name) for name in names]
+    caution = float(np.clip(_AMPLE_DAYS / site_days.max(), 1, _MOST_CAUTION**2) ** 0.5)
     steps = int(np.clip(24 * site_days.sum() / _CASES_A_STEP, *_STEPS))
     # In a large fleet each site comes up in few steps, so its own weights take longer ones.
     visits = steps * _BLOCKS / np.count_nonzero(site_days)
@@ -152,12 +155,12 @@ def _training(names: Sequence[str], site_days: Floats, member: int) -> _core.Sit
         blocks=_BLOCKS,
         rate=_RATE,
         own_rate=_OWN_RATE * float(np.clip(wanted / visits, 1, 30) ** 0.6),
-        decay=_DECAY,
-        own_decay=_OWN_DECAY,
+        decay=caution * _DECAY,
+        own_decay=caution * _OWN_DECAY,
         dropout=_DROPOUT,
         anonymous=_ANONYMOUS,
         smoothing=_SMOOTHING,
-        noise=np.array([_GROUP_NOISE.get(group, _NOISE) for group in groups]),
+        noise=np.array([_GROUP_NOISE.get(group, caution * _NOISE) for group in groups]),
         seed=member,
     )
 

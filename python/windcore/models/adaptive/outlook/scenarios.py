@@ -12,7 +12,7 @@ from windcore.models.adaptive.outlook.model import Outlook
 
 # Held-out errors lie among the times that were learned from. Those of the weeks after a fit are
 # larger, above all in the part that the sites share, which is widened by this.
-_DRIFT = 1.06
+_DRIFT = 1.08
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore._types import Bools
+from windcore._types import Bools, Floats
 from windcore.data.observations import Observations
 from windcore.data.runs import Runs
 from windcore.data.variables import HUB_HEIGHT, height_of, is_speed, source_of
 from windcore.models.adaptive.outlook.archive import Archive, readings_at
 
 _FEWEST_ROWS = 0.3  # of the driver's, without which another quantity is not learned
+# Farms are built to suit their wind, and a weather model misjudges some sites for good. So speeds
+# are divided by this power of the site's mean, relative to the fleet's, once it is well known.
+_WINDINESS_POWER, _WINDINESS_DAYS = 0.6, 15
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Source:
     direction: str | None  # the stem of a `_sin` and a `_cos`
     scales: dict[str, tuple[float, float]]  # the mean and sd of every quantity that is used
     oldest: float | None  # hours: the age up to which runs were seen; none with no issue times
+    windiness: Floats  # (fitted site): what its speeds are divided by
 
     @classmethod
     def of(cls, driver: str, archive: Archive, rows: Bools) -> "Source":
@@ -33,7 +37,10 @@ class Source:
         direction = min(stems, key=lambda s: abs(height_of(s) - height_of(driver)), default=None)
         ages = archive.ages[driver][rows]
         dated = (~np.isnan(ages)).sum() > _FEWEST_ROWS * len(ages)
-        return cls(driver, direction, scales, float(np.nanmax(ages)) if dated else None)
+        oldest = float(np.nanmax(ages)) if dated else None
+        means, days = archive.values[driver][rows].mean(axis=0).clip(0.1), archive.days(rows)
+        power = is_speed(driver) * _WINDINESS_POWER * days / (days + _WINDINESS_DAYS)
+        return cls(driver, direction, scales, oldest, (means / means.mean()).clip(0.5, 2) ** power)
 
     @property
     def extras(self) -> list[str]:
