@@ -40,7 +40,6 @@ PARTS: dict[str, AbstractContextManager[Any]] = {
     "upwind regression": without_inputs("upwind"),
     "daily cycle": without_inputs("cycle"),
     "site code and clock": without_inputs("labels"),
-    "weather": without_inputs("weather"),
     "daily training": patch.object(networks, "_SETTLED_DAYS", 0),
     "farm calibration": patch.object(copula, "_FARM_RATE", 0),
     "total calibration": patch.object(copula, "_COMMON_RATE", 0),
@@ -54,10 +53,7 @@ def main() -> None:
         portfolio, day = (found := read_case(name)[0]), pd.Timedelta("1D") // found.step
         start, cells = max(14 * day, len(portfolio.power) - 28 * day), []
         for part, patched in PARTS.items():
-            short = start < 60 * day
-            if (part == "weather" and not portfolio.weather) or (
-                part == "daily training" and not short
-            ):
+            if part == "daily training" and start >= 60 * day:
                 cells.append("not used")
                 continue
             with patched:

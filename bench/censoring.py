@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import windcore as wc
 from common import read_case, show
-from windcore.simulation import TRUTH
+from windcore.models.settings import TYPICAL
 
 MODELS = {name: wc.Model("st+t", likelihood=name) for name in ("gaussian", "censored")}
 
@@ -29,7 +29,7 @@ def simulated() -> None:
             came = (whole.power[192:] == 0).to_numpy().ravel()
             chances.append(pd.DataFrame({"likelihood": name, "forecast": chance, "observed": came}))
     print(f"{np.mean(zeros):.1%} zeros. The mean estimate's bias, in % of the truth:\n")
-    bias = 100 * (pd.DataFrame(modes).groupby("likelihood").mean() / pd.Series(TRUTH) - 1)
+    bias = 100 * (pd.DataFrame(modes).groupby("likelihood").mean() / pd.Series(TYPICAL) - 1)
     show(bias.reset_index(), 1)
     table = pd.concat(chances, ignore_index=True)
     bins = pd.cut(table["forecast"], [0, 0.05, 0.2, 0.4, 0.6, 0.8, 1], include_lowest=True).rename(

@@ -8,8 +8,8 @@ import windcore as wc
 from scipy import sparse
 from windcore import _core
 from windcore._types import Floats
+from windcore.models.settings import TYPICAL
 from windcore.models.transform import to_logit, to_shares
-from windcore.simulation import TRUTH
 
 
 def _ar1_precision(size: int, rho: float) -> Any:
@@ -26,14 +26,14 @@ def joint_precision(mesh: wc.Mesh, places: Floats, steps: int) -> Any:
     projector = sparse.csr_array(
         (weights.ravel(), (np.tile(np.arange(sites), 3), corners.ravel())), (sites, len(mass))
     )
-    kappa = 8**0.5 / TRUTH["field_range_km"]
+    kappa = 8**0.5 / TYPICAL["field_range_km"]
     field = kappa**4 * sparse.diags_array(mass) + 2 * kappa**2 * first + second
-    field = field / (4 * np.pi * kappa**2 * TRUTH["field_sd"] ** 2)
-    local = _ar1_precision(steps, TRUTH["local_rho"]) / TRUTH["local_sd"] ** 2
+    field = field / (4 * np.pi * kappa**2 * TYPICAL["field_sd"] ** 2)
+    local = _ar1_precision(steps, TYPICAL["local_rho"]) / TYPICAL["local_sd"] ** 2
     hats = np.maximum(0, 1 - abs(np.arange(1, steps + 1)[:, None] / 12 - np.arange(knots)))
     blocks: list[Any] = [
         sparse.kron(sparse.eye_array(sites), local, "csr"),
-        sparse.kron(field, _ar1_precision(knots, TRUTH["field_rho"]), "csr"),
+        sparse.kron(field, _ar1_precision(knots, TYPICAL["field_rho"]), "csr"),
         [[1e-3]],
     ]
     parts: list[Any] = [
@@ -42,7 +42,7 @@ def joint_precision(mesh: wc.Mesh, places: Floats, steps: int) -> Any:
         np.ones((sites * steps, 1)),
     ]
     design = sparse.hstack(parts, "csr")
-    return (sparse.block_diag(blocks) + design.T @ design / TRUTH["noise_sd"] ** 2).tocsc()
+    return (sparse.block_diag(blocks) + design.T @ design / TYPICAL["noise_sd"] ** 2).tocsc()
 
 
 def textbook_seconds(mesh: wc.Mesh, places: Floats, steps: int) -> float:

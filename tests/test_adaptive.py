@@ -138,8 +138,8 @@ def test_weather_gives_two_days_of_skill(breezy):
     informed = fit.update(weather={"wind_speed": speed}).forecast("48h", seed=0).samples
     assert scores.crps(informed, future).mean() < 0.4 * scores.crps(blind, future).mean()
     assert scores.coverage(blind, future).mean() > 0.75
-    with pytest.raises(wc.InputError, match="up to 48h"):
-        fit.forecast("49h")
+    with pytest.raises(wc.InputError, match="up to 35 days"):
+        fit.forecast("36D")
 
 
 def test_u_and_v_are_speed_and_direction(breezy):

@@ -12,7 +12,7 @@ from scipy.special import k1, logit
 from windcore import _core
 from windcore.data.sites import Projection
 from windcore.models.mesh import Lattice, _distinct
-from windcore.simulation import TRUTH
+from windcore.models.settings import TYPICAL
 
 LAYOUTS = {
     "one": [[0, 0]],
@@ -74,19 +74,19 @@ def test_the_truth_is_recovered():
     fit = wc.fit(wc.simulate(120, logit_margin=0), wc.Model("st+t", logit_margin=0))
     found = fit.hyperparameters
     assert list(found) == ["mode", "mean", "sd", "q025", "q50", "q975"]
-    assert (abs(found["mode"] - pd.Series(TRUTH)) < 3.5 * found["sd"]).all()
+    assert (abs(found["mode"] - pd.Series(TYPICAL)) < 3.5 * found["sd"]).all()
 
 
 def test_integration_agrees_with_quadrature(portfolio):
     """Two free hyperparameters with a wide posterior, summed over a grid."""
-    fixed = {k: v for k, v in TRUTH.items() if k not in ("field_sd", "field_rho")}
+    fixed = {k: v for k, v in TYPICAL.items() if k not in ("field_sd", "field_rho")}
     model = wc.Model("st+t", window=48, fixed=fixed)
     fit = wc.fit(portfolio, model)
     y = logit((portfolio.shares.to_numpy()[-48:] + 0.05) / 1.1)
     places = portfolio.sites[["x_km", "y_km"]].to_numpy()
     problem = oracle.problem("st+t", fit.mesh, places, y, 12)
     grid = np.stack(np.meshgrid(np.linspace(-2, 2, 41), np.linspace(-3, 9, 41)), -1).reshape(-1, 2)
-    thetas = np.tile(oracle.theta_of(TRUTH), (len(grid), 1))
+    thetas = np.tile(oracle.theta_of(TYPICAL), (len(grid), 1))
     thetas[:, [3, 5]] = grid
     log_tau = -grid[:, 0] + np.log(62.1 / (_core.extent_km(places) / 3))  # less its prior mean
     density = np.array([_core.log_likelihood(problem, theta) for theta in thetas])
@@ -116,7 +116,9 @@ def test_fixed_values_priors_and_mode_only(portfolio):
 
 
 def test_the_intercepts_prior_sets_a_far_sites_level(portfolio):
-    model = wc.Model("st+t", fixed=TRUTH, priors={"intercept": wc.Normal(1.5, 1e8)}, logit_margin=0)
+    model = wc.Model(
+        "st+t", fixed=TYPICAL, priors={"intercept": wc.Normal(1.5, 1e8)}, logit_margin=0
+    )
     far = logit(wc.fit(portfolio, model).forecast(1, 4000, 0, sites=table([[2000, 0]])).samples)
     assert far.mean() == pytest.approx(1.5, abs=0.1)
     assert far.std() == pytest.approx(np.sqrt(1.4**2 + 0.65**2 + 0.1**2), rel=0.15)

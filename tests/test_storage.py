@@ -63,6 +63,28 @@ def test_format_1_gives_its_releases_paths_and_saves_anew(name, tmp_path):
     assert anew.sites.equals(example()[0].sites)
 
 
+def test_a_saved_outlook_opens():
+    expected = json.loads((FORMATS / "v2" / "means.json").read_text())["runs"]
+    with pytest.warns(wc.DataWarning, match="climatology"):
+        found = wc.load(FORMATS / "v2" / "runs.npz").forecast("72h", 2000, 0).samples
+    np.testing.assert_allclose(found.mean(axis=0)[::6], expected, atol=0.03)
+
+
+def test_format_1_gains_the_outlook_at_its_next_refit():
+    old, (past, _) = wc.load(FORMATS / "v1" / "adaptive.npz"), example()
+    with pytest.raises(wc.InputError, match="Refit it"):
+        old.forecast("5D")
+    with pytest.warns(wc.DataWarning, match="too few"):
+        partly = old.refit()
+    for fit in (partly, old.refit(past.power, past.weather)):
+        with pytest.warns(wc.DataWarning, match="climatology"):
+            paths = fit.forecast("5D", 200, 0).samples
+        assert (
+            np.corrcoef(paths.mean(axis=0)[:30].ravel(), example()[1].to_numpy().ravel())[0, 1]
+            > 0.7
+        )
+
+
 def test_any_column_of_the_sites_is_kept(portfolio, tmp_path):
     cells = [pd.Timestamp("2020-05-01", tz="Asia/Taipei"), pd.Timedelta("2h"), (1, "a"), [1.5]]
     cells += [{"array": "a0"}, None, True, 7, "a0", "time", "kind", 2.5]

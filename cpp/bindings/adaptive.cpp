@@ -95,21 +95,21 @@ void bind_site_network(py::module_& module) {
            "own_rate"_a, "decay"_a, "own_decay"_a, "dropout"_a, "anonymous"_a, "smoothing"_a,
            "noise"_a, "seed"_a);
   using SiteLayers = std::array<FloatRows, 4>;
-  module.def("train_sites", [](const Rows& inputs, const Array<Index>& sites,
-                               const Array<float>& outcomes,
-                               const std::vector<Array<Index>>& chosen,
-                               const std::vector<SiteTraining>& trainings, int threads) {
-    require(trainings.size() == chosen.size(), "each member needs its rows and its training");
-    std::vector<SiteLayers> members(chosen.size());
-    interruptible(threads, [&](const Control& control) {
-      control.parallel_for(std::ssize(members), [&](Index at, int) {
-        const SiteNetwork network = train({inputs, span_of(sites)}, span_of(outcomes),
-                                          span_of(chosen[at]), trainings[at], control);
-        members[at] = {network.first, network.own, network.second, network.last};
+  module.def(
+      "train_sites", [](const Rows& inputs, const Array<Index>& sites, const Array<float>& outcomes,
+                        const std::vector<Array<Index>>& chosen,
+                        const std::vector<SiteTraining>& trainings, int threads) {
+        require(trainings.size() == chosen.size(), "each member needs its rows and its training");
+        std::vector<SiteLayers> members(chosen.size());
+        interruptible(threads, [&](const Control& control) {
+          control.parallel_for(std::ssize(members), [&](Index at, int) {
+            const SiteNetwork network = train({inputs, span_of(sites)}, span_of(outcomes),
+                                              span_of(chosen[at]), trainings[at], control);
+            members[at] = {network.first, network.own, network.second, network.last};
+          });
+        });
+        return members;
       });
-    });
-    return members;
-  });
   module.def("predict_sites", [](std::vector<SiteLayers> members, Index own_inputs,
                                  const Rows& inputs, const Array<Index>& sites, int threads) {
     std::vector<SiteNetwork> networks;

@@ -175,9 +175,8 @@ class Fit:
             keep_stuck=self._fleet.keep_stuck,
         )
         threads = self._threads if threads is None else threads
-        days = readings.notna().any(axis=1).sum() * self.step / pd.Timedelta("1D")
         kept = Observations.screen(self._fleet, self._history)
-        partly = self._forecaster.refit_in_part(kept, days, thread_count(threads))
+        partly = self._forecaster.refit_in_part(kept, History.of(portfolio), thread_count(threads))
         if partly is None:
             return fit(portfolio, self.model, threads=threads)
         record = replace(self._record, origin=self.origin)
@@ -207,13 +206,7 @@ def fit(
     model, workers = as_model(model), thread_count(threads)
     check_coordinates(model, portfolio.sites)
     fleet = Fleet.of(portfolio)
-    whole = History(
-        portfolio.shares.to_numpy(),
-        portfolio.times[-1],
-        portfolio.step,
-        portfolio.weather,
-        portfolio.weather_delay,
-    )
+    whole = History.of(portfolio)
     kind, step = FORECASTERS[model.name], portfolio.step
     # A few more are kept, since a fault is judged by the readings before it too.
     kept_rows = kind.rows_to_keep(model, step) + fleet.monitor.steps

@@ -13,18 +13,8 @@ from windcore.data.portfolio import Portfolio
 from windcore.data.sites import Projection, check_sites
 from windcore.errors import InputError, check_count, check_memory
 from windcore.models.mesh import Lattice
-from windcore.models.settings import Model
+from windcore.models.settings import TYPICAL, Model
 from windcore.models.transform import to_shares
-
-# The paper gives the range. The others are those of the R-INLA reference run at the paper's size.
-TRUTH = {
-    "noise_sd": 0.1,
-    "local_sd": 0.65,
-    "local_rho": 0.91,
-    "field_sd": 1.4,
-    "field_range_km": 62.1,
-    "field_rho": 0.8,
-}
 
 _HOUR, _RUNS_EVERY = pd.Timedelta("1h"), pd.Timedelta("12h")
 _MEAN_SPEED, _SPEED_A_LOGIT = 7.0, 0.25  # m/s, and its relative change
@@ -47,13 +37,13 @@ def simulate(
     """Draws readings from ST+T, with a knot every three hours from one step before `start`.
 
     sites: a table with coordinates, or a number of farms to scatter over 180 by 320 km.
-    hyperparameters: replace those in `TRUTH`.
+    hyperparameters: replace the typical ones.
     logit_margin: with 0, no reading is exactly zero or at capacity.
     weather: how far ahead to draw runs of "wind_speed", such as "48h". They are hourly, issued at
         00:00 and 12:00, and lose skill with the lead.
     """
     rng = np.random.default_rng(check_count("seed", seed, 0))
-    model = Model("st+t", logit_margin=logit_margin, fixed={**TRUTH, **(hyperparameters or {})})
+    model = Model("st+t", logit_margin=logit_margin, fixed={**TYPICAL, **(hyperparameters or {})})
     truth = model.fixed or {}
     interval = duration("step", step)
     steps = count_steps("length", length, interval)
@@ -74,7 +64,8 @@ def simulate(
         fields = _matern(places, truth["field_range_km"], before[-1] + 2, rng)
         knots = truth["field_sd"] * _ar1(fields, truth["field_rho"])
         field = (1 - share) * knots[before] + share * knots[before + 1]
-        return field + truth["local_sd"] * _ar1(rng.standard_normal(field.shape), truth["local_rho"])
+        local = _ar1(rng.standard_normal(field.shape), truth["local_rho"])
+        return np.asarray(field + truth["local_sd"] * local)
 
     wind = anomalies()
     logits = intercept + wind[:steps] + truth["noise_sd"] * rng.standard_normal((steps, count))
@@ -100,12 +91,14 @@ def _runs(
     hours = np.arange(max(reach // _HOUR, 1) + 1)
     issued = issues.repeat(len(hours))
     valid = issued + np.tile(hours, len(issues)) * _HOUR
-    rows = np.rint((valid - start) / step).astype(int).to_numpy().clip(0, len(wind) - 1)
+    rows = np.rint(np.asarray((valid - start) / step)).astype(int).clip(0, len(wind) - 1)
     elsewhere = (rows + rng.integers(len(wind), size=len(issues)).repeat(len(hours))) % len(wind)
     error = (unrelated[rows] + unrelated[elsewhere]) / 2**0.5
     skill = _FIRST_SKILL * np.exp(-((hours / _SKILL_HOURS) ** _SKILL_POWER))
     skill = np.tile(skill, len(issues))[:, None]
-    speeds = _MEAN_SPEED * np.exp(_SPEED_A_LOGIT * (skill * wind[rows] + np.sqrt(1 - skill**2) * error))
+    speeds = _MEAN_SPEED * np.exp(
+        _SPEED_A_LOGIT * (skill * wind[rows] + np.sqrt(1 - skill**2) * error)
+    )
     index = pd.MultiIndex.from_arrays([issued, valid], names=["issue_time", "time"])
     return pd.DataFrame(speeds, index)
 

@@ -32,6 +32,20 @@ def example():
     return wc.Portfolio(power[:96], sites, {"wind_speed": speed}), power[96:126]
 
 
+def with_runs():
+    """Long enough for every network to be trained, and to be done with it, with runs that overlap."""
+    times = pd.date_range("2025-01-27", periods=1560, freq="1h", tz="Europe/Copenhagen")
+    hours = np.arange(1560)[:, None] + [0, 2]
+    speed = 7 + 3 * np.sin(hours / 7)
+    power = pd.DataFrame(
+        (2 * speed - 8 + np.sin(hours**2 * [1.3, 2.1])).clip(0, 14), times, ["a", "b"]
+    )
+    issue, time = np.repeat(np.arange(0, 1500, 12), 48), np.tile(np.arange(48), 125)
+    index = pd.MultiIndex.from_arrays([times[issue], times[issue + time]])
+    runs = pd.DataFrame(speed[issue + time] + np.sin(issue)[:, None] / 2, index, ["a", "b"])
+    return wc.Portfolio(power[:1500], example()[0].sites, {"nwp:speed": runs}, weather_delay="3h")
+
+
 def fingerprint(fit):
     """(before and after an update, sample, lead, site)."""
     return np.array([f.forecast(2, 2000, 0).samples for f in (fit, fit.update(example()[1]))])
@@ -45,4 +59,7 @@ if __name__ == "__main__":
         fit = wc.fit(example()[0], model)
         fit.save(folder / f"{name}.npz")
         means[name] = fingerprint(fit).mean(axis=1).round(4).tolist()
+    fit = wc.fit(with_runs())
+    fit.save(folder / "runs.npz")
+    means["runs"] = fit.forecast("72h", 2000, 0).samples.mean(axis=0)[::6].round(4).tolist()
     (folder / "means.json").write_text(json.dumps(means) + "\n")

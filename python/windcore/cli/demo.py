@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+import pandas as pd
+
 from windcore._system.extras import MissingExtraError
 from windcore.cli import common
 from windcore.cli.console import say
@@ -18,34 +20,45 @@ from windcore.simulation import simulate
 _MARK = ".windcore-simulated"
 
 
+def _long_weather(portfolio: Portfolio) -> pd.DataFrame:
+    columns = {name: table.stack() for name, table in portfolio.weather.items()}
+    return pd.DataFrame(columns).round(2).reset_index()
+
+
 def _write_portfolio(portfolio: Portfolio, folder: Path) -> None:
-    """Replaces earlier simulated files, but never a power.csv or sites.csv of the user's own."""
-    if not (folder / _MARK).exists() and any(
-        (folder / n).exists() for n in ("power.csv", "sites.csv")
-    ):
-        raise InputError(f"{folder} already has a power.csv or a sites.csv; choose another --out.")
+    """Replaces earlier simulated files, but never a file of the user's own."""
+    tables = {
+        "power.csv": portfolio.power.round(4).reset_index(),
+        "sites.csv": portfolio.sites.reset_index(),
+    }
+    if portfolio.weather:
+        tables["weather.csv"] = _long_weather(portfolio)
+    if not (folder / _MARK).exists() and any((folder / name).exists() for name in tables):
+        raise InputError(f"{folder} already has a {' or a '.join(tables)}; choose another --out.")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARK).touch()
-    common.write_table(portfolio.power.round(4).reset_index(), folder / "power.csv")
-    common.write_table(portfolio.sites.reset_index(), folder / "sites.csv")
-    say(f"Wrote {folder / 'power.csv'} and {folder / 'sites.csv'}")
+    for name, table in tables.items():
+        common.write_table(table, folder / name)
+    say(f"Wrote {', '.join(tables)} to {folder}")
 
 
 def run_simulate(options: argparse.Namespace) -> None:
     sites = read_sites(options.sites, ReadOptions())[0] if options.sites else options.farms
-    _write_portfolio(
-        simulate(sites, options.length, step=options.step, seed=options.seed), options.out
-    )
+    drawn = {name: getattr(options, name) for name in ("step", "seed", "weather")}
+    _write_portfolio(simulate(sites, options.length, **drawn), options.out)
 
 
 def run_demo(options: argparse.Namespace) -> None:
-    portfolio = simulate(30, "14D", hyperparameters={"field_range_km": 200}, seed=4)
+    # It ends at 09:00, when a trader bids for the next day.
+    truth = {"field_range_km": 200, "field_rho": 0.9, "local_sd": 0.45}
+    portfolio = simulate(30, "489h15min", hyperparameters=truth, seed=4, weather="54h")
     _write_portfolio(portfolio, options.out)
     fitted = fit(portfolio)
     say(fitted.summary())
-    forecast = fitted.forecast("5h", seed=0)
+    forecast = fitted.forecast("39h", seed=0)
     total = forecast.aggregate().to_pandas((0.05, 0.5, 0.95)).drop(columns=["level", "name"])
-    print(f"\nThe total, in MW:\n{total.to_string(index=False, float_format='{:.1f}'.format)}")
+    shown = total[total["time"].dt.strftime("%H%M").astype(int) % 300 == 0]
+    print(f"\nThe total, in MW:\n{shown.to_string(index=False, float_format='{:.1f}'.format)}")
     common.write_table(forecast_table(forecast, "region"), options.out / "forecast.csv")
     say(f"\nWrote {options.out / 'forecast.csv'}")
     try:

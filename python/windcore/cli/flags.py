@@ -126,6 +126,13 @@ def declare_simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sites", help="simulate the farms of this table instead")
     parser.add_argument("--length", type=span, default="14D", help="default: 14D")
     parser.add_argument("--step", default="15min")
+    parser.add_argument(
+        "--weather",
+        nargs="?",
+        const="48h",
+        metavar="HORIZON",
+        help="also draw two weather runs a day; default horizon: 48h",
+    )
     parser.add_argument("--seed", type=int, default=0)
 
 

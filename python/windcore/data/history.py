@@ -8,7 +8,9 @@ import pandas as pd
 
 from windcore._types import Floats
 from windcore.data import weather as weather_tables
+from windcore.data.gaps import rows_with_any
 from windcore.data.grid import in_zone, regular, times_from
+from windcore.data.portfolio import Portfolio
 from windcore.data.units import check_units
 from windcore.data.variables import covariates
 from windcore.data.weather import Weather
@@ -30,12 +32,24 @@ class History:
         """Of the origin: the steps since 1970."""
         return self.origin.value // self.step.value
 
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> "History":
+        shares, weather = portfolio.shares.to_numpy(), portfolio.weather
+        return cls(shares, portfolio.times[-1], portfolio.step, weather, portfolio.weather_delay)
+
     def times(self, leads: int = 0) -> pd.DatetimeIndex:
         rows = len(self.shares)
         return times_from(self.origin - (rows - 1) * self.step, self.step, rows + leads)
 
     def covariates(self, leads: int = 0, fitted: Collection[str] = ()) -> dict[str, Floats]:
         return covariates(self.weather, self.times(leads), fitted) if self.weather else {}
+
+    def days_read(self, with_weather: bool = False) -> float:
+        """Of rows with any reading."""
+        rows = rows_with_any(self.shares)
+        if with_weather:
+            rows &= weather_tables.covers(self.weather, self.times())
+        return float(rows.sum() * (self.step / pd.Timedelta("1D")))
 
     def last(self, rows: int) -> "History":
         """A copy of exactly that many rows, with empty ones in front if there are too few."""

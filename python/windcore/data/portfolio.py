@@ -43,8 +43,11 @@ class Portfolio:
         max_zero_share: float | None = None,
     ) -> None:
         power, self.step = regular(power, "power")
-        if np.isnan(np.fmax.reduce(power.to_numpy(), axis=None)):
-            raise InputError("power has no readings: every value is missing.")
+        if np.isnan(np.fmax.reduce(power.to_numpy(), axis=None)) and (sites is None or not weather):
+            raise InputError(
+                "power has no readings: every value is missing. To forecast without any, give the "
+                "sites and the weather."
+            )
         if sites is None:
             sites = _estimate_sites(power)
             power = power[sites.index]

@@ -80,7 +80,7 @@ class Runs:
         runs, done = list(pairwise([*firsts, len(self.issued)])), 0
         for latest, wanted in asked:
             while done < len(issues) and issues[done] <= latest:
-                times, values = (array[slice(*runs[done])] for array in (self.times, self.values))
+                times, values = self.times[slice(*runs[done])], self.values[slice(*runs[done])]
                 span = slice(*np.searchsorted(axis, [times[0], times[-1] + 1]))
                 if span.stop - span.start > len(times) or np.isnan(values).any():
                     values = interpolate(times, values, axis[span])

@@ -93,7 +93,7 @@ def covariates(
 
     fitted: the names that a model has. A variable that it took as a plain number stays one.
     """
-    found = {}
+    found: dict[str, Floats] = {}
     for name, table in weather.items():
         runs = Runs.of(table)
         parts = {name: runs.values} if name in fitted else _scalars(name, runs.values)

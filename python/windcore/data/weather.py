@@ -12,8 +12,9 @@ import pandas as pd
 
 from windcore._types import Bools
 from windcore.data.ensembles import summarise_members
-from windcore.data.grid import duration, in_zone
-from windcore.data.runs import ALWAYS, EARLIER_RUNS, Runs
+from windcore.data.gaps import rows_with_any
+from windcore.data.grid import duration, in_zone, nanoseconds
+from windcore.data.runs import ALWAYS, EARLIER_RUNS, LONGEST_GAP, Runs
 from windcore.errors import InputError, listed, warn
 
 Weather = dict[str, pd.DataFrame]
@@ -100,7 +101,7 @@ def _sorted(table: pd.DataFrame, zone: datetime.tzinfo | None) -> pd.DataFrame:
     runs = Runs.of(table)
     order = np.lexsort((runs.times, runs.issued))
     # A pivot leaves empty rows, which are not to pass for a run.
-    return runs.where(order[~np.isnan(runs.values).all(axis=1)[order]]).table(zone, table.columns)
+    return runs.where(order[rows_with_any(runs.values)[order]]).table(zone, table.columns)
 
 
 def warn_of_sites_without(weather: Weather) -> None:
@@ -113,6 +114,16 @@ def warn_of_sites_without(weather: Weather) -> None:
 
 def has_issue_times(table: pd.DataFrame) -> bool:
     return table.index.nlevels > 1
+
+
+def covers(weather: Weather, times: pd.DatetimeIndex) -> Bools:
+    """(time): whether any table has a row within a short gap of it."""
+    wanted, found = nanoseconds(times), np.zeros(len(times), dtype=bool)
+    for table in weather.values():
+        have = np.sort(Runs.of(table).times)
+        low, high = (wanted + sign * LONGEST_GAP.value // 2 for sign in (-1, 1))
+        found |= np.searchsorted(have, high, "right") > np.searchsorted(have, low)
+    return found
 
 
 def merge(old: Weather, new: Weather, sites: pd.Index, zone: datetime.tzinfo | None) -> Weather:
@@ -133,7 +144,7 @@ def _merged(old: Runs, new: Runs) -> Runs:
         covered &= old.times <= plain.times[-1]
         replaced = covered[:, None] & ~np.isnan(plain.values).all(axis=0)
         old = old.holding(np.where(replaced, np.nan, old.values))
-        old = old.where(~np.isnan(old.values).all(axis=1))
+        old = old.where(rows_with_any(old.values))
     both = np.column_stack([np.append(old.issued, new.issued), np.append(old.times, new.times)])
     keys, places = np.unique(both, axis=0, return_inverse=True)
     first, second = np.split(places.ravel(), [len(old.times)])

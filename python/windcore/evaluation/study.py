@@ -17,11 +17,11 @@ from windcore.evaluation.persistence import persistence
 from windcore.evaluation.runner import run_job
 from windcore.fitting import fit
 from windcore.models import MODELS
-from windcore.models.settings import Model
+from windcore.models.settings import TYPICAL, Model
 from windcore.report import evaluation_report
 from windcore.results.tables import PERSISTENCE
 from windcore.results.tally import Tally, series_of
-from windcore.simulation import TRUTH, simulate
+from windcore.simulation import simulate
 
 _STEPS, _LEADS = 192, 20
 
@@ -92,7 +92,7 @@ class Study(Evaluation):
             ranges = self.estimates.groupby("model")["field_range_km"].get_group(name)
             return f"{ranges.quantile(0.25):.1f} and {ranges.quantile(0.75):.1f} km"
 
-        truth = f"true {TRUTH['field_range_km']} km"
+        truth = f"true {TYPICAL['field_range_km']} km"
         rows = [
             (
                 "Farms' 90% intervals",

@@ -8,6 +8,7 @@ from typing import Self
 import pandas as pd
 
 from windcore._types import Floats, Ints
+from windcore.data.history import History
 from windcore.data.observations import Observations
 from windcore.models.mesh import Mesh
 from windcore.models.settings import Model
@@ -57,8 +58,8 @@ class Forecaster(ABC):
     def update(self, observations: Observations, new_rows: int) -> Self:
         """`observations` are the kept ones, maybe corrected, then new rows and any new sites."""
 
-    def refit_in_part(self, kept: Observations, days: float, threads: int) -> Self | None:
-        """What to do if `days` of readings are too few for a whole new fit; otherwise None."""
+    def refit_in_part(self, kept: Observations, offered: History, threads: int) -> Self | None:
+        """What to do if the `offered` history is too little for a whole new fit; otherwise None."""
         return None
 
     def takes_weather(self, names: Collection[str]) -> bool:

@@ -17,7 +17,16 @@ from windcore.models import MODELS
 from windcore.models.mesh import Mesh
 
 HYPERPARAMETERS = ("noise_sd", "local_sd", "local_rho", "field_sd", "field_range_km", "field_rho")
-# What each hyperparameter's prior is placed on, in the same order.
+# The paper gives the range. The others are those of the R-INLA reference run at the paper's size.
+TYPICAL = {
+    "noise_sd": 0.1,
+    "local_sd": 0.65,
+    "local_rho": 0.91,
+    "field_sd": 1.4,
+    "field_range_km": 62.1,
+    "field_rho": 0.8,
+}
+# What each hyperparameter's prior is placed on, in their order.
 HYPERPRIORS = (
     "noise_log_precision",
     "local_log_precision",

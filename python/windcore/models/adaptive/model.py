@@ -9,6 +9,8 @@ import pandas as pd
 
 from windcore._system.runtime import serial_blas
 from windcore._types import Floats
+from windcore.data.gaps import rows_with_any
+from windcore.data.history import History
 from windcore.data.observations import Observations
 from windcore.data.variables import is_speed, wind_pairs
 from windcore.errors import InputError, warn
@@ -86,11 +88,15 @@ class Adaptive(Forecaster):
             nowcast = Nowcast.fit(past, expectation, len(kept.shares), threads)
             return cls(latent, days, nowcast, outlook)
 
-    def refit_in_part(self, kept: Observations, days: float, threads: int) -> Self | None:
-        if days >= min(max(self.days, self.outlook.days if self.outlook else 0), _DAYS_TO_RELEARN):
-            return None
+    def refit_in_part(self, kept: Observations, offered: History, threads: int) -> Self | None:
+        days, what = offered.days_read(), "readings"
+        if days >= min(self.days, _DAYS_TO_RELEARN):
+            days, what = offered.days_read(with_weather=True), "readings with weather"
+            learned = self.outlook.days if self.outlook and self.outlook.networks else 0
+            if days >= min(0.9 * learned, _DAYS_TO_RELEARN):
+                return None
         warn(
-            f"{days:.1f} days of readings are too few to train the adaptive model anew, so only its "
+            f"{days:.1f} days of {what} are too few to train the adaptive model anew, so only its "
             f"ST+T is refitted. Give it {_DAYS_TO_RELEARN} days or more."
         )
         with serial_blas():
@@ -159,6 +165,8 @@ class Adaptive(Forecaster):
             )
         inner = self.latent.describe()
         heading = f"ST+T, which serves new sites and short histories ({self.latent.likelihood}):"
+        if self.days == 0:
+            heading = "ST+T had no readings, so these are typical values:"
         return Description(
             title="adaptive (learned quantiles, joined into paths by past errors)",
             facts=facts,
@@ -172,7 +180,9 @@ def _fit_latent(settings: Model, observations: Observations, threads: int) -> La
     readings = observations.without_weather()
     if observations.history.weather:
         rows = Latent.rows_to_keep(settings, observations.step)
-        read = ~np.isnan(readings.shares).all(axis=1)
+        read = rows_with_any(readings.shares)
+        if not read.any():
+            return Latent.typical(settings, readings.last(min(rows, len(read))))
         readings = readings.before_last(int(read[::-1].argmax()))
         readings = readings.last(min(rows + observations.fleet.monitor.steps, len(readings.shares)))
     return Latent.fit(settings, readings, readings, threads)

@@ -95,7 +95,8 @@ class Near:
     def weights(self) -> Floats:
         """(lead, site): how far those quantiles count beside the weather's."""
         step = self.observations.step
-        since = np.arange(1, self.request.leads + 1)[:, None] + np.where(self.fresh, self.ages, 0)
+        leads = np.arange(1.0, self.request.leads + 1)
+        since: Floats = leads[:, None] + np.where(self.fresh, self.ages, 0)
         weights = handover.usual_weights(since * (step / HOUR))
         if self.nowcast and self.nowcast.weights is not None:
             weights = np.interp(since, self.nowcast.copula.key_leads, self.nowcast.weights)

@@ -17,7 +17,7 @@ from windcore.models.interface import Description, Forecaster, Request
 from windcore.models.latent.problem import build_problem, effect_prior, hyperpriors
 from windcore.models.latent.window import Window
 from windcore.models.mesh import Lattice, Mesh
-from windcore.models.settings import HYPERPARAMETERS, Model
+from windcore.models.settings import HYPERPARAMETERS, TYPICAL, Model
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,14 @@ class Latent(Forecaster):
                 ConvergenceWarning,
             )
         return fitted
+
+    @classmethod
+    def typical(cls, settings: Model, kept: Observations) -> Self:
+        """For a fleet with no readings yet: every hyperparameter is held at a typical value."""
+        held = replace(settings, fixed={**TYPICAL, **(settings.fixed or {})}, integration="mode")
+        shares = np.full(kept.shares.shape, 0.3)  # the core wants readings, though none counts here
+        stand_in = replace(kept, history=replace(kept.history, shares=shares))
+        return replace(cls.fit(held, stand_in, stand_in, 1), model=settings)
 
     def update(self, observations: Observations, new_rows: int) -> Self:
         if self.mesh is None or len(observations.fleet.sites) == self.meshed_sites:

@@ -122,7 +122,7 @@ def readings_at(observations: Observations, serials: Ints) -> Floats:
     rows = serials - observations.history.serial + len(shares) - 1
     found = shares[rows.clip(0, len(shares) - 1)].astype(np.float32)
     found[(rows < 0) | (rows >= len(shares))] = np.nan
-    return found
+    return np.asarray(found)
 
 
 def suitable_stride(runs: Collection[Runs], step: pd.Timedelta) -> int:

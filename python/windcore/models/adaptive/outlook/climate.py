@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcore._types import Floats, Ints
+from windcore.data.gaps import rows_with_any
 from windcore.data.observations import Observations
 from windcore.models.adaptive import quantiles as q
 from windcore.models.adaptive.outlook.dependence import Dependence, Prior
@@ -30,7 +31,7 @@ class Climate:
         from scipy.special import ndtr, ndtri
 
         shares = past.shares
-        rows = np.flatnonzero(~np.isnan(shares).all(axis=1))
+        rows = np.flatnonzero(rows_with_any(shares))
         days = len(rows) * (past.step / DAY)
         some = shares[np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]]
         counts = np.array(
@@ -48,10 +49,11 @@ class Climate:
         table, sites = table.astype(np.float32), np.arange(len(own))
 
         def scores(anchors: Ints, lag: int) -> Floats:
-            found = shares[anchors[anchors + lag < len(shares)] + lag]
+            found: Floats = shares[anchors[anchors + lag < len(shares)] + lag]
             cells = np.ceil(np.nan_to_num(found) * (len(_GRID) - 1)).astype(int)
             found = np.where(np.isnan(found), np.float32("nan"), table[sites, cells])
-            return np.pad(found, ((0, len(anchors) - len(found)), (0, 0)), constant_values=np.nan)
+            beyond = np.full((len(anchors) - len(found), len(sites)), np.nan, dtype=np.float32)
+            return np.asarray(np.vstack([found, beyond]))
 
         # Weather systems last for days, so a day tells less here than it does of a forecast's errors.
         dependence = Dependence.fit(scores, rows, days / 3, past.fleet.places, past.step, _PRIOR)
@@ -59,7 +61,7 @@ class Climate:
 
     def at(self, sites: int) -> Floats:
         """(site, level)."""
-        return self.quantiles[np.arange(sites).clip(max=len(self.quantiles) - 1)]
+        return self.quantiles.take(np.arange(sites), axis=0, mode="clip")
 
     def faded(self, quantiles: Floats, skill: Floats) -> Floats:
         """(row, site, level) quantiles that keep only each row's `skill`, which is a correlation."""

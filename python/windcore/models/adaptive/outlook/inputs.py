@@ -19,7 +19,16 @@ _SPEED_HOURS, _TURN_HOURS, _OTHER_HOURS = range(-6, 7), (-3, 0, 3), (-2, 0, 2)
 _SLOPE_HOURS, _UNREST_HOURS = (-2, -1, 1, 2), range(-3, 4)
 _SATURATION = 1.5  # sds of the speed, beyond which the output hardly follows it
 _NEIGHBOUR_HOURS = range(-2, 3)  # that a neighbour's wind is averaged over
-_BENDS = (-1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2.2)  # sds of the speed, with a bump each for its own curve
+_BENDS = (
+    -1.5,
+    -1,
+    -0.5,
+    0,
+    0.5,
+    1,
+    1.5,
+    2.2,
+)  # sds of the speed, with a bump each for its own curve
 _SECTOR_SHARPNESS = 8  # at which a bump is a third as high in the next sector
 _MOST_SDS = 6  # at which a standardised quantity is cut off
 _YEAR = 365.25 * DAY
@@ -48,7 +57,7 @@ class Hidden:
         hours = np.where(rng.random(count) < _CUT_SHORT, rng.integers(6, size=count), np.inf)
         sources = rng.random(present.shape) < _WITHOUT_SOURCE
         sources &= (present & ~sources).any(axis=0)
-        return cls(hours, sources, rng.random(count) < _WITHOUT_DETAILS)
+        return cls(hours, sources, np.asarray(rng.random(count) < _WITHOUT_DETAILS))
 
 
 class _Reader:
@@ -70,8 +79,9 @@ class _Reader:
         """(site, row)."""
         mean, sd = (0, 0.7) if name.endswith(("_sin", "_cos")) else self.source.scales[name]
         if is_speed(name):
-            windiness = self.source.windiness.astype(np.float32)
-            values = values / np.append(windiness, np.ones(values.shape[1] - len(windiness), np.float32))
+            factors: Floats = 1 / self.source.windiness
+            factors = np.pad(factors, (0, values.shape[1] - len(factors)), constant_values=1)
+            values = values * factors.astype(np.float32)
         standard = (np.ascontiguousarray(values.T) - np.float32(mean)) / np.float32(sd)
         return np.asarray(standard.clip(-_MOST_SDS, _MOST_SDS))
 

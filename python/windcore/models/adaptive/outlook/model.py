@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windcore._types import Bools, Floats, Ints
+from windcore.data.gaps import rows_with_any
 from windcore.data.observations import Observations
 from windcore.data.runs import Runs
 from windcore.data.variables import is_speed, quantities
+from windcore.errors import listed, warn
 from windcore.models.adaptive import quantiles as q
 from windcore.models.adaptive.outlook.archive import Archive, readings_at, suitable_stride
 from windcore.models.adaptive.outlook.bias import Bias
@@ -60,13 +62,15 @@ class Outlook:
         places, runs = past.fleet.places, quantities(past.history.weather)
         errors = Dependence.fit(lambda *_: places, np.empty(0, int), 0, places, past.step, _PRIOR)
         stride, no_parts = steps_an_hour(past.step), np.zeros(len(AGE_HOURS))
-        outlook = cls(stride, 0, Climate.fit(past), Tuning(), {}, None, errors, no_parts, Bias.none(past))
+        outlook = cls(
+            stride, 0, Climate.fit(past), Tuning(), {}, None, errors, no_parts, Bias.none(past)
+        )
         if not (leading := drivers(runs, past)):
             return outlook, None
         stride = suitable_stride([runs[name] for name in leading], past.step)
         archive = Archive.as_known(runs, leading, past, stride)
         outcomes = archive.outcomes(past)
-        usable = {name: archive.has(name) & ~np.isnan(outcomes).all(axis=1) for name in leading}
+        usable = {name: archive.has(name) & rows_with_any(outcomes) for name in leading}
         days = {name: archive.days(rows) for name, rows in usable.items()}
         curves = {
             name: GenericCurve.fit(archive, name, outcomes) for name in filter(is_speed, days)
@@ -77,8 +81,13 @@ class Outlook:
         if sources := [Source.of(n, archive, usable[n]) for n in leading if days[n] >= enough]:
             networks, folds = WeatherNetworks.fit(archive, sources, outcomes, places, threads)
             outlook = replace(outlook, networks=networks)
+        if idle := [name for name in leading if name not in curves and days[name] < enough]:
+            warn(
+                f"The weather {listed(idle)} is left out: it has under {enough:.0f} days of readings "
+                "to learn from, and no name that marks a wind speed, such as 'wind_speed' or 'u100'."
+            )
         quantiles, ages, _ = outlook._quantiles(archive, threads, folds)
-        verified = ~np.isnan(quantiles[:, :, 0] + outcomes).all(axis=1)
+        verified = rows_with_any(quantiles[:, :, 0] + outcomes)
         if outlook.networks:
             rows = thinned(np.flatnonzero(verified), len(places))
             tuning = Tuning.fit(archive, quantiles, outcomes, rows, outlook.days)

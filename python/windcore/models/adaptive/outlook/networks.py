@@ -77,7 +77,9 @@ class WeatherNetworks:
         chosen = [np.flatnonzero(folds[rows] != fold) for fold in range(count)]
         chosen = [own if len(own) else np.arange(cases) for own in chosen]
         trainings = [_training(names, site_days, member) for member in range(count)]
-        members = _core.train_sites(values, sites, outcomes[rows, sites], chosen, trainings, threads)
+        members = _core.train_sites(
+            values, sites, outcomes[rows, sites], chosen, trainings, threads
+        )
         for layers in members:
             layers[1] = layers[1].astype(np.float16).reshape(len(places), -1, _WIDTH)
         return cls(tuple(sources), neighbours, latest, names, members, site_days), folds
@@ -88,7 +90,8 @@ class WeatherNetworks:
         folds: of the rows, each of which is then left to the network that has not seen it.
         """
         inputs = Inputs(archive, self.sources, self.neighbours, self.fitted_at)
-        present, sites = inputs.present.any(axis=0), archive.values[self.sources[0].driver].shape[1]
+        present = np.asarray(inputs.present.any(axis=0))
+        sites = archive.values[self.sources[0].driver].shape[1]
         found = np.full((len(present), sites, len(q.SCORES)), np.nan, dtype=np.float32)
         groups = [(present, self.members)]
         if folds is not None:

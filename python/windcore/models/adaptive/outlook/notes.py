@@ -58,8 +58,8 @@ def fallbacks(outlook: Outlook, ahead: Ahead, observations: Observations, sites:
             notes.append(f"The source {name!r} has nothing for this forecast, so the others serve.")
         if absent := [name for name in source.scales if (has & ~archive.has(name)[rows]).any()]:
             notes.append(f"The weather lacks {listed(absent)} at some leads, which go without it.")
-    if (lacking := borrowed_weather(ahead, observations).any(axis=0)[sites]).any():
-        names = observations.fleet.sites.index[sites[lacking]]
+    if (lacking := np.any(borrowed_weather(ahead, observations)[:, sites], axis=0)).any():
+        names = observations.fleet.sites.index[sites[np.flatnonzero(lacking)]]
         notes.append(f"{listed(names)} lack weather at some leads, and follow their neighbours.")
     if ahead.skill[rows].min() < 0.9:
         notes.append(

@@ -49,7 +49,7 @@ class Scenarios:
 
         before: the (site, level) quantiles of the lead before, if the paths are to go on from it.
         """
-        start = np.empty((0, 0))
+        start: Floats = np.empty((0, 0))
         if before is not None:
             start = q.scores_of(before, paths[:, first - 1], self.rng)
         part = climate_part.clip(0, 1)

@@ -52,4 +52,4 @@ def _pull(archive: Archive, quantiles: Floats, rows: Ints) -> Floats:
     for _ in range(2):
         found -= quantiles[rows]
     found[~whole] = 0
-    return found
+    return np.asarray(found)
