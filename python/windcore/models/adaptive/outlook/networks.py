@@ -12,6 +12,7 @@ from windcore.models.adaptive import quantiles as q
 from windcore.models.adaptive.outlook.archive import Archive
 from windcore.models.adaptive.outlook.inputs import Hidden, Inputs
 from windcore.models.adaptive.outlook.sources import Source
+from windcore.models.adaptive.outlook.twins import lean_on_twins
 
 _MEMBERS, _MEMBERS_OF_LARGE, _LARGE_FLEET = 10, 5, 40  # each holds weights for every site
 _FOLD_HOURS = 96  # of a block, which is longer than most weather events
@@ -103,6 +104,11 @@ class WeatherNetworks:
                 site, row = np.divmod(np.arange(at, min(at + _CHUNK, len(rows) * sites)), len(rows))
                 values = inputs.columns(site, rows[row]).select(self.names)
                 found[rows[row], site] = self._mixed(members, values, site, familiar[site], threads)
+        if (familiar < 1).any():
+            fullest = max(inputs.readers, key=lambda reader: reader.present.sum())
+            lean_on_twins(
+                found, fullest.values[fullest.source.driver][:, fullest.present], familiar
+            )
         return found
 
     def familiarity(self, sites: int) -> Floats:
