@@ -65,8 +65,8 @@ class Forecaster:
         """Returns only once the readings are on disk."""
         with self.lock:
             updated = self.fit.update(power)
-            if updated.origin - self.fit.origin > LONGEST_JUMP:
-                raise wc.InputError(f"{updated.origin} is too far past {self.fit.origin}.")
+            if (latest := power.index.max()) - self.fit.origin > LONGEST_JUMP:
+                raise wc.InputError(f"{latest} is too far past {self.fit.origin}.")
             power = power.tz_convert(updated.origin.tz) if updated.origin.tz else power
             self.keep(power)
             updated.save(self.state)

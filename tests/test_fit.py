@@ -163,10 +163,6 @@ def test_a_search_that_cannot_converge_says_so(portfolio):
         (lambda p, f: wc.Mesh([[0, 0], [1, 1], [2, 2]], [[0, 1, 2]]), "no area"),
         (lambda p, f: wc.Mesh([[0, 0], [1, 0], [0, 1]], [[1, 2, 3]]), "count from 0"),
         (lambda p, f: wc.Portfolio(p.power.reset_index(drop=True), p.sites), "DatetimeIndex"),
-        (
-            lambda p, f: wc.Portfolio(p.power.replace(p.power.iloc[0, 0], np.inf), p.sites),
-            "infinite",
-        ),
         (lambda p, f: wc.fit(p.power), "takes a Portfolio"),
         (lambda p, f: wc.fit(p, "t", threads=0), "at least 1"),
         (lambda p, f: wc.fit(wc.Portfolio(p.power, p.sites[["capacity"]]), "st+t"), "coordinates"),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import windcore as wc
-from windcore.data.screening import Monitor
+from windcore.data.screening.monitor import Monitor
 from windcore.models import MODELS
 from windcore.models.catalogue import FORECASTERS
 

@@ -13,7 +13,9 @@ from windcore.models.adaptive.outlook.dependence import TERM_HOURS, Dependence, 
 
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
 QUICK = wc.Model(integration="mode")
-pytestmark = pytest.mark.filterwarnings("error::windcore.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::windcore.DataWarning", "ignore:.*(stand at zero|have no usable readings)"
+)
 
 
 @pytest.fixture(scope="module")

@@ -3,25 +3,33 @@
 import logging
 import secrets
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from windcore import storage
 from windcore._system.runtime import thread_count
 from windcore._types import FilePath, Span
 from windcore.data.fleet import Fleet
-from windcore.data.grid import count_steps, in_zone, regular, times_from
+from windcore.data.grid import as_numbers, count_steps, in_zone, times_from
 from windcore.data.history import History
+from windcore.data.intake import Intake
 from windcore.data.observations import Observations
+from windcore.data.past import past_of
 from windcore.data.portfolio import Portfolio
+from windcore.data.schedules import Schedule
+from windcore.data.screening.checks import in_words
+from windcore.data.screening.findings import Finding, as_table, merged
+from windcore.data.sites import check_sites
+from windcore.data.variables import split_unit
 from windcore.errors import InputError, check_count, check_memory, listed, warn
 from windcore.forecast import Forecast
 from windcore.models.catalogue import FORECASTERS
 from windcore.models.interface import Forecaster, Request
 from windcore.models.mesh import Mesh
-from windcore.models.outages import hold_off
+from windcore.models.output import output_paths
 from windcore.models.settings import Model, as_model, check_coordinates
 from windcore.models.summary import Record, summarise
 
@@ -39,6 +47,7 @@ class Fit:
     _history: History
     _forecaster: Forecaster
     _record: Record
+    _findings: tuple[Finding, ...]
     _threads: int | None = None
 
     @property
@@ -61,7 +70,7 @@ class Fit:
 
     @property
     def sites(self) -> pd.DataFrame:
-        return self._fleet.sites.copy()
+        return self._fleet.table
 
     @property
     def mesh(self) -> Mesh | None:
@@ -76,9 +85,16 @@ class Fit:
     def converged(self) -> bool:
         return self._forecaster.converged
 
+    @property
+    def findings(self) -> pd.DataFrame:
+        """The faults found at the fit and since, with the columns of `Portfolio.check`."""
+        return as_table(self._findings, self.origin.tz)
+
     def summary(self) -> str:
         """The estimates, solver, convergence, timing and warnings, as text."""
-        return summarise(self._forecaster.describe(), self._record, self._history)
+        return summarise(
+            self._forecaster.describe(), self._record, self._fleet, self._history, self._findings
+        )
 
     def forecast(
         self,
@@ -87,11 +103,13 @@ class Fit:
         seed: int | None = None,
         *,
         sites: pd.DataFrame | Sequence[str] | None = None,
+        possible: bool = False,
         threads: int | None = None,
     ) -> Forecast:
         """Joint paths from the origin to the horizon, which is a duration or a count of steps.
 
         sites: names of fitted sites, or a table of sites, fitted or new. By default, all fitted.
+        possible: what the wind allows the turbines that are in service, with no limit.
         seed: the same seed gives the same paths at any thread count. By default, a random one.
         """
         leads, count = count_steps("horizon", horizon, self.step), check_count("samples", samples)
@@ -105,10 +123,8 @@ class Fit:
         targets = fleet.sites.index.get_indexer(table.index)
         known = Observations.screen(fleet, self._history.with_sites(fleet.sites.index))
         request = Request(targets, leads, count, seed, workers, len(self._fleet.sites))
-        paths = self._forecaster.sample(known, request)
-        hold_off(paths, known.steps_off[targets], seed)
-        latest = known.history.shares[-1, targets].clip(0, 1)
-        return Forecast(paths, times, self.step, table, latest)
+        paths = output_paths(self._forecaster, known, request, possible)
+        return Forecast(paths, times, self.step, table, known.believed[-1, targets].clip(0, 1))
 
     def update(
         self,
@@ -116,77 +132,98 @@ class Fit:
         weather: Mapping[str, pd.DataFrame] | None = None,
         *,
         sites: pd.DataFrame | None = None,
+        availability: pd.DataFrame | Schedule | None = None,
+        limit: pd.DataFrame | Schedule | None = None,
     ) -> "Fit":
-        """A new Fit that has taken in these readings. No parameter is estimated anew.
+        """A new Fit that has taken in these readings, runs and schedules. Nothing is estimated anew.
 
         The readings may be late, corrected, repeated, or for some farms only.
-        sites: rows for farms that are new; those already known are ignored.
+        sites: rows for farms that are new. To change a known one, use `with_sites`.
         """
-        fleet = self._fleet if sites is None else self._fleet.select(sites)[1]
-        history = self._history.with_sites(fleet.sites.index)
+        fleet = self._fleet
+        if sites is not None:
+            table, fleet = fleet.select(sites)
+            if differing := fleet.differing(table):
+                warn(
+                    f"The rows of {listed(differing)} differ from the fit's, which stay; use with_sites."
+                )
+        intake = Intake(fleet, self._history.with_sites(fleet.sites.index))
+        intake = intake.with_schedules(availability, limit)
         if weather is not None:
-            history = history.with_weather(weather, fleet.sites.index)
-            unknown = sorted(history.weather.keys() - self._history.weather.keys())
+            intake = intake.with_weather(weather)
+            unknown = sorted(intake.history.weather.keys() - self._history.weather.keys())
             if unknown and not self._forecaster.takes_weather(unknown):
                 raise InputError(
                     f"The model was fitted without the weather {listed(unknown)}; fit it anew."
                 )
         if power is not None and not (isinstance(power, pd.DataFrame) and power.empty):
-            history = history.with_power(power, fleet.sites["capacity"])
-        rows = len(self._history.shares)
-        forecaster = self._forecaster.update(
-            Observations.screen(fleet, history), len(history.shares) - rows
+            intake = intake.with_power(power)
+        return self._after(intake)
+
+    def with_sites(self, sites: pd.DataFrame) -> "Fit":
+        """A new Fit of just these farms, as this table has them: capacities, groups and all.
+
+        A new capacity counts from the farm's last reading on.
+        """
+        history, read = self._history, ~np.isnan(self._history.shares[::-1])
+        ago = np.where(read.any(axis=0), read.argmax(axis=0), len(read))
+        last_read = {
+            s: self.origin - n * self.step
+            for s, n in zip(self._fleet.sites.index, ago, strict=True)
+        }
+        fleet = self._fleet.with_table(check_sites(sites), last_read)
+        resized = (
+            fleet.sites["capacity"].to_numpy()[: len(ago)]
+            != self._fleet.sites["capacity"].to_numpy()
         )
-        return replace(
-            self, _fleet=fleet, _history=history.last(rows).bounded(), _forecaster=forecaster
-        )
+        tops = replace(history.tops, levels=np.where(resized, np.nan, history.tops.levels))
+        return self._after(Intake(fleet, replace(history, tops=tops).with_sites(fleet.sites.index)))
 
     def refit(
         self,
         power: pd.DataFrame | None = None,
         weather: Mapping[str, pd.DataFrame] | None = None,
         *,
+        availability: pd.DataFrame | None = None,
+        limit: pd.DataFrame | None = None,
         threads: int | None = None,
     ) -> "Fit":
         """Estimates the model anew, from the readings that the fit holds and any others given.
 
         The adaptive model keeps what it has learned unless they make a long enough history.
         """
-        if (
-            power is not None
-            and in_zone(power, self.origin.tz, "power").index.max() > self.origin + self.step / 2
-        ):
-            known = self._history.weather.keys()
-            usable = {name: table for name, table in (weather or {}).items() if name in known}
-            return self.update(power, usable).refit(power, weather, threads=threads)
-        history, sites = self._history, self._fleet.sites
-        readings = pd.DataFrame(
-            history.shares * sites["capacity"].to_numpy(), history.times(), sites.index
-        )
-        if power is not None:
-            given = in_zone(power, self.origin.tz, "power")
-            readings = readings.combine_first(regular(given, "power", (self.origin, self.step))[0])
-        history = history.with_weather(weather or {}, sites.index)
-        portfolio = Portfolio(
-            readings,
-            sites,
-            history.weather,
-            weather_delay=history.weather_delay,
-            keep_stuck=self._fleet.keep_stuck,
-        )
         threads = self._threads if threads is None else threads
-        kept = Observations.screen(self._fleet, self._history)
-        partly = self._forecaster.refit_in_part(kept, History.of(portfolio), thread_count(threads))
+        known = {split_unit(name)[0] for name in self._history.weather}
+        usable = {n: table for n, table in (weather or {}).items() if split_unit(n)[0] in known}
+        given = (
+            None if power is None else as_numbers(in_zone(power, self.origin.tz, "power"), "power")
+        )
+        newer = given is not None and given.index.max() > self.origin + self.step / 2
+        now = self.update(given if newer else None, usable, availability=availability, limit=limit)
+        intake = Intake.of(past_of(now._fleet, now._history, given, weather or {}))
+        kept = Observations.screen(now._fleet, now._history)
+        partly = now._forecaster.refit_in_part(kept, intake.history, thread_count(threads))
         if partly is None:
-            return fit(portfolio, self.model, threads=threads)
-        record = replace(self._record, origin=self.origin)
-        kept_weather = self.update(weather=weather)._history
-        return replace(self, _history=kept_weather, _forecaster=partly, _record=record)
+            return _fit(
+                intake.remembering(now._fleet, now._history), self.model, threads, now._findings
+            )
+        now = replace(now, _forecaster=partly, _record=replace(now._record, origin=now.origin))
+        return now.update(weather={n: t for n, t in (weather or {}).items() if n not in usable})
+
+    def _after(self, intake: Intake) -> "Fit":
+        rows, (observations, found) = len(self._history.shares), intake.observations()
+        forecaster = self._forecaster.update(observations, len(intake.history.shares) - rows)
+        findings = _report(intake.unsettled(self._findings, found), found, intake.history)
+        history = intake.history.last(rows).bounded()
+        return Fit(intake.fleet, history, forecaster, self._record, findings, self._threads)
 
     def save(self, path: FilePath) -> None:
         """Writes one file for `load`, atomically."""
         storage.write(
-            storage.Saved(self._fleet, self._history, self._forecaster, self._record), path
+            storage.Saved(
+                self._fleet, self._history, self._forecaster, self._record, self._findings
+            ),
+            path,
         )
 
     def __repr__(self) -> str:
@@ -200,28 +237,36 @@ def fit(
 
     threads: for this call and the fit's forecasts. By default, the cores that the process may use.
     """
-    started = time.perf_counter()
     if not isinstance(portfolio, Portfolio):
         raise InputError("fit takes a Portfolio; make one with Portfolio(power, sites).")
-    model, workers = as_model(model), thread_count(threads)
+    model = as_model(model)
     check_coordinates(model, portfolio.sites)
-    fleet = Fleet.of(portfolio)
-    whole = History.of(portfolio)
-    kind, step = FORECASTERS[model.name], portfolio.step
+    return _fit(Intake.of(portfolio), model, threads, ())
+
+
+def _fit(intake: Intake, model: Model, threads: int | None, reported: tuple[Finding, ...]) -> Fit:
+    started, workers, fleet = time.perf_counter(), thread_count(threads), intake.fleet
+    kind, step = FORECASTERS[model.name], intake.history.step
     # A few more are kept, since a fault is judged by the readings before it too.
     kept_rows = kind.rows_to_keep(model, step) + fleet.monitor.steps
-    used_rows = min(len(whole.shares), kind.rows_to_learn_from(model, step))
-    past = Observations.screen(fleet, whole.last(max(kept_rows, used_rows)))
-    kept = past.last(kept_rows)
+    used_rows = min(len(intake.history.shares), kind.rows_to_learn_from(model, step))
+    past, found = intake.last(max(kept_rows, used_rows)).observations()
+    findings, kept = _report(reported, found, past.history), past.last(kept_rows)
     forecaster = kind.fit(model, past, kept, workers)
-    record = Record.of(past.last(used_rows), kept.steps_off, time.perf_counter() - started, workers)
+    record = Record.of(past.last(used_rows), time.perf_counter() - started, workers)
     _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
-    for note in record.warnings:
-        warn(note)
-    return Fit(fleet, kept.history.bounded(), forecaster, record, threads)
+    return Fit(fleet, kept.history.bounded(), forecaster, record, findings, threads)
+
+
+def _report(old: Iterable[Finding], found: list[Finding], history: History) -> tuple[Finding, ...]:
+    """All the findings, after a warning for each kind of those that are new."""
+    findings, news = merged(old, found, history.step)
+    for sentence in in_words(news, history.origin):
+        warn(sentence)
+    return findings
 
 
 def load(path: FilePath) -> Fit:
     """Opens what `Fit.save` wrote, in this release or an earlier one."""
     saved = storage.read(path)
-    return Fit(saved.fleet, saved.history, saved.forecaster, saved.record)
+    return Fit(saved.fleet, saved.history, saved.forecaster, saved.record, saved.findings)

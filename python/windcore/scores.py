@@ -1,7 +1,7 @@
 """Scores for forecasts given as samples.
 
 `samples` is (sample, ...) and `outcomes` is (...), in one unit. A score has the outcomes' shape,
-and is NaN where the outcome is missing, so `numpy.nanmean` leaves those out.
+and is NaN where the outcome or a sample is missing, so `numpy.nanmean` leaves those out.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from windcore._types import Floats
-from windcore.errors import InputError, check_count
+from windcore.errors import InputError, check_count, warn
 from windcore.forecast import LEVELS, sample_quantiles
 
 __all__ = [
@@ -36,6 +36,11 @@ def _checked(samples: ArrayLike, outcomes: ArrayLike, fewest: int = 1) -> tuple[
             f"The samples have the shape {x.shape} and the outcomes {y.shape}. Put the samples, "
             f"at least {fewest}, on the first axis, and match the other axes."
         )
+    if np.isnan(x.min(initial=0)) and (lacking := np.isnan(x).any(axis=0) & ~np.isnan(y)).any():
+        warn(
+            f"{lacking.sum():,} of {lacking.size:,} cases have samples that are NaN, and are left out."
+        )
+        y = np.where(lacking, np.nan, y)
     return x, y
 
 

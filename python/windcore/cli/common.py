@@ -44,6 +44,9 @@ def read_input(options: argparse.Namespace) -> Portfolio:
         options.power,
         options.sites,
         weather_files(options),
+        weather_delay=options.weather_delay,
+        availability=options.availability,
+        limit=options.limit,
         keep_stuck=options.keep_stuck,
         max_zero_share=options.max_zero_share,
         **reading_options(options),
@@ -56,6 +59,8 @@ def check_outputs(options: argparse.Namespace) -> None:
     inputs = [
         *given.get("power", []),
         given.get("sites"),
+        *(given.get("availability") or []),
+        *(given.get("limit") or []),
         *(path for _, path in given.get("weather", [])),
     ]
     taken = {Path(path).resolve() for path in inputs if path}

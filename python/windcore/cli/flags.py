@@ -33,6 +33,16 @@ def _declare_input(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=FILE",
         help="such as wind_speed=speed.csv",
     )
+    parser.add_argument(
+        "--weather-delay", metavar="SPAN", help="from a run's issue until it is known"
+    )
+    for name, text in (("availability", "the capacity in service"), ("limit", "caps on output")):
+        parser.add_argument(
+            f"--{name}",
+            action="append",
+            metavar="FILE",
+            help=f"{text}: a table in time, or notices",
+        )
     group = parser.add_argument_group("reading the files")
     for option in fields(ReadOptions):
         action = "append" if option.metadata["many"] else "store"
@@ -68,6 +78,9 @@ def declare_forecast(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--possible", action="store_true", help="what the wind allows, with no limit"
+    )
     parser.add_argument("--threads", type=int)
     parser.add_argument("--window", type=span, help="that the paper's models see; default: 2D")
     parser.add_argument("--out", metavar="FILE", help="CSV or .parquet; default: standard output")

@@ -30,7 +30,11 @@ def run(options: argparse.Namespace) -> None:
         fitted, power = fit(portfolio, model, threads=options.threads), portfolio.power
     say(fitted.summary())
     forecast = fitted.forecast(
-        options.horizon, options.samples, options.seed, threads=options.threads
+        options.horizon,
+        options.samples,
+        options.seed,
+        possible=options.possible,
+        threads=options.threads,
     )
     common.write_table(forecast_table(forecast, options.by), options.out)
     if options.report:

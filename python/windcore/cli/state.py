@@ -16,6 +16,7 @@ from windcore.fitting import Fit, fit, load
 from windcore.models.settings import Model
 from windcore.reading.options import ReadOptions
 from windcore.reading.portfolio import read_weather
+from windcore.reading.schedules import read_schedule
 from windcore.reading.series import read_power
 from windcore.reading.site_table import read_sites
 
@@ -62,7 +63,11 @@ def _advance(
         sites = sites[sites.index.isin(saved.sites.index)]
     power = only_listed(power, sites.index)
     weather = read_weather(common.weather_files(options), reading, power)
-    updated = saved.update(power, weather, sites=sites)
+    availability, limit = (
+        read_schedule(paths, reading, sites.index, unit)
+        for paths in (options.availability, options.limit)
+    )
+    updated = saved.with_sites(sites).update(power, weather, availability=availability, limit=limit)
     if (
         updated.origin - updated.fitted_at
         < count_steps("--refit", options.refit, saved.step) * saved.step

@@ -13,6 +13,7 @@ from windcore.errors import InputError, check_count
 
 _MINUTE = 60 * 10**9
 _MOST_EMPTY_CELLS = 50_000_000
+_DECADES = pd.Timedelta("25000D").value
 
 
 def duration(name: str, value: object) -> pd.Timedelta:
@@ -90,10 +91,11 @@ def snap(
     where: Callable[[int], str],
     width: int,
     onto: tuple[pd.Timestamp, pd.Timedelta] | None = None,
+    sparse: bool = False,
 ) -> Grid:
     """Puts stamps on their own grid, or on the one through `onto`, for `width` columns.
 
-    `where` tells the user where a stamp came from.
+    `where` tells the user where a stamp came from. sparse: the grid has only the times that are used.
     """
     if stamps.hasnans:
         raise InputError(f"{where(int(stamps.isna().argmax()))}: the time is missing; fill it in.")
@@ -109,11 +111,15 @@ def snap(
             "readings keep. Correct it, or resample the readings to one step."
         )
     first, count = int(rows.min()), int(np.ptp(rows)) + 1
-    if (count - len(rows)) * width > _MOST_EMPTY_CELLS or count > 20 * len(rows) + 100_000:
+    too_empty = (count - len(rows)) * width > _MOST_EMPTY_CELLS or count > 20 * len(rows) + 100_000
+    if too_empty and (not sparse or (onto is None and count * step > _DECADES)):
         at = int(np.abs(rows - np.median(rows)).argmax())
         raise InputError(
             f"{where(at)}: {stamps[at]} is far from the other readings. Correct or remove it."
         )
+    if sparse:
+        used, rows = np.unique(rows, return_inverse=True)
+        return Grid(stamps_at(anchor + used * step, stamps.tz), length, rows)
     start = pd.Timestamp(anchor + first * step, tz=stamps.tz)
     return Grid(times_from(start, length, count), length, rows - first)
 
@@ -125,8 +131,13 @@ def times_from(start: pd.Timestamp, step: pd.Timedelta, count: int) -> pd.Dateti
         raise InputError(
             f"{count:,} steps of {describe(step)} from {start} end centuries away; ask for fewer."
         )
-    times = pd.DatetimeIndex((first + step.value * np.arange(count)).view("M8[ns]"), name="time")
-    return times if start.tz is None else times.tz_localize("UTC").tz_convert(start.tz)
+    return stamps_at(first + step.value * np.arange(count), start.tz)
+
+
+def stamps_at(values: Ints, zone: datetime.tzinfo | None, name: str = "time") -> pd.DatetimeIndex:
+    """The inverse of `nanoseconds`."""
+    times = pd.DatetimeIndex(values.view("M8[ns]"), name=name)
+    return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
 
 
 def gather_rows(
@@ -176,10 +187,8 @@ def _table(grid: Grid, names: Sequence[str], values: Floats) -> pd.DataFrame:
     return pd.DataFrame(values, index=grid.times, columns=pd.Index(names, name="site"), copy=False)
 
 
-def regular(
-    frame: pd.DataFrame, what: str, onto: tuple[pd.Timestamp, pd.Timedelta] | None = None
-) -> tuple[pd.DataFrame, pd.Timedelta]:
-    """A caller's table, checked and copied onto a grid, with text for column names."""
+def as_numbers(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """A checked copy of a caller's table, with text for column names."""
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
     if frame.empty:
@@ -191,16 +200,26 @@ def regular(
         values = frame.to_numpy(dtype=float, copy=True, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold numbers, with NaN for gaps: {error}.") from None
-    if np.isinf(values).any():
-        row, column = np.argwhere(np.isinf(values))[0]
-        raise InputError(
-            f"{what} is infinite for {names[column]!r} at {frame.index[row]}; use NaN for a gap."
-        )
+    if frame.index.hasnans:
+        row = int(frame.index.isna().argmax())
+        raise InputError(f"{what}, row {row}: the time is missing; fill it in.")
+    return pd.DataFrame(values, frame.index, names, copy=False)
+
+
+def step_of(times: pd.DatetimeIndex) -> pd.Timedelta:
+    return pd.Timedelta(_infer(nanoseconds(times))[0])
+
+
+def regular(
+    frame: pd.DataFrame, what: str, onto: tuple[pd.Timestamp, pd.Timedelta] | None = None
+) -> tuple[pd.DataFrame, pd.Timedelta]:
+    """A table from `as_numbers`, on a grid."""
+    names, values = frame.columns, frame.to_numpy(copy=True)
 
     def where(row: int) -> str:
         return f"{what}, row {row}"
 
-    grid = snap(frame.index, where, len(names), onto)
+    grid = snap(pd.DatetimeIndex(frame.index), where, len(names), onto)
     return gather_rows(grid, names.tolist(), values, where), grid.step
 
 

@@ -1,6 +1,6 @@
-"""The latest readings and weather, which is all that a fit keeps of the past."""
+"""The latest readings and weather, and the schedules, which is all that a fit keeps of the past."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,33 +9,37 @@ import pandas as pd
 from windcore._types import Floats
 from windcore.data import weather as weather_tables
 from windcore.data.gaps import rows_with_any
-from windcore.data.grid import in_zone, regular, times_from
-from windcore.data.portfolio import Portfolio
-from windcore.data.units import check_units
+from windcore.data.grid import nanoseconds, times_from
+from windcore.data.restrictions import Restrictions
+from windcore.data.schedules import Schedules
+from windcore.data.screening.tops import Tops
+from windcore.data.screening.weather import Stretch
 from windcore.data.variables import covariates
 from windcore.data.weather import Weather
-from windcore.errors import InputError, check_memory, listed, warn
-
-_LONGEST_JUMP = pd.Timedelta("366D")
+from windcore.errors import check_memory
 
 
 @dataclass(frozen=True)
 class History:
-    shares: Floats  # (step, site), as read: not clipped, and with any faults
+    shares: Floats  # (step, site): not clipped, and with any faults but impossible values
     origin: pd.Timestamp  # of the last row
     step: pd.Timedelta
     weather: Weather
     weather_delay: pd.Timedelta  # from a run's issue until it is known
+    schedules: Schedules
+    tops: Tops
+    waiting: pd.DataFrame | None  # readings after a jump in time, which is not yet confirmed
+    doubted: dict[str, Stretch]  # the last wind that was set aside
 
     @property
     def serial(self) -> int:
         """Of the origin: the steps since 1970."""
         return self.origin.value // self.step.value
 
-    @classmethod
-    def of(cls, portfolio: Portfolio) -> "History":
-        shares, weather = portfolio.shares.to_numpy(), portfolio.weather
-        return cls(shares, portfolio.times[-1], portfolio.step, weather, portfolio.weather_delay)
+    @property
+    def reporting(self) -> int:
+        """How many sites have any reading."""
+        return int(rows_with_any(self.shares.T).sum())
 
     def times(self, leads: int = 0) -> pd.DatetimeIndex:
         rows = len(self.shares)
@@ -43,6 +47,11 @@ class History:
 
     def covariates(self, leads: int = 0, fitted: Collection[str] = ()) -> dict[str, Floats]:
         return covariates(self.weather, self.times(leads), fitted) if self.weather else {}
+
+    def restrictions(self, capacity: pd.Series, leads: int = 0) -> Restrictions:
+        if not self.schedules:
+            return Restrictions()
+        return self.schedules.at(nanoseconds(self.times(leads)), capacity)
 
     def days_read(self, with_weather: bool = False) -> float:
         """Of rows with any reading."""
@@ -60,8 +69,10 @@ class History:
         return replace(self, shares=shares, weather=weather)
 
     def bounded(self) -> "History":
-        """With no more runs than a fit has use for."""
-        return replace(self, weather=weather_tables.without_superseded(self.weather))
+        """With no more runs and schedules than a fit has use for."""
+        weather = weather_tables.without_superseded(self.weather)
+        schedules = self.schedules.compact(self.origin - len(self.shares) * self.step)
+        return replace(self, weather=weather, schedules=schedules)
 
     def with_sites(self, sites: pd.Index) -> "History":
         """With an empty column for each site beyond those that it has."""
@@ -70,38 +81,4 @@ class History:
             return self
         shares = np.pad(self.shares, ((0, 0), (0, added)), constant_values=np.nan)
         weather = weather_tables.merge(self.weather, {}, sites, self.origin.tz)
-        return replace(self, shares=shares, weather=weather)
-
-    def with_weather(self, new: Mapping[str, pd.DataFrame], sites: pd.Index) -> "History":
-        checked = weather_tables.check_weather(new, sites, self.origin.tz)
-        merged = weather_tables.merge(self.weather, checked, sites, self.origin.tz)
-        return replace(self, weather=merged)
-
-    def with_power(self, power: pd.DataFrame, capacity: pd.Series) -> "History":
-        """New readings replace old ones; a missing value replaces nothing."""
-        power = in_zone(power, self.origin.tz, "the new power")
-        power, _ = regular(power, "power", (self.origin, self.step))
-        columns = capacity.index.get_indexer(power.columns)
-        if (columns < 0).any():
-            raise InputError(
-                f"{listed(power.columns[columns < 0])} are not among the fitted sites. To add "
-                "farms, pass their rows as update(..., sites=...)."
-            )
-        if len(power) * self.step >= pd.Timedelta("3h"):
-            check_units(power, capacity.iloc[columns], self.step)
-        if power.index[0] - self.origin > _LONGEST_JUMP:
-            raise InputError(
-                f"The readings start at {power.index[0]}, over a year after the model's last at "
-                f"{self.origin}. Correct the time, or fit anew."
-            )
-        values = power.to_numpy() / capacity.to_numpy()[columns]
-        first = (power.index[0] - self.origin) // self.step + len(self.shares) - 1
-        if first < 0:
-            if first + len(values) <= 0:
-                warn(f"The readings up to {power.index[-1]} are too old to affect the forecast.")
-            values, first = values[-first:], 0
-        added = max(0, first + len(values) - len(self.shares))
-        shares = np.pad(self.shares, ((0, added), (0, 0)), constant_values=np.nan)
-        rows = shares[first : first + len(values)]
-        rows[:, columns] = np.where(np.isnan(values), rows[:, columns], values)
-        return replace(self, shares=shares, origin=self.origin + added * self.step)
+        return replace(self, shares=shares, weather=weather, tops=self.tops.with_sites(len(sites)))

@@ -2,22 +2,27 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from windcore._system.runtime import serial_blas
 from windcore._types import Floats
-from windcore.data.grid import describe, regular
-from windcore.data.neighbours import stand_in_places
-from windcore.data.screening import Monitor, findings
-from windcore.data.sites import Projection, ceilings, check_sites, coordinate_columns
-from windcore.data.units import check_units
+from windcore.data.grid import as_numbers, describe, nanoseconds, regular, step_of
+from windcore.data.intake import Intake
+from windcore.data.schedules import Schedule, Schedules
+from windcore.data.screening.checks import possible_only
+from windcore.data.screening.findings import as_table, runs_of
+from windcore.data.screening.stamps import sort_out
+from windcore.data.screening.values import highest_believable
+from windcore.data.sites import check_sites
+from windcore.data.tables import Tables
+from windcore.data.units import NEGATIVE, check_units
 from windcore.data.weather import Weather, check_delay, check_weather, warn_of_sites_without
 from windcore.errors import InputError, listed, warn
 
 
-class Portfolio:
+class Portfolio(Tables):
     """Wind farms and their readings.
 
     power: a DatetimeIndex and a column per site, in the unit of the capacities.
@@ -28,6 +33,9 @@ class Portfolio:
         an index of `issue_time` and `time`, and an ensemble a third level, `member`. A prefix, as in
         "ecmwf:u100", names a source.
     weather_delay: from a run's issue time until it is known.
+    availability, limit: the capacity in service, which output scales with, and the most that may be
+        delivered. Either is a table like `power`, in which a value holds until the next and NaN ends
+        a restriction, or notices with the columns site, start, end and available.
     keep_stuck: use the readings of stuck meters, which otherwise count as missing.
     max_zero_share: drop the sites with a larger share of zeros; the paper uses 0.1.
     """
@@ -39,10 +47,14 @@ class Portfolio:
         weather: Mapping[str, pd.DataFrame] | None = None,
         *,
         weather_delay: str | pd.Timedelta | None = None,
+        availability: pd.DataFrame | Schedule | None = None,
+        limit: pd.DataFrame | Schedule | None = None,
         keep_stuck: bool = False,
         max_zero_share: float | None = None,
     ) -> None:
-        power, self.step = regular(power, "power")
+        power = as_numbers(power, "power")
+        rows = sort_out(power, step_of(pd.DatetimeIndex(power.index)), None, 0)
+        power, step = regular(rows.believed if len(rows.strays) else power, "power")
         if np.isnan(np.fmax.reduce(power.to_numpy(), axis=None)) and (sites is None or not weather):
             raise InputError(
                 "power has no readings: every value is missing. To forecast without any, give the "
@@ -54,35 +66,39 @@ class Portfolio:
         else:
             sites = check_sites(sites)
             power = _match(power, sites)
-        check_units(power, sites["capacity"], self.step)
+        check_units(power, sites["capacity"], step)
         if max_zero_share is not None:
             sites = _without_idle(power, sites, max_zero_share)
             power = power[sites.index]
-        self.power, self.sites, self.keep_stuck = power, sites, bool(keep_stuck)
-        self.weather = check_weather(weather, sites.index, self.times.tz)
-        self.weather_delay = check_delay(weather_delay)
-        warn_of_sites_without(self.weather)
-
-    @property
-    def times(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self.power.index)
-
-    @property
-    def shares(self) -> pd.DataFrame:
-        """The readings over capacity, not clipped."""
-        return self.power.div(self.sites["capacity"].to_numpy(), axis=1)
+        zone = pd.DatetimeIndex(power.index).tz
+        checked = check_weather(weather, sites.index, zone)
+        warn_of_sites_without(checked)
+        schedules = Schedules.of(availability, limit, sites["capacity"], zone)
+        strays, delay = rows.strays.reindex(columns=sites.index), check_delay(weather_delay)
+        super().__init__(power, step, sites, checked, delay, schedules, strays, bool(keep_stuck))
 
     def check(self) -> pd.DataFrame:
-        """What is wrong with the telemetry: a row per fault, with its site, start and end.
+        """What is wrong with the readings and the weather: a row per fault, with its site, start and end.
 
-        The faults are "gap", "stuck", "outage", "over capacity", "starts late", "stops reporting"
-        and "no readings".
+        The faults are those that a fit finds, and "gap", "starts late", "stops reporting",
+        "no readings" and "over capacity".
         """
-        shares = self.shares
-        places, _ = locate(self)
-        return findings(
-            shares, Monitor.of(shares.to_numpy(), places, ceilings(self.sites), self.step)
-        )
+        intake = Intake.of(self)
+        observations, findings = replace(
+            intake, fleet=replace(intake.fleet, keep_stuck=False)
+        ).observations()
+        known = self.power.notna().to_numpy()
+        begun, going = np.logical_or.accumulate(known), np.logical_or.accumulate(known[::-1])[::-1]
+        others = {
+            "no readings": ~begun & ~going,
+            "starts late": ~begun & going,
+            "stops reporting": begun & ~going,
+            "gap": begun & going & ~known,
+            "over capacity": observations.believed > 1,
+        }
+        for fault, flags in others.items():
+            findings += runs_of(fault, flags, nanoseconds(self.times), self.sites.index)
+        return as_table(findings, self.times.tz)
 
     def __repr__(self) -> str:
         return (
@@ -91,26 +107,31 @@ class Portfolio:
         )
 
 
-def part_of(portfolio: Portfolio, rows: slice, sites: pd.Index, weather: Weather) -> Portfolio:
+def part_of(
+    portfolio: Portfolio,
+    rows: slice,
+    sites: pd.Index,
+    weather: Weather,
+    schedules: Schedules | None = None,
+) -> Portfolio:
     """Some rows and sites of a portfolio, which need no new checks."""
     part = copy.copy(portfolio)
     part.power, part.sites = portfolio.power.iloc[rows][sites], portfolio.sites.loc[sites]
-    part.weather = weather
+    part.weather, part.schedules, part.strays = weather, schedules or Schedules(), part.power[:0]
     return part
 
 
-def locate(portfolio: Portfolio) -> tuple[Floats, Projection | None]:
-    """(site, 2) km. Without coordinates there is no projection, and the places are stand-ins."""
-    if coordinate_columns(portfolio.sites) is None:
-        with serial_blas():
-            return stand_in_places(portfolio.shares.to_numpy()), None
-    projection = Projection.around(portfolio.sites)
-    return projection.places(portfolio.sites), projection
+def possible_shares(portfolio: Portfolio) -> Floats:
+    """(row, site), without the values that are impossible."""
+    capacity = portfolio.sites["capacity"].to_numpy()
+    return possible_only(portfolio.shares.to_numpy(), capacity, portfolio.step)[0]
 
 
 def _estimate_sites(power: pd.DataFrame) -> pd.DataFrame:
-    capacity = power.max().dropna()
+    capacity = pd.Series([highest_believable(own) for own in power.to_numpy().T], power.columns)
     capacity = capacity[capacity > 0]
+    if capacity.empty and (power < 0).any(axis=None):
+        raise InputError(NEGATIVE)
     if capacity.empty:
         raise InputError("No reading is above zero, so give a sites table with the capacities.")
     idle = power.columns.difference(capacity.index)

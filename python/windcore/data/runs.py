@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Bools, Floats, Ints
-from windcore.data.grid import nanoseconds
+from windcore.data.grid import nanoseconds, stamps_at
 
 ALWAYS = pd.NaT.value  # the issue time of a row that has none; it sorts first
 LONGEST_GAP = pd.Timedelta("6h")  # that is interpolated across
@@ -45,13 +45,9 @@ class Runs:
         return cls(issued, times, table.to_numpy())
 
     def table(self, zone: datetime.tzinfo | None, sites: pd.Index) -> pd.DataFrame:
-        def stamps(values: Ints, name: str) -> pd.DatetimeIndex:
-            utc = pd.DatetimeIndex(values.view("M8[ns]"), name=name)
-            return utc if zone is None else utc.tz_localize("UTC").tz_convert(zone)
-
-        index: pd.Index = stamps(self.times, "time")
+        index: pd.Index = stamps_at(self.times, zone)
         if (self.issued != ALWAYS).any():
-            index = pd.MultiIndex.from_arrays([stamps(self.issued, "issue_time"), index])
+            index = pd.MultiIndex.from_arrays([stamps_at(self.issued, zone, "issue_time"), index])
         return pd.DataFrame(self.values, index, sites, copy=False)
 
     def where(self, rows: Bools | Ints) -> "Runs":

@@ -5,10 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from windcore.data.screening.values import LOWEST, is_code
 from windcore.errors import InputError, listed, warn
 
 _WATTS = {"w": 1.0, "kw": 1e3, "mw": 1e6, "gw": 1e9}
 UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")
+NEGATIVE = "The readings are negative, and output must be positive. Change their sign."
 
 
 def stated_unit(text: str) -> str | None:
@@ -31,22 +33,26 @@ def conversion(unit: str, target: str, step: pd.Timedelta) -> float:
 
 
 def check_units(power: pd.DataFrame, capacity: pd.Series, step: pd.Timedelta) -> None:
-    values = power.to_numpy()
-    peaks = np.fmax.reduce(values, axis=0, initial=0) / capacity.to_numpy()
+    values, sizes = power.to_numpy(), capacity.to_numpy()
+    if (coded := is_code(values) | np.isinf(values)).any():
+        values = np.where(coded, np.nan, values)
+    peaks = np.fmax.reduce(values, axis=0, initial=0) / sizes
+    if peaks.max() < 0.02:
+        lows = np.fmin.reduce(values, axis=0, initial=0) / sizes
+        if np.median(lows) < LOWEST or (lows.min() < 0 and not (values >= 0).any()):
+            raise InputError(NEGATIVE)
     if not (peaks > 0).any():
         return
     cure = "Say which with --power-unit and --capacity-unit."
     over = peaks > 1.5
     high = values[:, over]
-    over[over] = (high > 1.5 * capacity.to_numpy()[over]).sum(axis=0) > 0.1 * (high > 0).sum(axis=0)
+    over[over] = (high > 1.5 * sizes[over]).sum(axis=0) > 0.6 * (high > 0).sum(axis=0)
     if over.sum() > (peaks > 0).sum() / 2:
         raise InputError(
             f"The readings reach {np.median(peaks[over]):,.1f} times the capacity (as at "
             f"{listed(power.columns[over], 3)}), so they are in another unit, such as kW against "
             f"MW. {cure}"
         )
-    if over.any():
-        warn(f"{listed(power.columns[over])} often read far above capacity; check their units.")
     # A calm can look like either of these, so they only warn.
     hours, long_enough = step / pd.Timedelta("1h"), len(power) * step >= pd.Timedelta("1D")
     if long_enough and peaks.max() < 0.005:

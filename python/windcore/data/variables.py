@@ -16,6 +16,35 @@ SPREAD = "_spread"  # ends the name of an ensemble's sd
 _DIRECTION = re.compile(r"direction|(^|_|:)(w?dir|wd|winddir)(\d|_|$)", re.IGNORECASE)
 _SPEED = re.compile(r"speed|(^|_)(ws|wspd|ff|si)(\d|_|$)|^wind(_?\d+m?)?$", re.IGNORECASE)
 _EASTWARD = re.compile(r"(?:(?<![a-z])|(?<=wind))u(?=grd|[^a-z]|$)")
+_SPEED_UNITS = {  # in m/s
+    r"m/?s|mps|m s\*?\*?-1": 1.0,
+    r"km/?h|kph|kmph": 1 / 3.6,
+    r"kn|kts?|knots?": 1852 / 3600,
+    r"mp/?h": 0.44704,
+}
+
+
+def split_unit(name: str) -> tuple[str, float | None]:
+    """The name without a unit of speed at its end, and that unit in m/s."""
+    for unit, factor in _SPEED_UNITS.items():
+        if found := re.fullmatch(rf"(.+?)[\s_(\[]+(?:{unit})[)\]]?", name, re.IGNORECASE):
+            return found[1], factor
+    return name, None
+
+
+def speed_factor(name: str) -> float:
+    return split_unit(name)[1] or 1.0
+
+
+def in_fitted_units(
+    new: Mapping[str, pd.DataFrame], fitted: Collection[str]
+) -> dict[str, pd.DataFrame]:
+    """A wind whose name differs from a fitted one's only by its unit becomes that one."""
+    known, found = {split_unit(name)[0]: name for name in fitted}, {}
+    for name, table in new.items():
+        same = name if name in fitted else known.get(split_unit(name)[0], name)
+        found[same] = table if same == name else table * (speed_factor(name) / speed_factor(same))
+    return found
 
 
 def source_of(name: str) -> str:
@@ -33,7 +62,7 @@ def is_direction(name: str) -> bool:
 
 def is_speed(name: str) -> bool:
     other = is_direction(name) or name.endswith(SPREAD) or "gust" in name.lower()
-    return not other and _SPEED.search(_stem(name)) is not None
+    return not other and _SPEED.search(_stem(split_unit(name)[0])) is not None
 
 
 def height_of(name: str) -> float:
@@ -68,8 +97,11 @@ def _scalars(name: str, values: Floats) -> dict[str, Floats]:
 
 
 def quantities(weather: Mapping[str, pd.DataFrame]) -> dict[str, Runs]:
-    """In single precision. Components become a speed, and directions a `_sin` and a `_cos`."""
+    """In single precision and m/s. Components become a speed, and directions a `_sin` and a `_cos`."""
     left = {name: Runs.of(table) for name, table in weather.items()}
+    left |= {
+        n: r.holding(r.values * speed_factor(n)) for n, r in left.items() if speed_factor(n) != 1
+    }
     found: dict[str, Runs] = {}
 
     def add(rows: Runs, columns: Mapping[str, Floats]) -> None:

@@ -37,15 +37,16 @@ def check_weather(
     if not isinstance(weather, Mapping | None):
         raise InputError("weather must be a dict of tables, such as {'wind_speed': speed}.")
     tables = {
-        str(name): _checked(given, f"the weather {name!r}", sites, zone)
+        str(name): check_table(given, f"the weather {name!r}", sites, zone)
         for name, given in (weather or {}).items()
     }
     return {name: _sorted(table, zone) for name, table in summarise_members(tables).items()}
 
 
-def _checked(
+def check_table(
     given: pd.DataFrame, what: str, sites: pd.Index, zone: datetime.tzinfo | None
 ) -> pd.DataFrame:
+    """A copy with a column for every site, and its index's levels named and in order."""
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
         table = given.set_axis(_levels(given.index, what, zone))
     else:
@@ -69,8 +70,6 @@ def _checked(
         table = table.reindex(columns=sites).astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(f"In {what}, every value must be a number: {error}.") from None
-    if np.isinf(table.to_numpy()).any():
-        raise InputError(f"In {what}, a value is infinite; use NaN for a gap.")
     return table
 
 
@@ -87,7 +86,8 @@ def _levels(index: pd.MultiIndex, what: str, zone: datetime.tzinfo | None) -> pd
         if not isinstance(levels[name], pd.DatetimeIndex):
             raise InputError(f"In {what}, the level {name!r} must hold times; use pd.to_datetime.")
         levels[name] = in_zone(pd.DataFrame(index=levels[name]), zone, what).index
-    if "issue_time" in levels and np.mean([*(levels["time"] < levels["issue_time"]), 0]) > 0.5:
+    early = levels["time"] < levels.get("issue_time", levels["time"])
+    if "weather" in what and early.sum() > 0.9 * len(early):
         raise InputError(
             f"In {what}, most times come before their issue time. Swap the two levels' names; or, "
             "if these are no forecasts, index them by time alone."

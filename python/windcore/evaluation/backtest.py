@@ -13,12 +13,12 @@ import pandas as pd
 from windcore._system.runtime import build_info
 from windcore._types import FilePath, Floats, Ints, Span
 from windcore.data.grid import count_steps, describe
-from windcore.data.portfolio import Portfolio, locate, part_of
-from windcore.data.sites import coordinate_columns
+from windcore.data.portfolio import Portfolio, part_of, possible_shares
+from windcore.data.sites import Projection, coordinate_columns
 from windcore.data.weather import Weather, between, has_issue_times
 from windcore.errors import InputError, check_choice, check_count, listed, warn
 from windcore.evaluation.outcome import Evaluation
-from windcore.evaluation.persistence import persistence
+from windcore.evaluation.persistence import MEMORY, persistence
 from windcore.evaluation.runner import run_job
 from windcore.fitting import Fit, fit
 from windcore.models import MODELS
@@ -61,7 +61,7 @@ class Backtest:
     def fingerprint(self) -> str:
         data = self.portfolio
         digest = hashlib.sha256(data.sites.to_csv().encode())
-        for table in (data.power, *data.weather.values()):
+        for table in (data.power, *data.weather.values(), *data.schedules.tables()):
             digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
         settings = [getattr(self, field.name) for field in fields(self)[1:]]
         meshes = [pickle.dumps(m.mesh.vertices.tolist()) for m in self.models.values() if m.mesh]
@@ -72,10 +72,8 @@ class Backtest:
     def run(self, task: int) -> Tally:
         own, tally, sites = self.tasks[task], Tally(), self.portfolio.sites
         scored = sites if self.folds is None else sites[self.folds == own.fold]
-        shares, everything = (
-            self.portfolio.shares[scored.index].to_numpy(),
-            series_of(sites, self.by),
-        )
+        shares = possible_shares(self.portfolio)[:, sites.index.get_indexer(scored.index)]
+        everything = series_of(sites, self.by)
         for origin, paths in self.forecasts(own):
             if isinstance(paths, Exception):
                 reason = f"{type(paths).__name__}: {paths}"
@@ -103,23 +101,34 @@ class Backtest:
         borrows = held.any() and (model is None or model.name == "t")
         columns = self._nearest(held) if borrows else slice(None)
         fitted: Fit | None = None
+        recent = MEMORY // self.portfolio.step + self.leads
         for origin in task.origins:
             first = 0 if self.window is None else max(0, origin + 1 - self.window)
             seed = int(np.random.SeedSequence([self.seed, origin]).generate_state(1)[0])
             try:
                 since = None if fitted is None else fitted.origin
                 weather = {} if model is None else self._weather(origin, since)
+                schedules = self.portfolio.schedules.issued(since, self.portfolio.times[origin])
                 theirs = {name: table[known] for name, table in weather.items()}
-                past = part_of(self.portfolio, slice(first, origin + 1), known, theirs)
+                past = part_of(self.portfolio, slice(first, origin + 1), known, theirs, schedules)
                 if model is None:
                     paths = persistence(
-                        past.shares.to_numpy(), past.step, self.leads, self.samples, seed
+                        possible_shares(part_of(past, slice(-recent, None), known, {})),
+                        past.step,
+                        self.leads,
+                        self.samples,
+                        seed,
                     )
                 else:
                     if fitted is None:
                         fitted = fit(past, model, threads=1)
                     else:
-                        fitted = fitted.update(past.power[past.times > fitted.origin], past.weather)
+                        fitted = fitted.update(
+                            past.power[past.times > fitted.origin],
+                            past.weather,
+                            availability=schedules.availability,
+                            limit=schedules.limit,
+                        )
                     new = sites[held] if held.any() and not borrows else None
                     informed = fitted
                     if new is not None and weather:
@@ -139,7 +148,7 @@ class Backtest:
     def _nearest(self, held: Any) -> Ints:
         if coordinate_columns(self.portfolio.sites) is None:
             return np.arange(int(held.sum())) % int((~held).sum())
-        places = locate(self.portfolio)[0]
+        places = Projection.around(self.portfolio.sites).places(self.portfolio.sites)
         return np.asarray(np.linalg.norm(places[held, None] - places[~held], axis=2).argmin(axis=1))
 
 
@@ -261,11 +270,14 @@ def backtest(
         f"{len(portfolio.sites)} farms, {job.leads} leads of {describe(portfolio.step)}"
         + (f", each farm held out as a new site in one of {folds} folds" if folds else "")
     )
-    if undated := [name for name, table in portfolio.weather.items() if not has_issue_times(table)]:
-        setting += f"; the weather {listed(undated)} has no issue times, and counts as always known"
+    undated = [name for name, table in portfolio.weather.items() if not has_issue_times(table)]
+    if undated := undated + [
+        name for name, own in vars(portfolio.schedules).items() if own.undated
+    ]:
+        setting += f"; {listed(undated)} came with no issue times, and count as always known"
         warn(
-            f"The weather {listed(undated)} has no issue times, so it counts as always known. The "
-            "scores are too good if it was not forecast before each origin."
+            f"{listed(undated)} came with no issue times, and so count as always known. The scores "
+            "are too good unless that much was known at each origin."
         )
     # Errors stay alike for about a day, and for as long as the horizons overlap.
     apart = origins[1] - origins[0] if len(origins) > 1 else 1

@@ -6,12 +6,12 @@ import pandas as pd
 from windcore._types import Floats
 from windcore.errors import InputError
 
-_MEMORY = pd.Timedelta("14D")
+MEMORY = pd.Timedelta("14D")
 
 
 def persistence(shares: Floats, step: pd.Timedelta, leads: int, samples: int, seed: int) -> Floats:
     """(sample, lead, site): the last reading plus joint paths of change from the last 14 days."""
-    recent = pd.DataFrame(shares[-(_MEMORY // step + leads) :].clip(0, 1)).ffill().bfill()
+    recent = pd.DataFrame(shares[-(MEMORY // step + leads) :].clip(0, 1)).ffill().bfill()
     # A farm with no reading at all follows the rest.
     known = np.where(recent.isna(), recent.mean(axis=1).to_numpy()[:, None], recent)
     if len(known) <= leads or np.isnan(known).any():

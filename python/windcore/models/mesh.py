@@ -41,6 +41,11 @@ class Mesh:
         corners, _ = _core.locate(_core.Mesh(self.vertices, self.triangles), places)
         return np.asarray(corners[0] >= 0)
 
+    def edge_about(self, places: Floats) -> float:
+        """The median length in km of the edges of the triangles that these places lie in."""
+        corners = self.vertices[_core.locate(_core.Mesh(self.vertices, self.triangles), places)[0]]
+        return float(np.median(np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=2)))
+
 
 _BASIS = np.array([[1, 0], [0.5, 0.75**0.5]])  # of a lattice of equilateral triangles
 _RING = np.array([[0, 0], [1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]])

@@ -1,15 +1,17 @@
 """What happened in a fit, and its summary in words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from windcore._types import Ints
+from windcore.data.fleet import Fleet
 from windcore.data.grid import describe
 from windcore.data.history import History
 from windcore.data.observations import Observations
-from windcore.errors import listed
+from windcore.data.screening.checks import in_words
+from windcore.data.screening.findings import Finding
 from windcore.models.interface import Description
 
 
@@ -20,23 +22,13 @@ class Record:
     missing: int
     below_zero: int
     above_capacity: int
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...]  # only in a model that was saved in format 1
     seconds: float
     threads: int
 
     @classmethod
-    def of(cls, used: Observations, steps_off: Ints, seconds: float, threads: int) -> "Record":
-        names, shares, notes = used.fleet.sites.index, used.history.shares, []
-        if used.stuck.any():
-            notes.append(
-                f"{used.stuck.sum():,} readings of {listed(names[used.stuck.sum(axis=0) > 0])} look "
-                "stuck, and count as missing; --keep-stuck uses them."
-            )
-        if steps_off.any():
-            notes.append(
-                f"{listed(names[steps_off > 0])} stand at zero while their neighbours produce, and "
-                "are forecast as off."
-            )
+    def of(cls, used: Observations, seconds: float, threads: int) -> "Record":
+        shares = used.history.shares
         missing = int(np.isnan(shares).sum())
         return cls(
             origin=used.history.origin,
@@ -44,15 +36,21 @@ class Record:
             missing=missing,
             below_zero=int((shares < 0).sum()),
             above_capacity=int((shares > 1).sum()),
-            warnings=tuple(notes),
+            warnings=(),
             seconds=seconds,
             threads=threads,
         )
 
 
-def summarise(model: Description, record: Record, history: History) -> str:
+def summarise(
+    model: Description, record: Record, fleet: Fleet, history: History, findings: Sequence[Finding]
+) -> str:
+    found = in_words(findings, history.origin)
+    for site, level in zip(fleet.sites.index, history.tops.holding, strict=True):
+        if not np.isnan(level) and site in fleet.table.index:
+            found.append(f"{site!r} tops out at {level * fleet.sites['capacity'][site]:.4g}.")
     lines = [
-        f"Model {model.title}: {history.shares.shape[1]} sites, every {describe(history.step)}, "
+        f"Model {model.title}: {len(fleet.listed)} sites, every {describe(history.step)}, "
         f"fitted at {record.origin}, last reading at {history.origin}",
         f"Readings: {record.readings:,} ({record.missing:,} missing); clipped {record.below_zero:,} "
         f"below zero and {record.above_capacity:,} above capacity",
@@ -60,6 +58,6 @@ def summarise(model: Description, record: Record, history: History) -> str:
         f"Time: {record.seconds:.2f} s on {record.threads} thread{'s' * (record.threads > 1)}",
         "",
         *model.estimates,
-        *(f"Warning: {warning}" for warning in (*record.warnings, *model.warnings)),
+        *(f"Warning: {warning}" for warning in (*record.warnings, *found, *model.warnings)),
     ]
     return "\n".join(lines)

@@ -11,6 +11,7 @@ from windcore.data.portfolio import Portfolio
 from windcore.data.weather import Weather
 from windcore.errors import InputError
 from windcore.reading.options import ReadOptions
+from windcore.reading.schedules import read_schedule
 from windcore.reading.series import read_power, read_series
 from windcore.reading.site_table import read_sites
 
@@ -22,13 +23,16 @@ def read_portfolio(
     sites: FilePath | None = None,
     weather: Mapping[str, Paths] | None = None,
     *,
+    weather_delay: str | pd.Timedelta | None = None,
+    availability: Paths | None = None,
+    limit: Paths | None = None,
     keep_stuck: bool = False,
     max_zero_share: float | None = None,
     **options: str | Sequence[str] | None,
 ) -> Portfolio:
     """Reads a portfolio from files as operators export them.
 
-    power, and each weather table: a path, a pattern, or a list of either.
+    power, each weather table and each schedule: a path, a pattern, or a list of either.
     options: those of `ReadOptions`, which are needed only where a file is ambiguous.
     The other arguments are those of `Portfolio`.
     """
@@ -36,7 +40,17 @@ def read_portfolio(
     table, unit = (None, None) if sites is None else read_sites(sites, settings)
     readings = read_power(power, settings, None if table is None else table.index, unit)
     tables = read_weather(weather, settings, readings)
-    return Portfolio(readings, table, tables, keep_stuck=keep_stuck, max_zero_share=max_zero_share)
+    names = readings.columns if table is None else table.index
+    return Portfolio(
+        readings,
+        table,
+        tables,
+        weather_delay=weather_delay,
+        availability=read_schedule(availability, settings, names, unit),
+        limit=read_schedule(limit, settings, names, unit),
+        keep_stuck=keep_stuck,
+        max_zero_share=max_zero_share,
+    )
 
 
 def read_weather(

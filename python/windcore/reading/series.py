@@ -15,6 +15,7 @@ from windcore.data.grid import Grid, gather_cells, gather_rows, snap, utc_clock
 from windcore.data.units import conversion
 from windcore.errors import InputError, listed, warn
 from windcore.reading.cells import Cells, key, read_cells, tidy
+from windcore.reading.columns import distinct
 from windcore.reading.dates import Stamps, parse_stamps, stated_zone
 from windcore.reading.files import contents
 from windcore.reading.layout import Layout, find_header, find_layout, match_sites
@@ -66,7 +67,7 @@ def read_series(
     quantity: str,
     onto: Onto = None,
 ) -> tuple[pd.DataFrame, dict[str, str | None], pd.Timedelta]:
-    """The table on its grid, each column's stated unit, and the step."""
+    """The table with the rows of its grid that the files have, each column's stated unit, and the step."""
 
     def guess_types(head: Cells) -> dict[int, Any]:
         try:
@@ -137,18 +138,6 @@ def _without_records(cells: Cells) -> Cells:
     return cells
 
 
-def _distinct(columns: list[Any]) -> tuple[list[str], Ints]:
-    """The distinct texts of some columns joined by spaces, and each row's index among them."""
-    encoded = columns[0]
-    if len(columns) > 1 or not pa.types.is_dictionary(encoded.type):
-        texts = [column.cast(pa.string()) for column in columns]
-        texts = [pc.fill_null(text, "") if text.null_count else text for text in texts]
-        joined = pc.binary_join_element_wise(*texts, " ") if len(texts) > 1 else texts[0]
-        encoded = pc.dictionary_encode(joined)
-    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-
-
 def _time_texts(cells: Cells, layout: Layout) -> tuple[list[str], Ints, str | None]:
     columns = [cells.columns[at] for at in layout.times]
     zone = stated_zone(" ".join(cells.names[at] + cells.units[at] for at in layout.times))
@@ -157,7 +146,7 @@ def _time_texts(cells: Cells, layout: Layout) -> tuple[list[str], Ints, str | No
     if pa.types.is_timestamp(columns[0].type) and columns[0].type.tz:
         zone = columns[0].type.tz
         columns[0] = columns[0].cast(pa.timestamp("us", "UTC"), safe=False)
-    texts, codes = _distinct(columns)
+    texts, codes = distinct(columns)
     if (
         len(columns) > 1
         and not any(text.endswith((" 0", " 00")) for text in texts)
@@ -215,7 +204,7 @@ def _block(
     values = read_numbers(cells, list(layout.values), options.decimal)
     series: Ints = np.zeros(len(values), dtype=np.int32)
     if layout.sites:
-        labels, series = _distinct([cells.columns[at] for at in layout.sites])
+        labels, series = distinct([cells.columns[at] for at in layout.sites])
         labels = [tidy(label) for label in labels]
         if "" in labels:
             row = int((series == labels.index("")).argmax())
@@ -267,11 +256,15 @@ def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Callable[
         )
     times = [block.times.tz_convert(zones[-1]) if zones[-1] else block.times for block in blocks]
     together = pd.DatetimeIndex(times[0].append(times[1:]) if times[1:] else times[0])
-    codes, distinct = _factorised(together)
-    if len(distinct) < 2 and onto is None:
+    codes, stamps = _factorised(together)
+    if len(stamps) < 2 and onto is None:
         raise InputError(f"{sources} has readings at one time only; a forecast needs a history.")
     grid = snap(
-        pd.DatetimeIndex(distinct), lambda at: where(int((codes == at).argmax())), width, onto
+        pd.DatetimeIndex(stamps),
+        lambda at: where(int((codes == at).argmax())),
+        width,
+        onto,
+        sparse=True,
     )
     _warn_of_clock_change(grid)
     return Grid(grid.times, grid.step, grid.rows[codes]), where
@@ -281,17 +274,17 @@ def _factorised(times: pd.DatetimeIndex) -> tuple[Ints, pd.DatetimeIndex]:
     """As `pandas.factorize`, but hashing each run of equal times once."""
     values = utc_clock(times).to_numpy()
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    codes, distinct = pd.factorize(times[starts])
+    codes, once = pd.factorize(times[starts])
     lengths = np.diff(starts, append=len(times))
-    return codes.astype(np.int32).repeat(lengths), pd.DatetimeIndex(distinct)
+    return codes.astype(np.int32).repeat(lengths), pd.DatetimeIndex(once)
 
 
 def _warn_of_clock_change(grid: Grid) -> None:
     """Stamps with no zone that lack exactly one hour, early on a Sunday in spring, are local."""
     if grid.times.tz is not None or grid.step > pd.Timedelta("1h"):
         return
-    rows = np.unique(grid.rows)
-    gaps = grid.times[rows[:-1][(np.diff(rows) - 1) * grid.step == pd.Timedelta("1h")] + 1]
+    lacking = grid.times[1:] - grid.times[:-1] - grid.step
+    gaps = grid.times[:-1][lacking == pd.Timedelta("1h")] + grid.step
     gaps = gaps[(gaps.day_of_week == 6) & gaps.month.isin([3, 9, 10]) & gaps.hour.isin([1, 2, 3])]
     if len(gaps):
         warn(

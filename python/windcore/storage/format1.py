@@ -5,6 +5,8 @@ Format 1 wraps each value as {tag: content}, and names parts and fields as that 
 
 from typing import Any
 
+import numpy as np
+
 # Format 1's networks knew their inputs by position alone. These were the positions.
 _MOVES = [
     "change",
@@ -39,16 +41,38 @@ def migrate(saved: dict[str, Any]) -> dict[str, Any]:
     latent = _renamed(
         fit["_latent"], model="settings", plain="without_weather", informed="with_weather"
     )
+    latent["doubts"] = []
     model = {"kind": "latent", **latent}
     if adaptive := fit["_adaptive"]:
         nowcast = adaptive["learned"] and _nowcast(adaptive["learned"])
         model = {"kind": "adaptive", "latent": latent, "days": adaptive["days"]}
         model |= {"nowcast": nowcast, "outlook": None}
     return {
-        "fleet": fit["_fleet"],
-        "history": fit["_history"] | {"weather_delay": 0},
+        "fleet": _fleet(fit["_fleet"]),
+        "history": _history(fit["_history"]),
         "model": model,
         "record": fit["_record"],
+        "findings": [],
+    }
+
+
+def _fleet(fleet: dict[str, Any]) -> dict[str, Any]:
+    monitor, listed = fleet["monitor"] | {"usual_change": np.inf}, np.arange(len(fleet["places"]))
+    return fleet | {"monitor": monitor, "weather_norms": [], "listed": listed, "resizings": []}
+
+
+def _history(history: dict[str, Any]) -> dict[str, Any]:
+    sites, none = history["shares"].shape[1], {"steps": None, "notices": None}
+    return history | {
+        "weather_delay": 0,
+        "schedules": {"availability": none, "limit": none},
+        "tops": {
+            "levels": np.full(sites, np.nan),
+            "since": np.zeros(sites, np.int64),
+            "ended": np.zeros(sites, bool),
+        },
+        "waiting": None,
+        "doubted": [],
     }
 
 

@@ -6,9 +6,13 @@ to a saved name, or to what it means, needs a new `VERSION` and a migration.
 
 from dataclasses import dataclass
 
-from windcore.data.fleet import Fleet
+from windcore.data.fleet import Fleet, Resizing
 from windcore.data.history import History
-from windcore.data.screening import Monitor
+from windcore.data.schedules import Schedule, Schedules
+from windcore.data.screening.findings import Finding
+from windcore.data.screening.monitor import Monitor
+from windcore.data.screening.tops import Tops
+from windcore.data.screening.weather import Norm, Stretch
 from windcore.data.sites import Projection
 from windcore.models.adaptive.copula import Copula
 from windcore.models.adaptive.graph import Graph
@@ -33,6 +37,7 @@ from windcore.models.summary import Record
 from windcore.storage.values import (
     ARRAY,
     CELL,
+    COLUMNS,
     DURATION,
     FLAG,
     NUMBER,
@@ -59,6 +64,7 @@ class Saved:
     history: History
     forecaster: Forecaster
     record: Record
+    findings: tuple[Finding, ...]
 
 
 # The sites, and the recent past.
@@ -71,6 +77,20 @@ MONITOR = part(
     neighbours=("neighbours", ARRAY),
     tops=("tops", ARRAY),
     steps=("steps", WHOLE),
+    usual_change=("usual_change", NUMBER),
+)
+NORM = part(
+    Norm,
+    low=("low", NUMBER),
+    high=("high", NUMBER),
+    usual=("usual", NUMBER),
+    unrest=("unrest", NUMBER),
+)
+RESIZING = part(
+    Resizing,
+    site=("site", TEXT),
+    until=("until", TIME),
+    former=("former", NUMBER),
 )
 FLEET = part(
     Fleet,
@@ -79,6 +99,38 @@ FLEET = part(
     projection=("projection", optional(PROJECTION)),
     monitor=("monitor", MONITOR),
     keep_stuck=("keep_stuck", FLAG),
+    weather_norms=("weather_norms", by_name(NORM)),
+    listed=("listed", ARRAY),
+    resizings=("resizings", sequence(RESIZING)),
+)
+SCHEDULE = part(
+    Schedule,
+    steps=("steps", optional(TABLE)),
+    notices=("notices", optional(COLUMNS)),
+)
+SCHEDULES = part(
+    Schedules,
+    availability=("availability", SCHEDULE),
+    limit=("limit", SCHEDULE),
+)
+TOPS = part(
+    Tops,
+    levels=("levels", ARRAY),
+    since=("since", ARRAY),
+    ended=("ended", ARRAY),
+)
+STRETCH = part(
+    Stretch,
+    times=("times", ARRAY),
+    speeds=("speeds", ARRAY),
+)
+FINDING = part(
+    Finding,
+    site=("site", TEXT),
+    fault=("fault", TEXT),
+    start=("start", WHOLE),
+    end=("end", WHOLE),
+    readings=("readings", WHOLE),
 )
 HISTORY = part(
     History,
@@ -87,6 +139,10 @@ HISTORY = part(
     step=("step", DURATION),
     weather=("weather", by_name(TABLE)),
     weather_delay=("weather_delay", DURATION),
+    schedules=("schedules", SCHEDULES),
+    tops=("tops", TOPS),
+    waiting=("waiting", optional(TABLE)),
+    doubted=("doubted", by_name(STRETCH)),
 )
 RECORD = part(
     Record,
@@ -166,6 +222,7 @@ LATENT = part(
     scales=("scales", by_name(sequence(NUMBER))),
     without_weather=("plain", ESTIMATE),
     with_weather=("informed", optional(ESTIMATE)),
+    doubts=("doubts", sequence(TEXT)),
 )
 
 # The adaptive model.
@@ -288,4 +345,5 @@ FIT = part(
     history=("history", HISTORY),
     model=("forecaster", one_of(latent=(Latent, LATENT), adaptive=(Adaptive, ADAPTIVE))),
     record=("record", RECORD),
+    findings=("findings", sequence(FINDING)),
 )

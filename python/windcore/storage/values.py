@@ -147,10 +147,21 @@ def _read_table(saved: dict[str, Any]) -> pd.DataFrame:
     return Runs(issued, saved["times"], saved["values"]).table(zone, pd.Index(saved["sites"]))
 
 
+def _write_columns(table: pd.DataFrame) -> list[Any]:
+    return [
+        [n, own.to_numpy() if own.dtype.kind in "if" else own.tolist()] for n, own in table.items()
+    ]
+
+
+def _read_columns(saved: list[Any]) -> pd.DataFrame:
+    return pd.DataFrame({n: pd.Series(own, dtype=getattr(own, "dtype", str)) for n, own in saved})
+
+
 TEXT, WHOLE, NUMBER, FLAG = (Form(kind, kind) for kind in (str, int, float, bool))
 ARRAY = Form(np.asarray, np.asarray)
 DURATION = Form(lambda length: length.value, pd.Timedelta)
 TIME = Form(_write_time, _read_time)
 CELL = Form(_write_cell, _read_cell)  # a value whose type the user chose
 SITES = Form(_write_sites, _read_sites, ("names", "columns"))
+COLUMNS = Form(_write_columns, _read_columns)  # of numbers or of text, by name
 TABLE = Form(_write_table, _read_table, ("issued", "times", "zone", "sites", "values"))

@@ -35,7 +35,7 @@ def learn_weights(
     """
     from scipy.optimize import isotonic_regression
 
-    shares, weights = series.shares, usual_weights(key_leads * (series.step / HOUR))
+    shares, weights = series.outcomes, usual_weights(key_leads * (series.step / HOUR))
     order = np.random.default_rng(0).permutation(len(predictors.origins))
     for at, lead in enumerate(key_leads):
         origin = order[predictors.origins[order] + lead < len(shares)]

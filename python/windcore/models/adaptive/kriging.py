@@ -20,9 +20,9 @@ _LEVELS, _BANDWIDTH, _PRIOR_SHARE = np.linspace(-3, 3, 13), 0.5, 0.02
 class Field:
     """ST+T's covariance between sites at one moment."""
 
-    def __init__(self, hyper: Mapping[str, float], places: Floats, width: float) -> None:
-        """width: the factor on the errors that are measured between the known sites."""
-        self.hyper, self.width = hyper, width
+    def __init__(self, hyper: Mapping[str, float], places: Floats, widths: Floats) -> None:
+        """widths: (site), the factor on the errors that are measured between the known sites."""
+        self.hyper, self.widths = hyper, widths
         self.places, self.kappa = places, 8**0.5 / hyper["field_range_km"]
         field = hyper["field_sd"] ** 2
         self.share = min(
@@ -93,7 +93,6 @@ def carry_over(
         hyper["local_rho"],
     )
 
-    scales = field.width * scales
     solutions = [field.weights(site, donors) for site in new]
     used = np.unique(np.concatenate([near for near, _, _ in solutions]))
     weights = np.zeros((len(used), len(new)))
@@ -114,4 +113,6 @@ def carry_over(
     for lead in range(paths.shape[1]):
         error = rho * error + (1 - rho**2) ** 0.5 * shocks()
         level = to_logit(paths[:, lead, used], MARGIN) @ weights
-        paths[:, lead, new] = to_shares(level + np.interp(level, grid, scales) * error, MARGIN)
+        paths[:, lead, new] = to_shares(
+            level + field.widths[new] * np.interp(level, grid, scales) * error, MARGIN
+        )

@@ -42,7 +42,7 @@ class Marginals:
         days = count * step / DAY
         folds = np.arange(count) // (min(_FOLD_BLOCK // step, count // (2 * FOLDS)) or 1) % FOLDS
         ahead = ((0, series.leads), (0, 0))
-        warped = np.pad(warp(series.shares), ahead, constant_values=np.nan)
+        warped = np.pad(warp(series.outcomes), ahead, constant_values=np.nan)
         states = track(empty_state(sites), series, graph, origins)
 
         leads = np.array(

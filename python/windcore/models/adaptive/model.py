@@ -15,11 +15,12 @@ from windcore.data.observations import Observations
 from windcore.data.variables import is_speed, wind_pairs
 from windcore.errors import InputError, warn
 from windcore.models.adaptive import seamless
-from windcore.models.adaptive.near import Near
+from windcore.models.adaptive.near import Near, silent_rows
 from windcore.models.adaptive.nowcast import Nowcast
 from windcore.models.adaptive.outlook.model import Outlook
 from windcore.models.adaptive.outlook.notes import weather_facts
 from windcore.models.adaptive.timeline import DAY, FARTHEST, HORIZON
+from windcore.models.adaptive.vintages import Expectation
 from windcore.models.interface import Description, Forecaster, Request
 from windcore.models.latent.model import Latent
 from windcore.models.mesh import Mesh
@@ -74,7 +75,7 @@ class Adaptive(Forecaster):
 
     @classmethod
     def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int) -> Self:
-        latent = _fit_latent(settings, past if past.history.weather else kept, threads)
+        latent = _fit_latent(settings, past, threads)
         with serial_blas():
             outlook, expectation = Outlook.fit(past, threads)
             rows = max(_NOWCAST_HISTORY // past.step, len(kept.shares))
@@ -131,20 +132,42 @@ class Adaptive(Forecaster):
             )
         with serial_blas():
             ahead = outlook.ahead(observations, request.leads, request.threads) if outlook else None
-            near = Near(
-                self.latent,
-                self.latent_share,
-                self.nowcast.with_sites(observations.fleet) if self.nowcast else None,
-                observations,
-                replace(request, leads=min(request.leads, reach)),
-                ahead.expectation if ahead else None,
-                _NEW_SITE_WIDTH if outlook else 1,
-            )
-            if outlook is None:
-                return near.paths()
-            if ahead is None:
-                return seamless.without_weather(near, outlook, request)
-            return seamless.with_weather(near, outlook, ahead, request)
+            silence = silent_rows(observations)
+            if silence and self.days > 0:
+                warn(_about_silence(observations, silence))
+            if outlook and ahead:
+                near = self._near(observations, request, ahead.expectation)
+                return seamless.with_weather(near, outlook, ahead, request)
+            return self._without_weather(observations, request, silence)
+
+    def _without_weather(
+        self, observations: Observations, request: Request, silence: int
+    ) -> Floats:
+        """After a silence, the paths start at the last reading and run through it."""
+        outlook, longer = self.outlook, replace(request, leads=request.leads + silence)
+        remembered = silence < len(observations.shares) - observations.fleet.monitor.steps
+        if outlook and not remembered:
+            return seamless.climate_alone(outlook, observations, request)
+        if outlook is None and (not remembered or longer.leads > -(-HORIZON // observations.step)):
+            silence, longer = 0, request
+        near = self._near(
+            observations.before_last(silence) if silence else observations, longer, None
+        )
+        paths = seamless.without_weather(near, outlook, longer) if outlook else near.paths()
+        return np.ascontiguousarray(paths[:, silence:])
+
+    def _near(
+        self, observations: Observations, request: Request, expectation: Expectation | None
+    ) -> Near:
+        return Near(
+            self.latent,
+            self.latent_share,
+            self.nowcast.with_sites(observations.fleet) if self.nowcast else None,
+            observations,
+            replace(request, leads=min(request.leads, -(-HORIZON // observations.step))),
+            expectation,
+            _NEW_SITE_WIDTH if self.outlook else 1,
+        )
 
     def describe(self) -> Description:
         facts = [f"History: {self.days:.1f} days"]
@@ -175,14 +198,24 @@ class Adaptive(Forecaster):
         )
 
 
+def _about_silence(observations: Observations, rows: int) -> str:
+    first, last = observations.history.times()[[-rows, -1]]
+    some = "at least " * (rows == len(observations.shares))
+    return (
+        f"The last {some}{rows} rows, from {first} to {last}, have no usable readings, so the "
+        "forecast is wider than with fresh ones."
+    )
+
+
 def _fit_latent(settings: Model, observations: Observations, threads: int) -> Latent:
-    """With weather, late readings are no fault: the window then ends at the last of them."""
-    readings = observations.without_weather()
-    if observations.history.weather:
-        rows = Latent.rows_to_keep(settings, observations.step)
-        read = rows_with_any(readings.shares)
-        if not read.any():
-            return Latent.typical(settings, readings.last(min(rows, len(read))))
-        readings = readings.before_last(int(read[::-1].argmax()))
-        readings = readings.last(min(rows + observations.fleet.monitor.steps, len(readings.shares)))
+    """Late readings are no fault: the window ends at the last of them."""
+    readings, rows = (
+        observations.without_weather(),
+        Latent.rows_to_keep(settings, observations.step),
+    )
+    read = rows_with_any(readings.shares)
+    if not read.any() and observations.history.weather:
+        return Latent.typical(settings, readings.last(min(rows, len(read))))
+    readings = readings.before_last(int(read[::-1].argmax()))
+    readings = readings.last(min(rows + observations.fleet.monitor.steps, len(readings.shares)))
     return Latent.fit(settings, readings, readings, threads)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from windcore._types import Bools, Floats, Ints
+from windcore.data.gaps import rows_with_any
 from windcore.data.observations import Observations
 from windcore.errors import warn
 from windcore.models.adaptive import handover
@@ -121,7 +122,7 @@ class Near:
             unread = np.flatnonzero(~self.seasoned)
             places[unread, 0] = _FAR_APART * hyper["field_range_km"] * (1 + np.arange(len(unread)))
         donors = np.flatnonzero(running if running.any() else known)
-        field = Field(hyper, places, self.new_site_width)
+        field = Field(hyper, places, np.where(self.seasoned, 1, self.new_site_width))
         carry_over(paths, self.series.shares, field, donors, new, rng)
 
     def _own_quantiles(self, nowcast: Nowcast) -> Floats:
@@ -134,6 +135,13 @@ class Near:
     def _potential_ahead(self) -> Floats:
         assert self._predictors is not None and self._predictors.potential is not None
         return self._predictors.potential.values[len(self.series.shares) - 1 :]
+
+
+def silent_rows(observations: Observations) -> int:
+    """Since the last reading of any site, if that is too old to be fresh; otherwise none."""
+    read = rows_with_any(observations.shares)[::-1]
+    rows = int(read.argmax()) if read.any() else len(read)
+    return rows if rows > _FRESH / observations.step else 0
 
 
 def only(paths: Floats, targets: Ints) -> Floats:

@@ -10,7 +10,7 @@ import pandas as pd
 from windcore._types import Floats, Ints
 from windcore.data.fleet import Fleet
 from windcore.data.observations import Observations
-from windcore.data.screening import confirmation_steps
+from windcore.data.screening.monitor import confirmation_steps
 from windcore.models.adaptive.copula import SLOTS, Copula
 from windcore.models.adaptive.features import Predictors
 from windcore.models.adaptive.graph import Graph
@@ -49,7 +49,9 @@ class Nowcast:
     ) -> "Nowcast":
         fleet, reach = past.fleet, longest_lead(past.step)
         series = Series.of(past, leads=reach)
-        series = replace(series, shares=series.shares.astype(np.float32), expectation=expectation)
+        shares = series.shares.astype(np.float32)
+        outcomes = shares if past.outcomes is past.shares else series.outcomes.astype(np.float32)
+        series = replace(series, shares=shares, outcomes=outcomes, expectation=expectation)
         (count, sites), timeline = series.shares.shape, series.timeline
         read = np.flatnonzero(~np.isnan(series.shares).all(axis=1))
         hours = timeline.hourly_rows(read[0] + 1, count - fleet.monitor.steps)[-SLOTS:]
@@ -137,7 +139,7 @@ class Nowcast:
         half_hourly = np.arange(midnight - _DAILY_HOURS * stride, midnight, -(-stride // 2))
         networks = self.marginals.networks.train_on_day(
             self.marginals.predictors(self.state, series, half_hourly),
-            warp(series.shares[: midnight + 1]),
+            warp(series.outcomes[: midnight + 1]),
             seed=series.timeline.serial(midnight) % 2**62,
         )
         return replace(self, marginals=replace(self.marginals, networks=networks))

@@ -17,6 +17,15 @@ from windcore.models.interface import Request
 _FIRST_HOURS = 6 * HOUR  # in which the errors are those of the nowcast, more than the weather's
 
 
+def climate_alone(outlook: Outlook, observations: Observations, request: Request) -> Floats:
+    """(sample, lead, target)."""
+    warn("There are no recent readings and no weather, so the forecast is each site's climatology.")
+    paths = np.empty((request.samples, request.leads, len(request.targets)))
+    scenarios = Scenarios.of(outlook, observations, request.targets, request.seed, request.threads)
+    scenarios.tend_to_climate(paths, 0, request.leads)
+    return paths
+
+
 def without_weather(near: Near, outlook: Outlook, request: Request) -> Floats:
     """(sample, lead, target)."""
     first, observations = near.paths(), near.observations

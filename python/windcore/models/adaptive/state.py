@@ -5,7 +5,7 @@ import pandas as pd
 
 from windcore import _core
 from windcore._types import Bools, Floats, Ints
-from windcore.data.screening import PRODUCING
+from windcore.data.screening.monitor import PRODUCING
 from windcore.models.adaptive.graph import Graph
 from windcore.models.adaptive.timeline import HOUR, Series
 from windcore.models.adaptive.warp import warp

@@ -64,6 +64,7 @@ class Series:
 
     timeline: Timeline
     shares: Floats  # (row, site)
+    outcomes: Floats  # those of them that are to be learned from
     leads: int = 0  # rows after the last reading
     expectation: Expectation | None = None
     # Only for a model that has `PowerCurves`: each (row and lead, site), NaN where unknown.
@@ -73,7 +74,12 @@ class Series:
     def of(cls, observations: Observations, skip: int = 0, leads: int = 0) -> "Series":
         """Without the first `skip` rows."""
         history, shares = observations.history, observations.shares[skip:]
-        return cls(Timeline(history.step, history.serial - len(shares) + 1), shares, leads)
+        return cls(
+            Timeline(history.step, history.serial - len(shares) + 1),
+            shares,
+            observations.outcomes[skip:],
+            leads,
+        )
 
     @property
     def step(self) -> pd.Timedelta:

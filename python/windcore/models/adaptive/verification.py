@@ -53,7 +53,7 @@ def verify(
 
     quantiles: from pairs of an index of the predictors' origins and a lead, to (pair, site, level).
     """
-    timeline, shares = series.timeline, series.shares
+    timeline, shares = series.timeline, series.outcomes
     for batch in np.array_split(hours, min(len(hours), 1 + len(hours) * shares.shape[1] // _BATCH)):
         rows = origins_verified_at(batch, key_leads, timeline.stride)
         origin = np.searchsorted(predictors.origins, rows.clip(0))

@@ -12,12 +12,15 @@ from windcore._system.runtime import stoppable
 from windcore._types import Floats
 from windcore.data.grid import count_steps
 from windcore.data.observations import Observations
+from windcore.data.restrictions import Restrictions
 from windcore.errors import ConvergenceWarning, InputError, listed, warn
 from windcore.models.interface import Description, Forecaster, Request
 from windcore.models.latent.problem import build_problem, effect_prior, hyperpriors
 from windcore.models.latent.window import Window
 from windcore.models.mesh import Lattice, Mesh
 from windcore.models.settings import HYPERPARAMETERS, TYPICAL, Model
+
+_MANY_VERTICES = 20_000
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Latent(Forecaster):
     scales: dict[str, tuple[float, float]]  # each covariate's mean and sd
     plain: Estimate  # without covariates, for when the weather runs out
     informed: Estimate | None
+    doubts: tuple[str, ...] = ()  # about the estimates, for the summary
 
     @property
     def settings(self) -> Model:
@@ -99,6 +103,11 @@ class Latent(Forecaster):
             mesh = lattice.mesh(window.places)
         else:
             _check_inside(mesh, window, "Give a mesh that covers them, or none.")
+            if len(mesh.vertices) > max(_MANY_VERTICES, 20 * len(window.names)):
+                warn(
+                    f"The mesh has {len(mesh.vertices):,} vertices for {len(window.names)} sites, so "
+                    "the fit may take many minutes. Give a coarser one, or none."
+                )
         usable = ~np.isnan(sum(window.covariates.values(), window.shares))
         scales = {
             name: (float(values[usable].mean()), float(values[usable].std()) or 1.0)
@@ -113,14 +122,30 @@ class Latent(Forecaster):
                 "The search for the hyperparameters did not converge; see summary().",
                 ConvergenceWarning,
             )
-        return fitted
+        doubt = fitted._doubt_of_range(window.places)
+        if doubt and settings.name != "adaptive":  # whose forecasts hardly depend on it
+            warn(doubt)
+        return replace(fitted, doubts=(doubt,) if doubt else ())
+
+    def _doubt_of_range(self, places: Floats) -> str | None:
+        if self.mesh is None or "field_range_km" in (self.model.fixed or {}):
+            return None
+        found = float(self.estimate.summary[HYPERPARAMETERS.index("field_range_km"), 0])
+        if found >= (edge := self.mesh.edge_about(places)):
+            return None
+        return (
+            f"The field's range, {found:.3g} km, is below the mesh's edges of {edge:.3g} km, so neither "
+            "it nor the field's sd can be told. Give a finer mesh, if the sites are close enough."
+        )
 
     @classmethod
     def typical(cls, settings: Model, kept: Observations) -> Self:
         """For a fleet with no readings yet: every hyperparameter is held at a typical value."""
         held = replace(settings, fixed={**TYPICAL, **(settings.fixed or {})}, integration="mode")
         shares = np.full(kept.shares.shape, 0.3)  # the core wants readings, though none counts here
-        stand_in = replace(kept, history=replace(kept.history, shares=shares))
+        stand_in = Observations(
+            kept.fleet, replace(kept.history, shares=shares), shares, {}, Restrictions()
+        )
         return replace(cls.fit(held, stand_in, stand_in, 1), model=settings)
 
     def update(self, observations: Observations, new_rows: int) -> Self:
@@ -183,7 +208,7 @@ class Latent(Forecaster):
         for at, (name, (_, scale)) in enumerate(self.scales.items(), first):
             mean, sd = estimate.effect_mean[at] / scale, estimate.effect_sd[at] / scale
             estimates.append(f"Effect of {name}: {mean:.4g} ± {sd:.2g} logits per unit")
-        warnings = []
+        warnings = list(self.doubts)
         if not estimate.converged:
             warnings.append(
                 "The hyperparameters are the best found, not a mode. Readings that hardly vary "

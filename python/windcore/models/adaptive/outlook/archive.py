@@ -118,7 +118,7 @@ class Archive:
 
 def readings_at(observations: Observations, serials: Ints) -> Floats:
     """(serial, site) shares; NaN where there is no reading."""
-    shares = observations.shares
+    shares = observations.outcomes
     rows = serials - observations.history.serial + len(shares) - 1
     found = shares[rows.clip(0, len(shares) - 1)].astype(np.float32)
     found[(rows < 0) | (rows >= len(shares))] = np.nan

@@ -30,7 +30,7 @@ class Climate:
     def fit(cls, past: Observations) -> "Climate":
         from scipy.special import ndtr, ndtri
 
-        shares = past.shares
+        shares = past.outcomes
         rows = np.flatnonzero(rows_with_any(shares))
         days = len(rows) * (past.step / DAY)
         some = shares[np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]]

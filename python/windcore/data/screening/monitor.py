@@ -1,4 +1,4 @@
-"""Faults in the readings: finding them, and reporting them."""
+"""The faults that show only over time, or beside the neighbours."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from windcore.data.neighbours import nearest, neighbour_mean
 _FLAT = 0.006  # of capacity: the range within which a noisy meter counts as stuck
 _MOVED = 0.1  # of capacity: how far the neighbours must move meanwhile
 _TRIPPED = 0.08  # of capacity: a fall to zero from here is sudden
+DEAD = 0.002  # of capacity: the noise of a meter at zero
 PRODUCING = 0.25  # of capacity: above this, the neighbours show that there is wind
 
 
@@ -46,12 +47,24 @@ class Monitor:
     neighbours: Ints  # (site, neighbour)
     tops: Floats  # (site): the shares at which they level off
     steps: int
+    usual_change: float  # the rms of the fleet's mean change in a step
 
     @classmethod
     def of(cls, shares: Floats, places: Floats, ceilings: Floats, step: pd.Timedelta) -> "Monitor":
         highest = np.fmax.reduce(shares, axis=0, initial=0)
         tops = np.minimum(ceilings, np.where(highest > 0.7, highest, 1))
-        return cls(nearest(places, 5), tops, confirmation_steps(step))
+        changes = np.diff(shares[-5000:].clip(0, 1), axis=0)
+        means = np.nansum(changes, axis=1) / (~np.isnan(changes)).sum(axis=1).clip(1)
+        means = np.abs(means[means != 0])
+        # From a quantile, so that the jumps that it is to find do not count.
+        usual = float(np.quantile(means, 0.9)) / 1.645 if len(means) >= 20 else np.inf
+        return cls(nearest(places, 5), tops, confirmation_steps(step), usual)
+
+    @classmethod
+    def blind(cls, sites: int, step: pd.Timedelta) -> "Monitor":
+        return cls(
+            np.empty((sites, 0), dtype=int), np.ones(sites), confirmation_steps(step), np.inf
+        )
 
     def stuck(self, shares: Floats) -> Bools:
         """Flat at part load: to the digit, or nearly so while the neighbours move."""
@@ -70,7 +83,7 @@ class Monitor:
         A farm that faded to zero may be in a calm of its own, so unless the wind around it is
         strong, it is given three times as long as one that tripped.
         """
-        zero = shares <= 0
+        zero = shares <= DEAD
         off = np.zeros(shares.shape, dtype=bool)
         suspects = np.flatnonzero(zero.sum(axis=0) >= self.steps)
         if len(suspects) == 0:
@@ -78,41 +91,9 @@ class Monitor:
         around = neighbour_mean(shares, self.neighbours)
         windy = zero * ((around > PRODUCING) + 2 * (around > 2 * PRODUCING)) / 3
         for site in suspects:
-            running = shares[:, site] > 0
+            running = shares[:, site] > DEAD
             run = np.cumsum(running)
             tripped = np.append(False, shares[running, site] > _TRIPPED)[run]
             evidence = np.where(tripped, windy[:, site] > 0, windy[:, site])
             off[:, site] = (np.bincount(run, weights=evidence) > self.steps - 0.1)[run] & ~running
         return off
-
-
-def _runs(flags: Bools) -> tuple[Ints, Ints, Ints]:
-    """The site, first row and last row of each run."""
-    edges = np.diff(np.pad(flags.T.astype(np.int8), ((0, 0), (1, 1))), axis=1)
-    sites, first = np.nonzero(edges == 1)
-    return sites, first, np.nonzero(edges == -1)[1] - 1
-
-
-def findings(shares: pd.DataFrame, monitor: Monitor) -> pd.DataFrame:
-    """One row per fault, with the columns site, fault, start, end and readings."""
-    values = shares.to_numpy()
-    known = ~np.isnan(values)
-    begun = np.logical_or.accumulate(known)
-    going = np.logical_or.accumulate(known[::-1])[::-1]
-    faults = {
-        "no readings": ~begun & ~going,
-        "starts late": ~begun & going,
-        "stops reporting": begun & ~going,
-        "gap": begun & going & ~known,
-        "stuck": monitor.stuck(values),
-        "outage": monitor.outages(values),
-        "over capacity": values > 1,
-    }
-    tables = []
-    for fault, flags in faults.items():
-        sites, first, last = _runs(flags)
-        columns = {"site": shares.columns[sites], "fault": fault, "start": shares.index[first]}
-        tables.append(
-            pd.DataFrame({**columns, "end": shares.index[last], "readings": last - first + 1})
-        )
-    return pd.concat(tables).sort_values(["site", "start"], kind="stable", ignore_index=True)

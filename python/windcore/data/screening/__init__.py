@@ -1,0 +1,1 @@
+"""One screen for all that comes in. `checks.py` has the list."""
