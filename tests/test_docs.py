@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import windcore as wc
 from windcore.cli import main
@@ -34,6 +35,27 @@ def test_the_readme(capsys):
 def test_the_tutorial(capsys):
     exec("\n".join(blocks("docs/tutorial.md", "python")), {})
     assert "is best" in capsys.readouterr().out
+
+
+def test_the_traders_day(capsys):
+    page, names = (ROOT / "docs/trading.md").read_text(), {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
+        if language == "sh":
+            assert main(shlex.split(code.replace("\\\n", ""))[1:]) == 0
+        else:
+            exec(code, names)
+    bids = pd.read_csv("bids.csv").query("level == 'total'")
+    assert bids["start"].iloc[[0, -1]].tolist() == [
+        "2025-03-30T00:00:00+01:00",
+        "2025-03-30T23:00:00+02:00",
+    ]
+    assert len(bids) == 23
+    assert bids["bid"].equals(bids["q40"])
+    assert bids["mean"].sum() == pytest.approx(names["day"].energy().mean().item(), rel=0.03)
+    verdict = capsys.readouterr().out
+    assert "adaptive is better than vendor" in verdict
+    assert "less than with vendor" in verdict
+    assert "Learned power curves" in Path("backtest.html").read_text()
 
 
 def test_the_reference_names_all_that_is_public():

@@ -5,7 +5,7 @@ import windcore as wc
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from windcore.forecast import sample_quantiles
+from windcore.data.samples import sample_quantiles
 
 
 @pytest.fixture

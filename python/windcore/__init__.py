@@ -18,6 +18,7 @@ _HOMES = {
     "models.mesh": ("Mesh",),
     "models.settings": ("LogGamma", "Model", "Normal"),
     "reading.portfolio": ("read_portfolio",),
+    "reading.weather": ("read_weather",),
     "simulation": ("simulate",),
 }
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from windcore.models.mesh import Mesh
     from windcore.models.settings import LogGamma, Model, Normal
     from windcore.reading.portfolio import read_portfolio
+    from windcore.reading.weather import read_weather
     from windcore.simulation import simulate
 else:
 
@@ -67,6 +69,7 @@ __all__ = [
     "fit",
     "load",
     "read_portfolio",
+    "read_weather",
     "scores",
     "simulate",
     "study",

@@ -24,12 +24,13 @@ from windcore.data.screening.checks import in_words
 from windcore.data.screening.findings import Finding, as_table, merged
 from windcore.data.sites import check_sites
 from windcore.data.variables import split_unit
+from windcore.data.weather import newest_issue
 from windcore.errors import InputError, check_count, check_memory, listed, warn
 from windcore.forecast import Forecast
 from windcore.models.catalogue import FORECASTERS
 from windcore.models.interface import Forecaster, Request
 from windcore.models.mesh import Mesh
-from windcore.models.output import output_paths
+from windcore.models.output import ceiling_of, output_paths
 from windcore.models.settings import Model, as_model, check_coordinates
 from windcore.models.summary import Record, summarise
 
@@ -69,6 +70,21 @@ class Fit:
         return self._history.step
 
     @property
+    def unit(self) -> str | None:
+        """Of the readings and the capacities, if it was stated."""
+        return self._history.unit
+
+    @property
+    def stamps(self) -> str:
+        """Whether a time marks the "start" or the "end" of its interval."""
+        return self._history.stamps
+
+    @property
+    def newest_run(self) -> pd.Timestamp | None:
+        """The latest issue time among its weather."""
+        return newest_issue(self._history.weather)
+
+    @property
     def sites(self) -> pd.DataFrame:
         return self._fleet.table
 
@@ -89,6 +105,14 @@ class Fit:
     def findings(self) -> pd.DataFrame:
         """The faults found at the fit and since, with the columns of `Portfolio.check`."""
         return as_table(self._findings, self.origin.tz)
+
+    @property
+    def power_curves(self) -> pd.DataFrame:
+        """By steady wind speed and site: the mean output that the model has learned. It is empty
+        unless the adaptive model was fitted with a wind speed."""
+        sites = self._fleet.sites
+        curves = self._forecaster.power_curves(len(sites), self.step)
+        return (curves.set_axis(sites.index, axis=1) * sites["capacity"])[self._fleet.table.index]
 
     def summary(self) -> str:
         """The estimates, solver, convergence, timing and warnings, as text."""
@@ -124,7 +148,11 @@ class Fit:
         known = Observations.screen(fleet, self._history.with_sites(fleet.sites.index))
         request = Request(targets, leads, count, seed, workers, len(self._fleet.sites))
         paths = output_paths(self._forecaster, known, request, possible)
-        return Forecast(paths, times, self.step, table, known.believed[-1, targets].clip(0, 1))
+        latest, history = known.believed[-1, targets].clip(0, 1), known.history
+        ceiling = ceiling_of(known, request, possible)
+        return Forecast(
+            paths, times, self.step, table, latest, "site", history.stamps, history.unit, ceiling
+        )
 
     def update(
         self,

@@ -1,7 +1,8 @@
 """Joint sample paths, and the quantiles, totals and probabilities that follow from them."""
 
+import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,52 +10,14 @@ import pandas as pd
 
 from windcore._system.extras import require
 from windcore._system.runtime import serial_blas
-from windcore._types import FilePath, Floats, Span
-from windcore.data.grid import count_steps
+from windcore._types import FilePath, Floats, Ints, Span
+from windcore.data.grid import count_steps, duration
+from windcore.data.periods import Intervals, Moment, Periods, instant, is_date, midnight, zone_named
+from windcore.data.samples import LEVELS, bid_level, grouping, sample_quantiles
 from windcore.errors import InputError, check_choice, listed
 
 if TYPE_CHECKING:
     import xarray
-
-LEVELS = tuple(level / 20 for level in range(1, 20))
-
-
-def sample_quantiles(samples: Floats, levels: Sequence[float] | float) -> Floats:
-    """(level, ...) from (sample, ...), as `numpy.quantile` gives them.
-
-    A vectorised sort of blocks that stay in cache is quicker than selecting many order statistics.
-    """
-    try:
-        wanted = np.atleast_1d(np.asarray(levels, dtype=float))
-    except (TypeError, ValueError):
-        wanted = np.array([np.nan])
-    if wanted.ndim != 1 or not ((wanted >= 0) & (wanted <= 1)).all():
-        raise InputError(f"The levels are {levels!r}; give shares between 0 and 1, such as 0.95.")
-    position = wanted * (len(samples) - 1)
-    below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
-    columns = samples.reshape(len(samples), -1)
-    result = np.empty((columns.shape[1], len(wanted)))
-    for start in range(0, len(result), 64):
-        block = columns[:, start : start + 64].T.copy()
-        block.sort(axis=1)
-        low = block[:, below]
-        result[start : start + 64] = low + (position - below) * (block[:, above] - low)
-    return result.T.reshape(len(wanted), *samples.shape[1:])
-
-
-def grouping(sites: pd.DataFrame, by: str | None) -> tuple[pd.DataFrame, Floats]:
-    """The groups, with their capacities, and the (site, group) weights that average shares."""
-    if by is None:
-        codes, names = np.zeros(len(sites), dtype=int), pd.Index(["total"])
-    else:
-        check_choice("The column to group by", by, sites.columns)
-        if (lacking := sites[by].isna()).any():
-            raise InputError(f"{listed(sites.index[lacking])} have no {by}; fill it in.")
-        codes, names = pd.factorize(sites[by].astype(str), sort=True)
-    weights = np.zeros((len(sites), len(names)))
-    weights[np.arange(len(sites)), codes] = sites["capacity"]
-    capacity = weights.sum(axis=0)
-    return pd.DataFrame({"capacity": capacity}, pd.Index(names, name="site")), weights / capacity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +30,20 @@ class Forecast:
     sites: pd.DataFrame
     latest: Floats  # (site): shares at the origin, NaN where unknown
     level: str = "site"  # or "total", or the column that was grouped by
+    stamps: str = "start"  # or "end": which of its interval each time marks
+    unit: str | None = None
+    ceiling: Floats | None = None  # (lead, site): the shares that the schedules allow, if any
+    _origin: pd.Timestamp | None = None  # if the times do not start a step after it
+    _lengths: pd.TimedeltaIndex | None = None  # if they are not all a step, as days may not be
+
+    @property
+    def starts(self) -> pd.DatetimeIndex:
+        """Of each lead's interval."""
+        return self._intervals.starts
+
+    @property
+    def ends(self) -> pd.DatetimeIndex:
+        return self._intervals.ends
 
     def aggregate(self, by: str | None = None) -> "Forecast":
         """The total, or one group for each value of a column of `sites`, path by path."""
@@ -75,7 +52,69 @@ class Forecast:
             samples = (self.samples @ weights).clip(0, 1)
         unknown = np.isnan(self.latest) @ weights > 0
         latest = np.where(unknown, np.nan, np.nan_to_num(self.latest) @ weights)
-        return Forecast(samples, self.times, self.step, groups, latest, by or "total")
+        ceiling = None if self.ceiling is None else self.ceiling @ weights
+        level = by or "total"
+        return replace(
+            self, samples=samples, sites=groups, latest=latest, level=level, ceiling=ceiling
+        )
+
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> "Forecast":
+        """The leads stamped from `start` to `end`, both included. A date stands for its whole day."""
+        zone, (first, stop), spans = self.times.tz, (0, len(self.times)), self._intervals
+        if start is not None:
+            moment, stamps = instant(start, zone), spans.starts if is_date(start) else self.times
+            first = int(stamps.searchsorted(moment))
+            if moment <= stamps[0] - self.step:
+                raise InputError(f"The forecast starts at {self.times[0]}, which is after {start}.")
+        if end is not None:
+            moment, stamps = instant(end, zone, later=True), self.times
+            if is_date(end):
+                moment, stamps = midnight(instant(end, zone), 1), spans.ends
+            stop = int(stamps.searchsorted(moment, "right"))
+            if moment >= stamps[-1] + (spans.ends[-1] - spans.starts[-1]):
+                raise InputError(
+                    f"The forecast ends at {self.times[-1]}, before {end}; lengthen the horizon."
+                )
+        if first >= stop:
+            raise InputError(f"No lead lies between {start} and {end}.")
+        rows = slice(first, stop)
+        ceiling = None if self.ceiling is None else self.ceiling[rows]
+        latest = self.latest if first == 0 else np.nan * self.latest
+        return replace(
+            self._over(spans[rows]), samples=self.samples[:, rows], latest=latest, ceiling=ceiling
+        )
+
+    def resample(self, every: str | pd.Timedelta) -> "Forecast":
+        """Each path's means over periods on the local clock. One that is not whole is left out."""
+        step = duration("every", every)
+        periods = Periods.of(self._intervals, step)
+        return replace(
+            self._over(periods.intervals),
+            samples=periods.means(self.samples).clip(0, 1),
+            step=step,
+            latest=self.latest if step == self.step else np.nan * self.latest,
+            ceiling=None if self.ceiling is None else periods.means(self.ceiling),
+        )
+
+    def in_zone(self, zone: str | datetime.tzinfo) -> "Forecast":
+        """With its times on another clock, such as the market's."""
+        return replace(self, times=self.times.tz_convert(zone_named(zone, self.times[0])))
+
+    def bid(self, shortfall: float | pd.Series, surplus: float | pd.Series) -> pd.DataFrame:
+        """By time and site: the power with the least expected cost of imbalance.
+
+        shortfall, surplus: what each unit costs that is delivered too little, or too much. Each is
+            a number, or a Series by time.
+        """
+        costs = [
+            cost.reindex(self.times) if isinstance(cost, pd.Series) else cost
+            for cost in (shortfall, surplus)
+        ]
+        levels = np.broadcast_to(bid_level(*costs), len(self.times))
+        bids = np.empty(self.samples.shape[1:])
+        for level in np.unique(levels):
+            bids[levels == level] = sample_quantiles(self.samples[:, levels == level], level)[0]
+        return self._by_time(bids * self._capacity)
 
     def quantiles(self, levels: Sequence[float] | float = LEVELS) -> pd.DataFrame:
         """A row per site, lead and level, with the columns time, lead, site, quantile, power."""
@@ -102,7 +141,7 @@ class Forecast:
         coordinates: dict[str, Any] = {
             "time": self.times,
             "site": self.sites.index.tolist(),
-            "lead": ("time", np.arange(1, len(self.times) + 1)),
+            "lead": ("time", self._leads),
             "capacity": ("site", self._capacity),
         }
         array: xarray.DataArray = require("xarray", "xarray").DataArray(
@@ -155,8 +194,8 @@ class Forecast:
         first, last = self._lead_at(start, 0), self._lead_at(end, len(self.times) - 1)
         if first > last:
             raise InputError(f"The period ends at {end}, before it starts at {start}.")
-        hours = self.step / pd.Timedelta("1h")
-        totals = self.samples[:, first : last + 1].sum(axis=1) * self._capacity * hours
+        hours = self._intervals.hours[first : last + 1, None]
+        totals = (self.samples[:, first : last + 1] * hours).sum(axis=1) * self._capacity
         return pd.DataFrame(totals, columns=self.sites.index).rename_axis("sample")
 
     def __repr__(self) -> str:
@@ -167,10 +206,26 @@ class Forecast:
     def _capacity(self) -> Floats:
         return self.sites["capacity"].to_numpy(dtype=float)
 
+    @property
+    def _intervals(self) -> Intervals:
+        lengths = self.step if self._lengths is None else self._lengths
+        return Intervals.stamped(self.times, lengths, self.stamps)
+
+    @property
+    def _leads(self) -> Ints:
+        """In steps from the origin."""
+        first = 1 if self._origin is None else -(-(self.times[0] - self._origin) // self.step)
+        return first + np.arange(len(self.times))
+
+    def _over(self, intervals: Intervals) -> "Forecast":
+        origin = self.times[0] - self.step if self._origin is None else self._origin
+        lengths = intervals.ends - intervals.starts
+        return replace(self, times=intervals.times(self.stamps), _origin=origin, _lengths=lengths)
+
     def _rows(self) -> pd.DataFrame:
         leads = np.tile(np.arange(len(self.times)), len(self.sites))
         names = self.sites.index.repeat(len(self.times))
-        return pd.DataFrame({"time": self.times[leads], "lead": leads + 1, "site": names})
+        return pd.DataFrame({"time": self.times[leads], "lead": self._leads[leads], "site": names})
 
     def _by_time(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self.times, self.sites.index)

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from windcore._types import Floats
+from windcore.data.samples import LEVELS, sample_quantiles
 from windcore.errors import InputError, check_count, warn
-from windcore.forecast import LEVELS, sample_quantiles
 
 __all__ = [
     "consistency_bars",

@@ -72,9 +72,9 @@ def simulate(
     power = to_shares(logits, logit_margin) * table["capacity"].to_numpy()
     readings = pd.DataFrame(power, times, table.index)
     if reach is None or steps < 2:
-        return Portfolio(readings, table)
+        return Portfolio(readings, table, unit="MW")
     runs = _runs(wind, anomalies(), times, reach, rng).set_axis(table.index, axis=1)
-    return Portfolio(readings, table, {"wind_speed": runs})
+    return Portfolio(readings, table, {"wind_speed": runs}, unit="MW")
 
 
 def _runs(

@@ -19,6 +19,7 @@ _COMMANDS = (
     ("backtest", "score models on past readings", flags.declare_backtest, "evaluate:run_backtest"),
     ("study", "run the paper's simulation study", flags.declare_study, "evaluate:run_study"),
     ("check", "list the faults in the telemetry", flags.declare_check, "check:run"),
+    ("weather", "fetch weather runs from Open-Meteo", flags.declare_weather, "weather:run"),
     ("simulate", "write a simulated portfolio", flags.declare_simulate, "demo:run_simulate"),
     ("demo", "simulate a portfolio and forecast it", flags.declare_demo, "demo:run_demo"),
 )

@@ -1,6 +1,7 @@
 """What the commands share: their input, and where their output goes."""
 
 import argparse
+import gzip
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 
 from windcore._system.files import atomic_write
 from windcore.data.portfolio import Portfolio
+from windcore.data.samples import bid_level
 from windcore.errors import InputError
 from windcore.reading.options import ReadOptions
 from windcore.reading.portfolio import read_portfolio
@@ -39,6 +41,15 @@ def weather_files(options: argparse.Namespace) -> dict[str, list[str]]:
     return files
 
 
+def costs(options: argparse.Namespace) -> tuple[float, float] | None:
+    if (options.shortfall_cost is None) != (options.surplus_cost is None):
+        raise InputError("Give both --shortfall-cost and --surplus-cost.")
+    if options.shortfall_cost is None:
+        return None
+    bid_level(options.shortfall_cost, options.surplus_cost)
+    return options.shortfall_cost, options.surplus_cost
+
+
 def read_input(options: argparse.Namespace) -> Portfolio:
     return read_portfolio(
         options.power,
@@ -61,7 +72,8 @@ def check_outputs(options: argparse.Namespace) -> None:
         given.get("sites"),
         *(given.get("availability") or []),
         *(given.get("limit") or []),
-        *(path for _, path in given.get("weather", [])),
+        *(path for _, path in (*given.get("weather", []), *given.get("compare", []))),
+        curtailed if isinstance(curtailed := given.get("leave_out_curtailed"), str) else None,
     ]
     taken = {Path(path).resolve() for path in inputs if path}
     for flag in ("out", "report", "state"):
@@ -85,8 +97,12 @@ def write_table(table: pd.DataFrame, path: str | Path | None) -> None:
         data = table.to_parquet(index=False)
     else:
         for name in table.select_dtypes(["datetime", "datetimetz"]):
-            table = table.assign(**{str(name): table[name].map(pd.Timestamp.isoformat)})
+            codes, times = pd.factorize(table[name])
+            table = table.assign(
+                **{str(name): pd.Index(times.map(pd.Timestamp.isoformat)).take(codes)}
+            )
         data = table.to_csv(index=False, float_format="%.10g").encode()
+        data = gzip.compress(data, 5) if str(path).endswith(".gz") else data
     if path is None:
         sys.stdout.write(data.decode())
         sys.stdout.flush()

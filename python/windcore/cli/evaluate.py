@@ -5,11 +5,15 @@ from typing import Any
 
 from windcore.cli import common
 from windcore.cli.console import say
-from windcore.evaluation.backtest import backtest, default_models
+from windcore.data.portfolio import Portfolio
+from windcore.errors import InputError
+from windcore.evaluation.backtest import BASELINES, backtest, default_models
 from windcore.evaluation.outcome import Evaluation
 from windcore.evaluation.study import study
 from windcore.models.settings import Model
+from windcore.reading.forecasts import read_forecast
 from windcore.reading.options import ReadOptions
+from windcore.reading.series import read_power
 from windcore.reading.site_table import read_sites
 
 
@@ -36,12 +40,39 @@ def _present(result: Evaluation, options: argparse.Namespace) -> None:
     print(f"{result.setting}\n\n{result.verdict()}\n")
     print(table[columns].to_string(index=False, float_format="{:.2f}".format, na_rep="-"))
     print("\nCRPS and RMSE in % of capacity. Low to high: 95% interval of CRPS less persistence's.")
+    if len(result.comparison):
+        print(
+            f"\n{result.comparison.to_string(index=False, float_format='{:,.2f}'.format, na_rep='-')}"
+        )
     for row in result.failures.head(20).itertuples():
         say(f"failed: {row.model!s} at {row.origin!s}: {row.error!s}")
     if options.out:
         common.write_table(result.scores, options.out)
     if options.report:
         result.report(options.report)
+
+
+def _market(options: argparse.Namespace, portfolio: Portfolio) -> dict[str, Any]:
+    if options.day_ahead and options.horizon:
+        raise InputError("--day-ahead sets the leads itself; drop --horizon.")
+    reading, files = ReadOptions.of(common.reading_options(options)), dict[str, list[str]]()
+    for name, path in options.compare:
+        files.setdefault(name, []).append(path)
+    curtailed = options.leave_out_curtailed
+    if isinstance(curtailed, str):
+        onto = portfolio.times[0], portfolio.step
+        curtailed = read_power(curtailed, reading, portfolio.sites.index, None, onto).table
+    return {
+        "at": options.at or ("09:00" if options.day_ahead else None),
+        "readings_delay": options.readings_delay,
+        "every": options.every,
+        "zone": options.market_zone,
+        "compare": {
+            name: read_forecast(paths, portfolio, reading) for name, paths in files.items()
+        },
+        "costs": common.costs(options),
+        "leave_out_curtailed": curtailed,
+    }
 
 
 def run_backtest(options: argparse.Namespace) -> None:
@@ -51,10 +82,15 @@ def run_backtest(options: argparse.Namespace) -> None:
     models: list[Any] = names or default_models(portfolio, options.preset)
     if settings:
         window = {"window": options.window} if options.window else {}
-        models = [Model(name, **settings, **window) for name in models if name != "persistence"]
+        models = [Model(name, **settings, **window) for name in models if name not in BASELINES]
     flags = ("preset", "horizon", "window", "start", "stride", "refit", "folds", "by")
     given = {name: getattr(options, name) for name in flags}
-    _present(backtest(portfolio, models, **given, **_run_settings(options)), options)
+    _present(
+        backtest(
+            portfolio, models, **given, **_market(options, portfolio), **_run_settings(options)
+        ),
+        options,
+    )
 
 
 def run_study(options: argparse.Namespace) -> None:

@@ -20,6 +20,24 @@ def pair(text: str) -> tuple[str, str]:
     return name, value
 
 
+def named_file(text: str) -> tuple[str, str]:
+    """With no name if the whole is a path."""
+    name, _, path = text.partition("=")
+    return (name, path) if path and not Path(text).exists() and "/" not in name else ("", text)
+
+
+def _declare_market(parser: argparse.ArgumentParser, day_ahead: str) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("delivery periods")
+    group.add_argument("--day-ahead", action="store_true", help=day_ahead)
+    group.add_argument("--every", metavar="SPAN", help="average over such periods, such as 1h")
+    group.add_argument("--market-zone", metavar="ZONE", help="default: the readings' zone")
+    group.add_argument(
+        "--shortfall-cost", type=float, metavar="COST", help="of each MWh too little"
+    )
+    group.add_argument("--surplus-cost", type=float, metavar="COST", help="of each MWh too much")
+    return group
+
+
 def _declare_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "power", nargs="+", metavar="POWER", help="files or patterns with the readings"
@@ -27,11 +45,11 @@ def _declare_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sites", help="the table of capacities and coordinates")
     parser.add_argument(
         "--weather",
-        type=pair,
+        type=named_file,
         action="append",
         default=[],
-        metavar="NAME=FILE",
-        help="such as wind_speed=speed.csv",
+        metavar="[NAME=]FILE",
+        help="tables or grids; a name picks a variable, as in wind_speed=speed.csv, or names a source",
     )
     parser.add_argument(
         "--weather-delay", metavar="SPAN", help="from a run's issue until it is known"
@@ -72,7 +90,7 @@ def _declare_model(parser: argparse.ArgumentParser) -> None:
 def declare_forecast(parser: argparse.ArgumentParser) -> None:
     _declare_input(parser)
     parser.add_argument("--model", choices=MODELS, type=str.lower, help="default: adaptive")
-    parser.add_argument("--horizon", type=span, default="5h", help="a duration or a count of steps")
+    parser.add_argument("--horizon", type=span, help="a duration or a count of steps; default: 5h")
     parser.add_argument(
         "--by", metavar="COLUMN", help="also forecast the groups in this column of the sites"
     )
@@ -87,6 +105,9 @@ def declare_forecast(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE", help="an HTML report")
     parser.add_argument("--state", metavar="FILE", help="keeps the model from run to run")
     parser.add_argument("--refit", type=span, default="7D", help="with --state; default: 7D")
+    market = _declare_market(parser, "forecast tomorrow, from midnight to midnight")
+    market.add_argument("--from", dest="first", metavar="TIME", help="the first stamp, or a date")
+    market.add_argument("--to", dest="last", metavar="TIME", help="the last stamp, or a date")
     _declare_model(parser)
 
 
@@ -117,8 +138,48 @@ def declare_backtest(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by", metavar="COLUMN", help="also score the groups in this column of the sites"
     )
+    market = _declare_market(parser, "issue each day, and score the next day alone")
+    market.add_argument("--at", metavar="HH:MM", help="issue each day at this time; default: 09:00")
+    market.add_argument("--readings-delay", type=span, metavar="SPAN", help="how late they come")
+    market.add_argument(
+        "--compare",
+        type=pair,
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="another forecast",
+    )
+    market.add_argument(
+        "--leave-out-curtailed",
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="the periods under --limit, or those in a table of what was shed",
+    )
     _declare_run(parser)
     _declare_model(parser)
+
+
+def declare_weather(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sites", required=True, help="the table of farms, with lat and lon")
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="CSV or .parquet; it is added to"
+    )
+    parser.add_argument(
+        "--from", dest="first", metavar="DATE", help="default: the file's first run"
+    )
+    parser.add_argument("--to", dest="last", metavar="DATE", help="default: now")
+    parser.add_argument(
+        "--model", default="ecmwf_ifs", help="Open-Meteo's name; default: ecmwf_ifs"
+    )
+    parser.add_argument(
+        "--variables", nargs="+", metavar="NAME", help="default: the wind at 10 and 100 m"
+    )
+    parser.add_argument(
+        "--runs", type=int, nargs="+", default=[0, 12], metavar="HOUR", help="in UTC; default: 0 12"
+    )
+    parser.add_argument("--hours", type=int, default=72, help="of each run; default: 72")
+    parser.add_argument("--url", help="of another server with the same API")
 
 
 def declare_study(parser: argparse.ArgumentParser) -> None:

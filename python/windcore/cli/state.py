@@ -15,10 +15,10 @@ from windcore.errors import InputError
 from windcore.fitting import Fit, fit, load
 from windcore.models.settings import Model
 from windcore.reading.options import ReadOptions
-from windcore.reading.portfolio import read_weather
 from windcore.reading.schedules import read_schedule
 from windcore.reading.series import read_power
 from windcore.reading.site_table import read_sites
+from windcore.reading.weather import weather_for
 
 _LONGEST_WAIT = 600  # seconds, for another run to finish
 
@@ -58,11 +58,12 @@ def _advance(
         )
     reading = ReadOptions.of(common.reading_options(options))
     sites, unit = read_sites(options.sites, reading) if options.sites else (saved.sites, None)
-    power = read_power(options.power, reading, sites.index, unit, (saved.origin, saved.step))
+    unit = unit or saved.unit
+    power = read_power(options.power, reading, sites.index, unit, (saved.origin, saved.step)).table
     if options.max_zero_share is not None:  # The farms that the filter dropped stay out.
         sites = sites[sites.index.isin(saved.sites.index)]
     power = only_listed(power, sites.index)
-    weather = read_weather(common.weather_files(options), reading, power)
+    weather = weather_for(common.weather_files(options), sites, reading, saved.origin.tz)
     availability, limit = (
         read_schedule(paths, reading, sites.index, unit)
         for paths in (options.availability, options.limit)

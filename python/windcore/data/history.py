@@ -30,6 +30,8 @@ class History:
     tops: Tops
     waiting: pd.DataFrame | None  # readings after a jump in time, which is not yet confirmed
     doubted: dict[str, Stretch]  # the last wind that was set aside
+    unit: str | None
+    stamps: str  # "start" or "end"
 
     @property
     def serial(self) -> int:
@@ -51,7 +53,8 @@ class History:
     def restrictions(self, capacity: pd.Series, leads: int = 0) -> Restrictions:
         if not self.schedules:
             return Restrictions()
-        return self.schedules.at(nanoseconds(self.times(leads)), capacity)
+        lag = self.step.value * (self.stamps == "end")
+        return self.schedules.at(nanoseconds(self.times(leads)), capacity, lag)
 
     def days_read(self, with_weather: bool = False) -> float:
         """Of rows with any reading."""

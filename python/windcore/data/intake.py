@@ -57,6 +57,8 @@ class Intake:
             if len(portfolio.strays)
             else None,
             weather.doubted,
+            portfolio.unit,
+            portfolio.stamps,
         )
         recent = min(len(shares), max(_TOPS_HISTORY // history.step, 1))
         intake = cls(fleet, history, (*findings, *weather.findings))

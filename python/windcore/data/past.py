@@ -34,5 +34,7 @@ def past_of(
         weather_delay=history.weather_delay,
         availability=history.schedules.availability,
         limit=history.schedules.limit,
+        unit=history.unit,
+        stamps=history.stamps,
         keep_stuck=fleet.keep_stuck,
     )

@@ -19,7 +19,7 @@ from windcore.data.sites import check_sites
 from windcore.data.tables import Tables
 from windcore.data.units import NEGATIVE, check_units
 from windcore.data.weather import Weather, check_delay, check_weather, warn_of_sites_without
-from windcore.errors import InputError, listed, warn
+from windcore.errors import InputError, check_choice, listed, warn
 
 
 class Portfolio(Tables):
@@ -36,6 +36,8 @@ class Portfolio(Tables):
     availability, limit: the capacity in service, which output scales with, and the most that may be
         delivered. Either is a table like `power`, in which a value holds until the next and NaN ends
         a restriction, or notices with the columns site, start, end and available.
+    unit: of the readings and the capacities, such as "MW", for reports.
+    stamps: whether a stamp marks the "start" or the "end" of its interval.
     keep_stuck: use the readings of stuck meters, which otherwise count as missing.
     max_zero_share: drop the sites with a larger share of zeros; the paper uses 0.1.
     """
@@ -49,9 +51,12 @@ class Portfolio(Tables):
         weather_delay: str | pd.Timedelta | None = None,
         availability: pd.DataFrame | Schedule | None = None,
         limit: pd.DataFrame | Schedule | None = None,
+        unit: str | None = None,
+        stamps: str = "start",
         keep_stuck: bool = False,
         max_zero_share: float | None = None,
     ) -> None:
+        check_choice("stamps", stamps, ("start", "end"))
         power = as_numbers(power, "power")
         rows = sort_out(power, step_of(pd.DatetimeIndex(power.index)), None, 0)
         power, step = regular(rows.believed if len(rows.strays) else power, "power")
@@ -75,7 +80,9 @@ class Portfolio(Tables):
         warn_of_sites_without(checked)
         schedules = Schedules.of(availability, limit, sites["capacity"], zone)
         strays, delay = rows.strays.reindex(columns=sites.index), check_delay(weather_delay)
-        super().__init__(power, step, sites, checked, delay, schedules, strays, bool(keep_stuck))
+        super().__init__(
+            power, step, sites, checked, delay, schedules, strays, bool(keep_stuck), unit, stamps
+        )
 
     def check(self) -> pd.DataFrame:
         """What is wrong with the readings and the weather: a row per fault, with its site, start and end.

@@ -145,11 +145,14 @@ class Schedule:
             notices = notices[notices["end"] >= oldest.value]
         return Schedule(steps, notices)
 
-    def shares_at(self, times: Ints, capacity: pd.Series) -> Floats | None:
-        """Of a merged schedule: (time, site), at most one. None if it restricts nothing then."""
+    def shares_at(self, times: Ints, capacity: pd.Series, lag: int = 0) -> Floats | None:
+        """Of a merged schedule: (time, site), at most one. None if it restricts nothing then.
+
+        lag: from an interval's start to its stamp. A table is stamped as the readings are.
+        """
         found = np.full((len(times), len(capacity)) if self else (0, len(capacity)), np.inf)
         if self.notices is not None:
-            found = levels_at(self.notices, times, capacity)
+            found = levels_at(self.notices, times - lag, capacity)
         if self.steps is not None:
             held = Runs.of(self.steps.reindex(columns=capacity.index).ffill())
             rows = np.searchsorted(held.times, times, "right") - 1
@@ -202,9 +205,9 @@ class Schedules:
     def compact(self, before: pd.Timestamp) -> "Schedules":
         return Schedules(self.availability.compact(before), self.limit.compact(before))
 
-    def at(self, times: Ints, capacity: pd.Series) -> Restrictions:
+    def at(self, times: Ints, capacity: pd.Series, lag: int = 0) -> Restrictions:
         return Restrictions(
-            *(own.shares_at(times, capacity) for own in (self.availability, self.limit))
+            *(own.shares_at(times, capacity, lag) for own in (self.availability, self.limit))
         )
 
     def in_view_of(self, stated: Restrictions, shares: Floats, steps: int) -> Restrictions:

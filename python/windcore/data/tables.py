@@ -18,6 +18,8 @@ class Tables:
     schedules: Schedules
     strays: pd.DataFrame  # the rows whose stamps lie far from the rest
     keep_stuck: bool
+    unit: str | None
+    stamps: str
 
     @property
     def times(self) -> pd.DatetimeIndex:

@@ -21,6 +21,11 @@ def stated_unit(text: str) -> str | None:
     return (match[1] or match[2]).lower() if match else None
 
 
+def spelled(unit: str | None) -> str | None:
+    """As it is written: "kW" for "kw"."""
+    return next((own for own in UNITS if own.lower() == (unit or "").lower()), unit)
+
+
 def conversion(unit: str, target: str, step: pd.Timedelta) -> float:
     """The factor from power, or from energy per step, to power in `target`."""
     unit, target = unit.lower(), target.lower()

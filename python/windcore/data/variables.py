@@ -65,6 +65,13 @@ def is_speed(name: str) -> bool:
     return not other and _SPEED.search(_stem(split_unit(name)[0])) is not None
 
 
+def is_component(name: str) -> str:
+    """The letter u or v if the name is a wind component's, and otherwise nothing."""
+    stem = _stem(split_unit(name)[0]).lower()
+    found = re.search(_EASTWARD.pattern.replace(")u(", ")([uv])("), stem)
+    return found[1] if found else ""
+
+
 def height_of(name: str) -> float:
     """In metres."""
     number = re.search(r"\d+", _stem(name))

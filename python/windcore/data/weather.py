@@ -116,6 +116,12 @@ def has_issue_times(table: pd.DataFrame) -> bool:
     return table.index.nlevels > 1
 
 
+def newest_issue(weather: Weather) -> pd.Timestamp | None:
+    tables = [table for table in weather.values() if has_issue_times(table) and len(table)]
+    issues = [table.index.get_level_values(0).max() for table in tables]
+    return max((issue for issue in issues if not pd.isna(issue)), default=None)
+
+
 def covers(weather: Weather, times: pd.DatetimeIndex) -> Bools:
     """(time): whether any table has a row within a short gap of it."""
     wanted, found = nanoseconds(times), np.zeros(len(times), dtype=bool)

@@ -11,16 +11,16 @@ from windcore._system.runtime import build_info
 from windcore._types import FilePath
 from windcore.data.portfolio import Portfolio, part_of
 from windcore.errors import InputError, check_count
-from windcore.evaluation.backtest import EXAMPLES
+from windcore.evaluation.baselines import persistence
+from windcore.evaluation.job import EXAMPLES
 from windcore.evaluation.outcome import Evaluation
-from windcore.evaluation.persistence import persistence
 from windcore.evaluation.runner import run_job
 from windcore.fitting import fit
 from windcore.models import MODELS
 from windcore.models.settings import TYPICAL, Model
 from windcore.report import evaluation_report
 from windcore.results.tables import PERSISTENCE
-from windcore.results.tally import Tally, series_of
+from windcore.results.tally import Case, Tally, series_of, with_groups
 from windcore.simulation import simulate
 
 _STEPS, _LEADS = 192, 20
@@ -50,6 +50,11 @@ class _Study:
     def run(self, task: int) -> Tally:
         whole, tally, seed = self.dataset(task), Tally(), self.seeds(task)[1]
         past, shares = part_of(whole, slice(_STEPS), whole.sites.index, {}), whole.shares.to_numpy()
+        series, outcomes = (
+            series_of(whole.sites, None),
+            with_groups(shares[_STEPS:], whole.sites, None),
+        )
+        case = Case(task, outcomes, series, series, 0, _LEADS)
         for name in (*MODELS[1:], PERSISTENCE):
             if name == PERSISTENCE:
                 paths = persistence(shares[:_STEPS], whole.step, _LEADS, self.samples, seed)
@@ -60,10 +65,7 @@ class _Study:
                 tally.note(
                     "estimates", model=name, origin=task, converged=fitted.converged, **modes
                 )
-            everything = series_of(whole.sites, None)
-            tally.score(
-                name, task, paths, shares[_STEPS:], whole.sites, None, everything, task < EXAMPLES
-            )
+            tally.score(name, case, with_groups(paths, whole.sites, None), task < EXAMPLES)
         return tally
 
 

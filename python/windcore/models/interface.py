@@ -70,6 +70,10 @@ class Forecaster(ABC):
     def sample(self, observations: Observations, request: Request) -> Floats:
         """(sample, lead, target) shares of capacity."""
 
+    def power_curves(self, sites: int, step: pd.Timedelta) -> pd.DataFrame:
+        """Shares by wind speed, with a column for each site; no rows if it has learned none."""
+        return pd.DataFrame(columns=range(sites), dtype=float)
+
     @abstractmethod
     def describe(self) -> Description: ...
 

@@ -25,6 +25,13 @@ def output_paths(
     return paths
 
 
+def ceiling_of(known: Observations, request: Request, possible: bool) -> Floats | None:
+    """(lead, target): the most that the schedules allow, if they restrict anything."""
+    ahead = known.restrictions_ahead(request.leads).rows(slice(1, None))
+    ahead = replace(ahead, limit=None) if possible else ahead
+    return ahead.highest[:, request.targets] if ahead and (ahead.highest < 1).any() else None
+
+
 def _restrict(paths: Floats, known: Observations, request: Request, possible: bool) -> None:
     whole, schedules = known.restrictions_ahead(request.leads), known.history.schedules
     whole = replace(whole, limit=None) if possible else whole

@@ -5,6 +5,7 @@ Needs the extra `plot`.
 
 from windcore.plots.fan_charts import fan, fans
 from windcore.plots.farms import autocorrelation, correlation_map, field_map, mesh
+from windcore.plots.inputs import power_curves, schedules
 from windcore.plots.verification import reliability, scores_by_lead
 
 __all__ = [
@@ -14,6 +15,8 @@ __all__ = [
     "fans",
     "field_map",
     "mesh",
+    "power_curves",
     "reliability",
+    "schedules",
     "scores_by_lead",
 ]

@@ -6,9 +6,10 @@ import pandas as pd
 
 from windcore._system.extras import require
 from windcore._types import Floats
+from windcore.data.samples import sample_quantiles
 from windcore.errors import InputError, check_choice
-from windcore.forecast import Forecast, sample_quantiles
-from windcore.plots.style import COLOURS, PERCENT, new_figure
+from windcore.forecast import Forecast
+from windcore.plots.style import COLOURS, MOST_MARKERS, PERCENT, new_figure, plain_text
 from windcore.results.tables import Results
 from windcore.results.tally import FAN
 
@@ -40,19 +41,22 @@ def fan(forecast: Forecast, site: str | None = None, readings: pd.Series | None 
         axis.plot(
             readings.index,
             readings,
-            ".-",
+            ".-" if len(readings) <= MOST_MARKERS else "-",
             color="black",
             linewidth=0.8,
             markersize=3,
             label="readings",
         )
+    if shown.ceiling is not None and (shown.ceiling[:, at] < 1).any():
+        most = shown.ceiling[:, at] * shown.sites["capacity"].iloc[at]
+        axis.plot(shown.times, most, "--", color="#b0306a", drawstyle="steps-mid", label="schedule")
     locator = dates.AutoDateLocator(tz=shown.times.tz)
     axis.xaxis.set(
         major_locator=locator,
         major_formatter=dates.ConciseDateFormatter(locator, tz=shown.times.tz),
     )
-    axis.set(ylabel="power", ylim=0)
-    axis.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+    axis.set(ylabel=plain_text(shown.unit or "power"), ylim=0)
+    axis.legend(frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
     return figure
 
 
@@ -67,19 +71,29 @@ def fans(
         raise InputError(f"The evaluation has no forecast of {name!r} by {model!r}.")
     figure, axes = new_figure(10, 2.9, 1, table["origin"].nunique(), sharey=True)
     for axis, (origin, own) in zip(axes[0], table.groupby("origin"), strict=True):
+        hours = own["lead"] * evaluation.lead_hours
         _bands(
             axis,
-            own["lead"],
+            hours,
             own.filter(regex=r"^q\d").to_numpy().T,
             COLOURS.get(model, "#0072b2"),
         )
-        axis.plot(own["lead"], own["outcome"], "o", color="black", markersize=3, label="outcome")
+        style = "o" if len(own) <= MOST_MARKERS / 2 else "-"
+        axis.plot(
+            hours,
+            own["outcome"],
+            style,
+            color="black",
+            markersize=3,
+            linewidth=0.7,
+            label="outcome",
+        )
         title = (
             f"{origin:%Y-%m-%d %H:%M}"
             if isinstance(origin, pd.Timestamp)
             else f"data set {origin!s}"
         )
-        axis.set(title=title, xlabel="lead, steps")
+        axis.set(title=title, xlabel="lead, hours")
         axis.locator_params("x", integer=True, nbins=5)
     axes[0, 0].set(ylabel=PERCENT, ylim=0)
     figure.legend(

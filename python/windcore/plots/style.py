@@ -1,5 +1,6 @@
 """What the figures share."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from windcore._system.extras import require
@@ -13,7 +14,11 @@ COLOURS = {
     "st+t": "#e69f00",
     "adaptive": "#b0306a",
     "persistence": "#777777",
+    "climatology": "#b8a47e",
+    "power curve": "#56b4e9",
 }
+MOST_MARKERS = 100  # on one line, beyond which they hide it
+_OTHER_COLOURS = ("#000000", "#d55e00", "#6a3d9a", "#8c564b", "#17a2a2")
 PERCENT = "% of capacity"
 
 
@@ -27,6 +32,12 @@ def new_figure(
     for axis in axes.flat:
         axis.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def colour_of(model: str, models: Iterable[str]) -> str:
+    """Its own, or for any other label one that no model has."""
+    others = [name for name in dict.fromkeys(models) if name not in COLOURS]
+    return COLOURS.get(model) or _OTHER_COLOURS[others.index(model) % len(_OTHER_COLOURS)]
 
 
 def plain_text(name: object) -> str:

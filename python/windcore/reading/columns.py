@@ -1,5 +1,9 @@
 """Single columns of a table that has several of times, or of labels."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,50 +37,105 @@ def labels(cells: Cells, at: int) -> pd.Series:
     return pd.Series([tidy(text) for text in texts], dtype=str).take(codes).reset_index(drop=True)
 
 
-def times(
-    cells: Cells, columns: list[int], options: ReadOptions, series: Ints | None = None
-) -> list[pd.DatetimeIndex]:
-    """Of each column, with NaT for an empty cell. Day against month is settled over them all.
+def without_footers(cells: Cells, time: int) -> Cells:
+    """Without empty rows, repeated headers and closing notes: rows with no digit in their time, and
+    with none elsewhere unless they come last."""
+    texts, codes = distinct([cells.columns[time]])
+    timed = np.array(
+        [
+            bool(re.match(r"\W*(\w{3,9}\W+){0,2}\d", text)) and not re.search("[a-z]{10}|: ", text)
+            for text in texts
+        ]
+    )[codes]
+    if timed.all():
+        return cells
+    for row in np.flatnonzero(~timed[: np.flatnonzero(timed).max(initial=0)]).tolist():
+        values = [tidy(str(column[row].as_py() or "")) for column in cells.columns]
+        if values != cells.names and any(re.fullmatch(r"[-+\d.,]*\d", value) for value in values):
+            raise InputError(
+                f"{cells.where(row)}: {values[time][:60]!r} is not a time; correct it."
+            )
+    if not timed.any():
+        raise InputError(f"{cells.source} has no row with a time under {cells.names[time]!r}.")
+    return cells.subset(np.flatnonzero(timed))
 
-    series: (row), for rows that are in order within it, so that a repeated hour can be told.
-    """
-    parts = [_texts(cells, at) for at in columns]
+
+@dataclass(frozen=True)
+class TimeColumn:
+    cells: Cells
+    columns: list[int]  # one; a date and a clock time; or year, month, day, and any hour and minute
+    # (row): rows are in order within each, so that a repeated hour can be told. Otherwise it is the first.
+    series: Ints | None = None
+    zone: str | None = None  # that the file's head states
+
+
+def times(asked: Sequence[TimeColumn], options: ReadOptions) -> list[pd.DatetimeIndex]:
+    """Of each column, with NaT for an empty cell. Day against month is settled over them all."""
+    parts = [time_texts(own.cells, own.columns) for own in asked]
     starts = np.cumsum([0] + [len(texts) for texts, _, _ in parts])
 
     def where(at: int) -> str:
         index = int(np.searchsorted(starts, at, "right")) - 1
-        return cells.where(int((parts[index][1] == at - starts[index]).argmax()))
+        return asked[index].cells.where(int((parts[index][1] == at - starts[index]).argmax()))
 
     texts = pd.Series([text for own, _, _ in parts for text in own], dtype="string[pyarrow]")
-    stamps = parse_stamps(texts, options.date_order, where)
     empty = texts.str.strip().str.lower().isin(MISSING).to_numpy(dtype=bool)
-    if (wrong := np.asarray(stamps.clock.isna()) & ~empty).any():
+    clock, offsets = np.full(len(texts), np.datetime64("NaT", "ns")), np.full(len(texts), np.nan)
+    zones: dict[bool, str | None] = {}
+    numeric = texts.str.fullmatch(r"\s*\d+([.,]\d+)?\s*").to_numpy(dtype=bool)
+    for kind in (False, True):  # One column may be of numbers, and another of dates.
+        if len(rows := np.flatnonzero(~empty & (numeric == kind))):
+            own = texts.iloc[rows].reset_index(drop=True)
+            stamps = parse_stamps(own, options.date_order, lambda at, rows=rows: where(rows[at]))  # type: ignore[misc]
+            clock[rows], offsets[rows], zones[kind] = (
+                stamps.clock.as_unit("ns"),
+                stamps.offsets,
+                stamps.zone,
+            )
+    if (wrong := np.isnat(clock) & ~empty).any():
         raise InputError(
             f"{where(int(wrong.argmax()))}: {texts.iloc[int(wrong.argmax())][:60]!r} is not a time. "
             "Correct it, or say how to read it with --date-order."
         )
     found = []
-    for (_, codes, zone), start, stop in zip(parts, starts, starts[1:], strict=False):
-        filled = ~empty[start:stop]
-        own = Stamps(stamps.clock[start:stop][filled], stamps.offsets[start:stop][filled])
-        rows = np.flatnonzero(filled[codes])
+    for column, (_, codes, zone), (start, stop) in zip(asked, parts, pairwise(starts), strict=True):
+        filled = np.flatnonzero(~empty[start:stop]) + start
+        rows = np.flatnonzero(~empty[start:stop][codes])
         if len(rows) == 0:
             found.append(pd.DatetimeIndex([pd.NaT] * len(codes)))
             continue
         read = instants(
-            own,
-            (np.cumsum(filled) - 1)[codes[rows]],
-            rows if series is None else series[rows],
+            Stamps(pd.DatetimeIndex(clock[filled]), offsets[filled]),
+            np.searchsorted(filled, start + codes[rows]),
+            rows if column.series is None else column.series[rows],
             np.ones(len(rows), dtype=bool),
-            zone or stamps.zone or options.timezone,
-            cells.subset(rows).where if len(rows) < len(codes) else cells.where,
+            zones[bool(numeric[filled[0]])] or zone or column.zone or options.timezone,
+            column.cells.where if len(rows) == len(codes) else column.cells.subset(rows).where,
         )
+        read = read.tz_convert(options.timezone) if options.timezone else read
         found.append(pd.DatetimeIndex(pd.Series(read, rows).reindex(np.arange(len(codes)))))
     return found
 
 
-def _texts(cells: Cells, at: int) -> tuple[list[str], Ints, str | None]:
-    column, zone = cells.columns[at], stated_zone(cells.names[at] + cells.units[at])
-    if pa.types.is_timestamp(column.type) and column.type.tz:
-        column, zone = column.cast(pa.timestamp("us", "UTC"), safe=False), column.type.tz
-    return *distinct([column]), zone
+def time_texts(cells: Cells, which: list[int]) -> tuple[list[str], Ints, str | None]:
+    """The distinct texts, each row's index among them, and the zone that the columns state."""
+    columns = [cells.columns[at] for at in which]
+    zone = stated_zone(" ".join(cells.names[at] + cells.units[at] for at in which))
+    if pa.types.is_timestamp(columns[0].type) and columns[0].type.tz:
+        zone = columns[0].type.tz
+        columns[0] = columns[0].cast(pa.timestamp("us", "UTC"), safe=False)
+    texts, codes = distinct(columns)
+    if len(columns) > 2:
+        return [_from_parts(text) for text in texts], codes, zone
+    if (
+        len(columns) > 1
+        and not any(text.endswith((" 0", " 00")) for text in texts)
+        and any(t.endswith(" 24") for t in texts)
+    ):
+        texts = [f"{text}:00" for text in texts]  # hours counted from 1 to 24
+    return texts, codes, zone
+
+
+def _from_parts(text: str) -> str:
+    parts = [re.sub(r"[.,]0+$", "", part).zfill(2) for part in text.split()] + ["00"] * 5
+    return "{}-{}-{} {}:{}".format(*parts)

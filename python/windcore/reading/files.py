@@ -7,7 +7,7 @@ import io
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -29,6 +29,18 @@ _MARKS = (
 
 def contents(paths: FilePath | Sequence[FilePath]) -> Iterator[tuple[str, bytes]]:
     """The name and bytes of each table in these files."""
+    for path in matching(paths):
+        try:
+            data = Path(path).read_bytes()
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        yield from _Unpacker(len(data)).unpack(path, data)
+
+
+def matching(
+    paths: FilePath | Sequence[FilePath], folders: Callable[[str], bool] | None = None
+) -> list[str]:
+    """folders: says which of them are data."""
     if isinstance(paths, str | os.PathLike):
         paths = [paths]
     if (
@@ -37,19 +49,17 @@ def contents(paths: FilePath | Sequence[FilePath]) -> Iterator[tuple[str, bytes]
         or not all(isinstance(p, str | os.PathLike) for p in paths)
     ):
         raise InputError("Give a path, a pattern or a list of them; for DataFrames, use Portfolio.")
+    found = []
     for given in paths:
         path = os.path.expanduser(given)
         matches = [path] if os.path.exists(path) else sorted(glob.glob(path))
         if not matches:
             raise InputError(f"There is no file {path}; check the path.")
         for match in matches:
-            if os.path.isdir(match):
+            if os.path.isdir(match) and not (folders and folders(match)):
                 raise InputError(f"{match} is a folder; give a pattern such as '{match}/*.csv'.")
-            try:
-                data = Path(match).read_bytes()
-            except OSError as error:
-                raise InputError(f"{match} cannot be read: {error.strerror}.") from None
-            yield from _Unpacker(len(data)).unpack(match, data)
+        found += matches
+    return found
 
 
 def is_workbook(data: bytes) -> bool:

@@ -67,7 +67,7 @@ def _has_time(row: list[str]) -> bool:
     return any(LOOKS_LIKE_TIME.match(cell) for cell in row[:12])
 
 
-def _mostly(column: Any, pattern: re.Pattern[str], whole: bool = False) -> bool:
+def mostly(column: Any, pattern: re.Pattern[str], whole: bool = False) -> bool:
     texts = [str(cell) for cell in column[:50].to_pylist() if cell not in (None, "")]
     hits = sum(bool((pattern.fullmatch if whole else pattern.match)(text)) for text in texts)
     return hits > len(texts) / 2
@@ -78,10 +78,10 @@ def _time_columns(cells: Cells, options: ReadOptions) -> list[int]:
         return [cells.find(name, "--time-column") for name in options.time_column]
     # In a wide table the times stand at one end.
     near_ends = [at for at in range(len(cells.names)) if not 20 <= at < len(cells.names) - 5]
-    dated = [at for at in near_ends if _mostly(cells.columns[at], LOOKS_LIKE_TIME)]
-    clocks = [at for at in near_ends if _mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
+    dated = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_TIME)]
+    clocks = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
     named = cells.first_of(TIME_KEYS)
-    if dated and not _mostly(cells.columns[dated[0]], re.compile(r".*(\d:\d\d|\dT\d)")):
+    if dated and not mostly(cells.columns[dated[0]], re.compile(r".*(\d:\d\d|\dT\d)")):
         hour = clocks[0] if clocks else cells.first_of(("hour", "hourending"))
         if hour is not None:
             return [dated[0], hour]
@@ -116,9 +116,7 @@ def match_sites(names: list[str], known: pd.Index | None) -> list[str]:
     ]
 
 
-def find_layout(
-    cells: Cells, options: ReadOptions, known: pd.Index | None, quantity: str
-) -> Layout:
+def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None) -> Layout:
     times = _time_columns(cells, options)
     rest = [
         at
@@ -144,13 +142,13 @@ def find_layout(
     numeric = [at for at in numeric if at not in sites]
 
     if sites and len(chosen) != 1:
-        chosen = [_value_column(cells, chosen or numeric, quantity)]
+        chosen = [_value_column(cells, chosen or numeric)]
     elif not chosen:
         chosen = sorted({*numeric, *listed_sites})
         wordy = [
             cells.names[at]
             for at in rest
-            if at not in chosen and not _mostly(cells.columns[at], LOOKS_LIKE_TIME)
+            if at not in chosen and not mostly(cells.columns[at], LOOKS_LIKE_TIME)
         ]
     if not chosen:
         raise InputError(f"{cells.source} has no column of numbers among {listed(cells.names)}.")
@@ -176,20 +174,21 @@ def _site_columns(cells: Cells, rest: list[int], numeric: list[int]) -> list[int
         kind = cells.first_of(("forecasttype",))
         return [named] if kind is None or len(cells.columns[kind].unique()) == 1 else [named, kind]
     words = [
-        at for at in rest if at not in numeric and not _mostly(cells.columns[at], LOOKS_LIKE_TIME)
+        at for at in rest if at not in numeric and not mostly(cells.columns[at], LOOKS_LIKE_TIME)
     ]
     words = [at for at in words if not pa.types.is_temporal(cells.columns[at].type)]
     return words if len(words) == 1 and len(numeric) == 1 else []
 
 
-def _value_column(cells: Cells, numeric: list[int], quantity: str) -> int:
+def _value_column(cells: Cells, numeric: list[int]) -> int:
     keys = {key(_bare(tidy(cells.names[at]))): at for at in reversed(numeric)}
-    wanted = _VALUE_KEYS if quantity == "power" else (key(quantity), "value")
-    found = numeric[0] if len(numeric) == 1 else next((keys[k] for k in wanted if k in keys), None)
+    found = (
+        numeric[0] if len(numeric) == 1 else next((keys[k] for k in _VALUE_KEYS if k in keys), None)
+    )
     if found is None:
-        cure = "choose one with --value-column" if quantity == "power" else f"name one {quantity!r}"
         raise InputError(
             f"{cells.source} is a long table with numbers under "
-            f"{listed((cells.names[at] for at in numeric), 12) or 'no column'}; {cure}."
+            f"{listed((cells.names[at] for at in numeric), 12) or 'no column'}; choose one with "
+            "--value-column."
         )
     return found

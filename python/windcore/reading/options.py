@@ -26,6 +26,10 @@ class ReadOptions:
     value_column: Sequence[str] | None = _option(
         "the readings' column, or those that are sites", True
     )
+    issue_column: str | None = _option("the weather's column of issue times")
+    valid_column: str | None = _option("the weather's column of valid times")
+    lead_column: str | None = _option("the weather's column of leads, in hours")
+    stamps: str | None = _option("start or end: which of its interval a reading's stamp marks")
     timezone: str | None = _option("the zone of local stamps, such as Europe/Copenhagen")
     date_order: str | None = _option("dmy, mdy or ymd, for dates such as 01/02/2024")
     decimal: str | None = _option("the decimal mark, . or , for numbers such as 1,234")
@@ -48,6 +52,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.date_order is not None:
             check_choice("--date-order", self.date_order, ("dmy", "mdy", "ymd"))
+        if self.stamps is not None:
+            check_choice("--stamps", self.stamps, ("start", "end"))
         if self.decimal is not None:
             check_choice("--decimal", self.decimal, (".", ","))
         try:

@@ -1,27 +1,22 @@
-"""A portfolio from the files of its readings, sites and weather."""
+"""A portfolio from the files of its readings, sites, weather and schedules."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import pandas as pd
 
 from windcore._types import FilePath
-from windcore.data.grid import in_zone
 from windcore.data.portfolio import Portfolio
-from windcore.data.weather import Weather
-from windcore.errors import InputError
 from windcore.reading.options import ReadOptions
 from windcore.reading.schedules import read_schedule
-from windcore.reading.series import read_power, read_series
+from windcore.reading.series import read_power
 from windcore.reading.site_table import read_sites
-
-Paths = FilePath | Sequence[FilePath]
+from windcore.reading.weather import Paths, WeatherFiles, weather_for
 
 
 def read_portfolio(
     power: Paths,
     sites: FilePath | None = None,
-    weather: Mapping[str, Paths] | None = None,
+    weather: WeatherFiles | None = None,
     *,
     weather_delay: str | pd.Timedelta | None = None,
     availability: Paths | None = None,
@@ -32,38 +27,25 @@ def read_portfolio(
 ) -> Portfolio:
     """Reads a portfolio from files as operators export them.
 
-    power, each weather table and each schedule: a path, a pattern, or a list of either.
+    power, and each schedule: a path, a pattern, or a list of either.
+    weather: as for `read_weather`.
     options: those of `ReadOptions`, which are needed only where a file is ambiguous.
     The other arguments are those of `Portfolio`.
     """
     settings = ReadOptions.of(options)
     table, unit = (None, None) if sites is None else read_sites(sites, settings)
     readings = read_power(power, settings, None if table is None else table.index, unit)
-    tables = read_weather(weather, settings, readings)
-    names = readings.columns if table is None else table.index
+    places = pd.DataFrame(index=readings.table.columns) if table is None else table
+    zone = pd.DatetimeIndex(readings.table.index).tz
     return Portfolio(
-        readings,
+        readings.table,
         table,
-        tables,
+        weather_for(weather, places, settings, zone),
         weather_delay=weather_delay,
-        availability=read_schedule(availability, settings, names, unit),
-        limit=read_schedule(limit, settings, names, unit),
+        availability=read_schedule(availability, settings, places.index, readings.unit),
+        limit=read_schedule(limit, settings, places.index, readings.unit),
+        unit=readings.unit,
+        stamps=readings.stamps or "start",
         keep_stuck=keep_stuck,
         max_zero_share=max_zero_share,
     )
-
-
-def read_weather(
-    files: Mapping[str, Paths] | None, options: ReadOptions, power: pd.DataFrame
-) -> Weather:
-    """The options that name columns are for the readings; a weather's name picks its column."""
-    if not isinstance(files, Mapping | None):
-        raise InputError("weather must be a dict of files, such as {'wind_speed': 'speed.csv'}.")
-    options = replace(options, time_column=None, site_column=None, value_column=None)
-    zone = pd.DatetimeIndex(power.index).tz
-    return {
-        name: in_zone(
-            read_series(paths, options, power.columns, name)[0], zone, f"the weather {name!r}"
-        )
-        for name, paths in (files or {}).items()
-    }

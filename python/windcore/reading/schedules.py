@@ -105,7 +105,9 @@ def _notices(
     names = {"level": "available", "lost": "unavailable", "normal": "normal"}
     table = table.set_axis([names[role] for role in amounts], axis=1)
     for role, times in zip(
-        dated, columns.times(cells, [roles[r] for r in dated], options), strict=True
+        dated,
+        columns.times([columns.TimeColumn(cells, [roles[r]]) for r in dated], options),
+        strict=True,
     ):
         table[role] = times.tz_convert("UTC") if times.tz else times
     for role in roles.keys() & {"unit", "event", "status"}:
@@ -135,7 +137,8 @@ def _steps(
         )
     names = None if site is None else _site_names(cells, site, sites)
     series = np.zeros(len(cells.columns[0]), int) if names is None else pd.factorize(names)[0]
-    stamps = columns.times(cells, dated, options, series if len(dated) == 1 else None)
+    asked = [columns.TimeColumn(cells, [at], series if len(dated) == 1 else None) for at in dated]
+    stamps = columns.times(asked, options)
     stamps = [own.tz_convert("UTC") if own.tz else own for own in stamps]
     index = (
         pd.MultiIndex.from_arrays(stamps, names=["issue_time", "time"]) if stamps[1:] else stamps[0]

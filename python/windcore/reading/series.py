@@ -1,5 +1,6 @@
-"""Tables over time, wide or long, from one file or many."""
+"""Readings over time, wide or long, from one file or many."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +13,11 @@ import pyarrow.compute as pc
 
 from windcore._types import FilePath, Floats, Ints
 from windcore.data.grid import Grid, gather_cells, gather_rows, snap, utc_clock
-from windcore.data.units import conversion
+from windcore.data.units import conversion, spelled
 from windcore.errors import InputError, listed, warn
 from windcore.reading.cells import Cells, key, read_cells, tidy
-from windcore.reading.columns import distinct
-from windcore.reading.dates import Stamps, parse_stamps, stated_zone
+from windcore.reading.columns import distinct, time_texts
+from windcore.reading.dates import Stamps, parse_stamps
 from windcore.reading.files import contents
 from windcore.reading.layout import Layout, find_header, find_layout, match_sites
 from windcore.reading.numbers import read_numbers
@@ -37,17 +38,23 @@ class _Part:
     zone: str | None  # that the file itself names
 
 
+@dataclass(frozen=True)
+class Power:
+    table: pd.DataFrame  # with the rows of its grid that the files have
+    unit: str | None  # if anything states it
+    stamps: str | None  # "start" or "end", if anything states which of its interval a stamp marks
+
+
 def read_power(
     paths: FilePath | Sequence[FilePath],
     options: ReadOptions,
     known: pd.Index | None,
     capacity_unit: str | None,
     onto: Onto = None,
-) -> pd.DataFrame:
+) -> Power:
     """In the unit of the capacities."""
-    table, units, step = read_series(paths, options, known, "power", onto)
-    target = options.capacity_unit or capacity_unit
-    factors = []
+    table, units, step, ends = _read_series(paths, options, known, onto)
+    target, factors, targets = options.capacity_unit or capacity_unit, [], set()
     for name in table.columns:
         unit = options.power_unit or units.get(name)
         # A unit in a header is converted only to one that is known, never to a guess.
@@ -57,21 +64,23 @@ def read_power(
             else (unit or "W").lower().removesuffix("h")
         )
         factors.append(conversion(unit, target or fallback, step) if unit else 1.0)
-    return table if set(factors) == {1.0} else table * np.array(factors)
+        targets.add(spelled(target or (fallback if unit else None)))
+    table = table if set(factors) == {1.0} else table * np.array(factors)
+    return Power(
+        table,
+        targets.pop() if len(targets) == 1 else None,
+        options.stamps or ("end" if ends else None),
+    )
 
 
-def read_series(
-    paths: FilePath | Sequence[FilePath],
-    options: ReadOptions,
-    known: pd.Index | None,
-    quantity: str,
-    onto: Onto = None,
-) -> tuple[pd.DataFrame, dict[str, str | None], pd.Timedelta]:
-    """The table with the rows of its grid that the files have, each column's stated unit, and the step."""
+def _read_series(
+    paths: FilePath | Sequence[FilePath], options: ReadOptions, known: pd.Index | None, onto: Onto
+) -> tuple[pd.DataFrame, dict[str, str | None], pd.Timedelta, bool]:
+    """The table, each column's stated unit, the step, and whether the stamps mark ends."""
 
     def guess_types(head: Cells) -> dict[int, Any]:
         try:
-            layout = find_layout(_without_records(head), options, known, quantity)
+            layout = find_layout(_without_records(head), options, known)
         except InputError:
             return {}
         # After a semicolon, 1.234 may be a thousand and more.
@@ -86,7 +95,7 @@ def read_series(
         )
         if len(cells.columns[0]) == 0:
             raise InputError(f"{source} has a header but no rows.")
-        layout = find_layout(cells, options, known, quantity)
+        layout = find_layout(cells, options, known)
         if layout.wordy:
             warn(f"{source}: the columns {listed(layout.wordy)} hold no numbers, and are left out.")
         parts.append(_Part(cells, layout, *_time_texts(cells, layout)))
@@ -107,8 +116,9 @@ def read_series(
     for part, start, end in zip(parts, starts, starts[1:], strict=False):
         own = Stamps(stamps.clock[start:end], stamps.offsets[start:end], part.zone or stamps.zone)
         blocks.append(_block(part, own, options, known, names, units))
+    ends = all(_marks_end(part.cells, part.layout) for part in parts)
     grid, where = _snap(blocks, len(names), onto)
-    return _combine(blocks, grid, list(names), where), units, grid.step
+    return _combine(blocks, grid, list(names), where), units, grid.step, ends
 
 
 def _combine(
@@ -138,22 +148,20 @@ def _without_records(cells: Cells) -> Cells:
     return cells
 
 
+def _is_aemo(cells: Cells, layout: Layout) -> bool:
+    return cells.names[0] == "" and key(cells.names[layout.times[0]]) == "settlementdate"
+
+
 def _time_texts(cells: Cells, layout: Layout) -> tuple[list[str], Ints, str | None]:
-    columns = [cells.columns[at] for at in layout.times]
-    zone = stated_zone(" ".join(cells.names[at] + cells.units[at] for at in layout.times))
-    if cells.names[0] == "" and key(cells.names[layout.times[0]]) == "settlementdate":
-        zone = "+10:00"  # AEMO's market time
-    if pa.types.is_timestamp(columns[0].type) and columns[0].type.tz:
-        zone = columns[0].type.tz
-        columns[0] = columns[0].cast(pa.timestamp("us", "UTC"), safe=False)
-    texts, codes = distinct(columns)
-    if (
-        len(columns) > 1
-        and not any(text.endswith((" 0", " 00")) for text in texts)
-        and any(t.endswith(" 24") for t in texts)
-    ):
-        texts = [f"{text}:00" for text in texts]  # hours counted from 1 to 24
-    return texts, codes, zone
+    texts, codes, zone = time_texts(cells, layout.times)
+    return texts, codes, "+10:00" if _is_aemo(cells, layout) else zone  # its market time
+
+
+def _marks_end(cells: Cells, layout: Layout) -> bool:
+    header = " ".join(cells.names[at] for at in layout.times).lower()
+    return key(header) == "settlementdate" or bool(
+        re.search(r"(?<![a-z])end(ing)?(?![a-z])|hourending", header)
+    )
 
 
 @dataclass

@@ -8,11 +8,12 @@ import pandas as pd
 
 from windcore._types import Floats
 from windcore.data.portfolio import Portfolio
-from windcore.forecast import LEVELS
+from windcore.data.samples import LEVELS
 from windcore.results.tally import FAN, HITS, INTERVALS, SUMS, Tally
 from windcore.scores import consistency_bars
 
 PERSISTENCE = "persistence"  # the baseline's label
+COST = "imbalance cost"
 _RESAMPLES = 2000
 
 
@@ -41,6 +42,13 @@ class Results:
     _origin_labels: pd.Index
     _block: int = 1  # origins in a block of the bootstrap
     _overlap: float = 1.0  # origins whose horizons share a moment
+    _period: pd.Timedelta | None = None  # of a lead, if it is not the readings' step
+    _rivals: tuple[str, ...] = ()  # the forecasts that were given to compare with
+
+    @property
+    def lead_hours(self) -> float:
+        """The length of a lead."""
+        return float((self._period or self.portfolio.step) / pd.Timedelta("1h"))
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -112,6 +120,45 @@ class Results:
             rows.append((model, level, skill, (ours - theirs).sum() / counts.sum(), *interval))
         return pd.DataFrame(rows, columns=["model", "level", "skill", "difference", "low", "high"])
 
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """By model, rival and level, on the cases that both have: the measure, `ours` and `theirs`,
+        and their difference with its 95% interval from low to high.
+
+        A point forecast is met by the model's median, on the absolute error; quantiles by the model's
+        own at those levels, on twice the pinball loss. With costs, there are rows for those too, in
+        money over the whole backtest.
+        """
+        keys, rows = ["model", "rival", "level", "measure"], []
+        duels = self._table("duels", [*keys, "origin", "count", "ours", "theirs"])
+        sums = duels[duels["count"] > 0].groupby([*keys, "origin"]).sum()
+        for names, own in sums.groupby(keys):
+            counts, ours, theirs = (
+                own[n].to_numpy(dtype=float) for n in ("count", "ours", "theirs")
+            )
+            scale = counts.sum() if names[-1] == COST else 1
+            found = [ours.sum(), theirs.sum(), ours.sum() - theirs.sum()]
+            interval = block_bootstrap(ours - theirs, counts, self._block)
+            values = scale * np.array([*(np.array(found) / counts.sum()), *interval])
+            rows.append([*names, int(counts.sum()), *values])
+        return pd.DataFrame(
+            rows, columns=[*keys, "count", "ours", "theirs", "difference", "low", "high"]
+        )
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """By model and level: what imbalance would have cost, with each bid at its cheapest quantile."""
+        rows = self._table("costs", ["model", "level", "origin", "count", "cost"])
+        return rows.groupby(["model", "level"], as_index=False)[["count", "cost"]].sum()
+
+    @property
+    def power_curves(self) -> pd.DataFrame:
+        """As `Fit.power_curves`, from the last fit of the adaptive model."""
+        row = max(self._tally.tables.get("curves", []), key=lambda row: row["origin"], default=None)
+        if row is None:
+            return pd.DataFrame()
+        return pd.DataFrame(row["values"], pd.Index(row["speeds"], name=row["name"]), row["sites"])
+
     @property
     def failures(self) -> pd.DataFrame:
         """The forecasts that could not be made, with their errors."""
@@ -126,7 +173,7 @@ class Results:
             values = np.array(row["values"], dtype=float)
             series = pd.DataFrame(row["series"], columns=["level", "name"])
             part = series.loc[series.index.repeat(values.shape[1])].reset_index(drop=True)
-            part["lead"] = np.tile(np.arange(values.shape[1]) + 1, len(series))
+            part["lead"] = np.tile(np.arange(values.shape[1]) + 1 + row["first"], len(series))
             part[[*(f"q{100 * level:02g}" for level in FAN), "outcome"]] = values.reshape(
                 len(part), -1
             )
@@ -146,7 +193,8 @@ class Results:
         )
         sentences = []
         for level, subject in (("total", "the total"), ("site", "single farms")):
-            ranked = summary[summary["level"] == level].sort_values("crps")
+            ranked = summary[(summary["level"] == level) & ~summary["model"].isin(self._rivals)]
+            ranked = ranked.sort_values("crps")
             if ranked.empty:
                 sentences.append(f"No outcome of {subject} was complete enough to score.")
                 continue
@@ -167,7 +215,45 @@ class Results:
             sentences.append(
                 f"{text}. Its 90% interval {judged}{doubt}: it covered {best['coverage90']:.1f}% of outcomes."
             )
+            sentences += self._duels(level, ranked) or self._savings(level, str(best["model"]))
         return " ".join(sentences)
+
+    def _savings(self, level: str, model: str) -> list[str]:
+        costs = self.costs[self.costs["level"] == level].set_index("model")
+        if model not in costs.index:
+            return []
+        alike = costs[costs["count"] == costs.at[model, "count"]]["cost"].sort_values()
+        others = ", ".join(f"{cost:,.0f} with {name}" for name, cost in alike.drop(model).items())
+        return [
+            f"Its imbalance would have cost {alike[model]:,.0f}"
+            + (f", against {others}." if others else ".")
+        ]
+
+    def _duels(self, level: str, ranked: pd.DataFrame) -> list[str]:
+        """For the best of the models that is no baseline."""
+        table, sentences = self.comparison[self.comparison["level"] == level], []
+        models = ranked["model"][ranked["model"].isin(table["model"])]
+        table = table[table["model"] == next(iter(models), None)]
+        for row in table.iloc[np.argsort(table["measure"] == COST, kind="stable")].to_dict(
+            "records"
+        ):
+            model, rival, ours, theirs = (
+                row[name] for name in ("model", "rival", "ours", "theirs")
+            )
+            sure = "beyond chance" if row["high"] < 0 or row["low"] > 0 else "which could be chance"
+            sure = "from too few origins to rule out chance" if np.isnan(row["low"]) else sure
+            if row["measure"] == COST:
+                sentences.append(
+                    f"With {model}, imbalance would have cost {ours:,.0f}, which is {abs(ours - theirs):,.0f} "
+                    f"{'less' if ours <= theirs else 'more'} than with {rival}, {sure}."
+                )
+            else:
+                winner, loser = (model, rival) if ours <= theirs else (rival, model)
+                sentences.append(
+                    f"On {row['count']:,} shared cases, {winner} is better than {loser}, {sure}: its "
+                    f"{row['measure']} is {min(ours, theirs):.2f}% of capacity against {max(ours, theirs):.2f}%."
+                )
+        return sentences
 
     def __repr__(self) -> str:
         return f"<Evaluation of {', '.join(self._tally.sums)}: {self.setting}>"
@@ -182,4 +268,8 @@ class Results:
             rows = self._series.repeat(sums.shape[1]).to_frame(index=False)
             rows = rows.assign(model=model, lead=np.tile(np.arange(sums.shape[1]) + 1, len(sums)))
             tables.append(rows.join(pd.DataFrame(sums.reshape(len(rows), -1), columns=SUMS)))
-        return pd.concat(tables).groupby(["model", "level", *keys], sort=False)[SUMS].sum()
+        table = pd.concat(tables)
+        table = table[
+            table["count"] + table["missing"] > 0
+        ]  # such as the leads before a delivery day
+        return table.groupby(["model", "level", *keys], sort=False)[SUMS].sum()

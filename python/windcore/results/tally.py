@@ -11,7 +11,7 @@ import pandas as pd
 from windcore import scores
 from windcore._system.files import atomic_write
 from windcore._types import Floats
-from windcore.forecast import LEVELS, grouping, sample_quantiles
+from windcore.data.samples import LEVELS, grouping, sample_quantiles
 
 INTERVALS = (50, 80, 90)
 FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -24,6 +24,27 @@ def series_of(sites: pd.DataFrame, by: str | None) -> pd.MultiIndex:
     groups = [(by, name) for name in grouping(sites, by)[0].index] if by else []
     series = [*(("site", name) for name in sites.index), *groups, ("total", "total")]
     return pd.MultiIndex.from_tuples(series, names=["level", "name"])
+
+
+def with_groups(values: Floats, sites: pd.DataFrame, by: str | None) -> Floats:
+    """From (..., site) shares to (..., series). A group with a missing farm is missing."""
+    weights = np.hstack([grouping(sites, column)[1] for column in [by] * bool(by) + [None]])
+    if not np.isnan(values.min(initial=0)):
+        return np.concatenate([values, values @ weights], axis=-1)
+    summed = np.where(np.isnan(values) @ weights > 0, np.nan, np.nan_to_num(values) @ weights)
+    return np.concatenate([values, summed], axis=-1)
+
+
+@dataclass(frozen=True)
+class Case:
+    """What the forecasts from one origin are scored against."""
+
+    origin: int
+    outcomes: Floats  # (lead, series), shares; NaN where there is nothing to score
+    series: pd.MultiIndex
+    everything: pd.MultiIndex  # the series of all cases
+    first: int  # the leads before those that are scored
+    most_leads: int  # of any case, those included
 
 
 @dataclass
@@ -43,26 +64,9 @@ class Tally:
         for table, rows in other.tables.items():
             self.tables.setdefault(table, []).extend(rows)
 
-    def score(
-        self,
-        model: str,
-        origin: int,
-        paths: Floats,
-        outcomes: Floats,
-        sites: pd.DataFrame,
-        by: str | None,
-        everything: pd.MultiIndex,
-        example: bool,
-    ) -> None:
-        """Adds one forecast of `sites`: (sample, lead, site) shares against (lead, site)."""
-        weights = np.hstack([grouping(sites, column)[1] for column in [by] * bool(by) + [None]])
-        summed = np.where(
-            np.isnan(outcomes) @ weights > 0, np.nan, np.nan_to_num(outcomes) @ weights
-        )
-        x, y = (
-            100 * np.concatenate([paths, paths @ weights], axis=2),
-            100 * np.hstack([outcomes, summed]),
-        )
+    def score(self, model: str, case: Case, x: Floats, example: bool, joint: bool = True) -> None:
+        """Adds one forecast, as (sample, lead, series) shares. joint: its samples are paths."""
+        x, y, series, origin = 100 * x, 100 * case.outcomes, case.series, case.origin
         known, quantiles, crps = ~np.isnan(y), sample_quantiles(x, LEVELS), scores.crps(x, y)
         at = {round(100 * level): values for level, values in zip(LEVELS, quantiles, strict=True)}
         loss = scores.quantile_loss(quantiles, y, LEVELS)
@@ -79,13 +83,14 @@ class Tally:
         block = np.where(known, values, 0)
         block[SUMS.index("missing")] = ~known
 
-        series = series_of(sites, by)
-        sums = self.sums.setdefault(model, np.zeros((len(everything), len(y), len(SUMS))))
-        sums[everything.get_indexer(series)] += block.T
+        sums = self.sums.setdefault(
+            model, np.zeros((len(case.everything), case.most_leads, len(SUMS)))
+        )
+        sums[case.everything.get_indexer(series), case.first : case.first + len(y)] += block.T
         for level in series.unique("level"):
             own = known & (series.get_level_values("level") == level)
             row = {"model": model, "origin": origin, "level": level, "count": int(own.sum())}
-            if level == "total" and own.any():
+            if joint and level == "total" and own.any():
                 row["energy"] = scores.energy_score(x[..., -1], y[:, -1])
                 row["variogram"] = scores.variogram_score(x[..., -1], y[:, -1])
             self.note("origins", **row, crps=float(crps[own].sum()))
@@ -95,6 +100,7 @@ class Tally:
                 "examples",
                 model=model,
                 origin=origin,
+                first=case.first,
                 series=series.tolist(),
                 values=fan.T.tolist(),
             )

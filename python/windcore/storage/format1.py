@@ -73,6 +73,8 @@ def _history(history: dict[str, Any]) -> dict[str, Any]:
         },
         "waiting": None,
         "doubted": [],
+        "unit": None,
+        "stamps": "start",
     }
 
 

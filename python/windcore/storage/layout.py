@@ -143,6 +143,8 @@ HISTORY = part(
     tops=("tops", TOPS),
     waiting=("waiting", optional(TABLE)),
     doubted=("doubted", by_name(STRETCH)),
+    unit=("unit", optional(TEXT)),
+    stamps=("stamps", TEXT),
 )
 RECORD = part(
     Record,

@@ -73,7 +73,7 @@ def in_larger_unit(shares: Floats, monitor: Monitor) -> Bools:
     """(row): after a collapse, the farms go on in the same proportions at a thousandth of the size."""
     found = np.zeros(len(shares), dtype=bool)
     tiny = np.fmax.reduce(shares, axis=1, initial=0) <= _THOUSANDTH
-    for before, rows in _jumps(shares, monitor) if tiny.any() else ():
+    for before, rows in _jumps(shares, monitor) if tiny.any() and shares.shape[1] > 1 else ():
         after = 1000 * shares[rows[0]]
         alike = np.nansum(np.abs(after - before)) < 0.35 * np.nansum(before * ~np.isnan(after))
         if tiny[rows[0]] and alike:

@@ -19,6 +19,7 @@ from windcore.models.adaptive.near import Near, silent_rows
 from windcore.models.adaptive.nowcast import Nowcast
 from windcore.models.adaptive.outlook.model import Outlook
 from windcore.models.adaptive.outlook.notes import weather_facts
+from windcore.models.adaptive.outlook.steady import steady_curves
 from windcore.models.adaptive.timeline import DAY, FARTHEST, HORIZON
 from windcore.models.adaptive.vintages import Expectation
 from windcore.models.interface import Description, Forecaster, Request
@@ -168,6 +169,12 @@ class Adaptive(Forecaster):
             expectation,
             _NEW_SITE_WIDTH if self.outlook else 1,
         )
+
+    def power_curves(self, sites: int, step: pd.Timedelta) -> pd.DataFrame:
+        if self.outlook is None or not self.outlook.curves:
+            return super().power_curves(sites, step)
+        with serial_blas():
+            return steady_curves(self.outlook, sites, step)
 
     def describe(self) -> Description:
         facts = [f"History: {self.days:.1f} days"]

@@ -86,7 +86,7 @@ class Outlook:
                 f"The weather {listed(idle)} is left out: it has under {enough:.0f} days of readings "
                 "to learn from, and no name that marks a wind speed, such as 'wind_speed' or 'u100'."
             )
-        quantiles, ages, _ = outlook._quantiles(archive, threads, folds)
+        quantiles, ages, _ = outlook.quantiles(archive, threads, folds)
         verified = rows_with_any(quantiles[:, :, 0] + outcomes)
         if outlook.networks:
             rows = thinned(np.flatnonzero(verified), len(places))
@@ -115,7 +115,7 @@ class Outlook:
         if not leading:
             return self, None
         archive = Archive.as_known(runs, leading, observations, self.stride)
-        expectation = Expectation(archive.vintages, self._quantiles(archive, 1)[0])
+        expectation = Expectation(archive.vintages, self.quantiles(archive, 1)[0])
         return replace(self, bias=self.bias.updated(expectation, observations)), expectation
 
     def ahead(self, observations: Observations, leads: int, threads: int) -> Ahead | None:
@@ -124,7 +124,7 @@ class Outlook:
         if not leading:
             return None
         archive = Archive.newest(runs, leading, observations, self.stride, leads)
-        quantiles, ages, skill = self._quantiles(archive, threads)
+        quantiles, ages, skill = self.quantiles(archive, threads)
         like_climate = np.interp(np.nan_to_num(ages), AGE_HOURS, self.climate_parts)
         parts = 1 - skill**2 * (1 - like_climate)
         serials = observations.history.serial + np.arange(1, leads + 1)
@@ -146,7 +146,7 @@ class Outlook:
         wanted = {*leading, *(name for source in self.sources for name in source.scales)}
         return {name: runs[name] for name in wanted}, leading
 
-    def _quantiles(
+    def quantiles(
         self, archive: Archive, threads: int, folds: Ints | None = None
     ) -> tuple[Floats, Floats, Floats]:
         """(row, site, level); each row's age in hours; and the skill that is left at that age."""

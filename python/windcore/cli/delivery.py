@@ -1,0 +1,68 @@
+"""Which periods `windcore forecast` is asked for."""
+
+import argparse
+from dataclasses import dataclass
+
+import pandas as pd
+
+from windcore.data.grid import duration
+from windcore.data.periods import Moment, instant, is_date, midnight, zone_named
+from windcore.errors import InputError
+from windcore.fitting import Fit
+from windcore.forecast import Forecast
+
+_LATE = pd.Timedelta("7D")  # readings may be this late, and still be of the present
+
+
+@dataclass(frozen=True)
+class Delivery:
+    first: Moment | None
+    last: Moment | None
+    every: pd.Timedelta | None
+    zone: str | None
+
+    @classmethod
+    def of(cls, options: argparse.Namespace) -> "Delivery":
+        if options.day_ahead and (options.first or options.last or options.horizon):
+            raise InputError("--day-ahead sets the times itself; drop --from, --to and --horizon.")
+        if options.last and options.horizon:
+            raise InputError("Give --to or --horizon, not both.")
+        if options.first and not (options.last or options.horizon):
+            raise InputError("--from needs --to, or a --horizon.")
+        for moment in filter(None, (options.first, options.last)):
+            instant(moment, pd.Timestamp(0, tz="UTC").tz)
+        every = duration("--every", options.every) if options.every else None
+        return cls(options.first, options.last, every, options.market_zone)
+
+    def tomorrow(self, fit: Fit, now: pd.Timestamp) -> "Delivery":
+        """The day after the present, which for old files is the time of their last reading or run."""
+        read = fit.origin - int(fit.stamps == "end") * fit.step
+        clock = now.tz_convert(read.tz) if read.tz else now.tz_localize(None)
+        present = max(
+            time for time in (read, clock, fit.newest_run) if time and time <= read + _LATE
+        )
+        day = midnight(present.tz_convert(zone_named(self.zone, read)) if self.zone else present, 1)
+        return Delivery(day.date(), day.date(), self.every, self.zone)
+
+    def leads(self, fit: Fit) -> int:
+        """Enough for the last period."""
+        assert self.last is not None
+        zone = zone_named(self.zone, fit.origin) if self.zone else fit.origin.tz
+        end, read_until = (
+            instant(self.last, zone, later=True),
+            fit.origin + int(fit.stamps == "start") * fit.step,
+        )
+        if is_date(self.last):
+            end = midnight(instant(self.last, zone), 1)
+        elif fit.stamps == "start":
+            end += (self.every or fit.step) + pd.Timedelta("1h") * int(
+                bool(self.every and self.every > pd.Timedelta("1h"))
+            )
+        if end <= read_until:
+            raise InputError(f"{self.last} is not after the last reading, at {fit.origin}.")
+        return int(-(-(end - read_until) // fit.step))
+
+    def applied(self, forecast: Forecast) -> Forecast:
+        forecast = forecast.in_zone(self.zone) if self.zone else forecast
+        forecast = forecast.resample(self.every) if self.every else forecast
+        return forecast.between(self.first, self.last) if self.first or self.last else forecast

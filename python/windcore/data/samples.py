@@ -1,0 +1,63 @@
+"""Quantiles, bids and groups, for any samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from windcore._types import Floats
+from windcore.errors import InputError, check_choice, listed
+
+LEVELS = tuple(level / 20 for level in range(1, 20))
+
+
+def sample_quantiles(samples: Floats, levels: Sequence[float] | float) -> Floats:
+    """(level, ...) from (sample, ...), as `numpy.quantile` gives them.
+
+    A vectorised sort of blocks that stay in cache is quicker than selecting many order statistics.
+    """
+    try:
+        wanted = np.atleast_1d(np.asarray(levels, dtype=float))
+    except (TypeError, ValueError):
+        wanted = np.array([np.nan])
+    if wanted.ndim != 1 or not ((wanted >= 0) & (wanted <= 1)).all():
+        raise InputError(f"The levels are {levels!r}; give shares between 0 and 1, such as 0.95.")
+    position = wanted * (len(samples) - 1)
+    below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
+    columns = samples.reshape(len(samples), -1)
+    result = np.empty((columns.shape[1], len(wanted)))
+    for start in range(0, len(result), 64):
+        block = columns[:, start : start + 64].T.copy()
+        block.sort(axis=1)
+        low = block[:, below]
+        result[start : start + 64] = low + (position - below) * (block[:, above] - low)
+    return result.T.reshape(len(wanted), *samples.shape[1:])
+
+
+def grouping(sites: pd.DataFrame, by: str | None) -> tuple[pd.DataFrame, Floats]:
+    """The groups, with their capacities, and the (site, group) weights that average shares."""
+    if by is None:
+        codes, names = np.zeros(len(sites), dtype=int), pd.Index(["total"])
+    else:
+        check_choice("The column to group by", by, sites.columns)
+        if (lacking := sites[by].isna()).any():
+            raise InputError(f"{listed(sites.index[lacking])} have no {by}; fill it in.")
+        codes, names = pd.factorize(sites[by].astype(str), sort=True)
+    weights = np.zeros((len(sites), len(names)))
+    weights[np.arange(len(sites)), codes] = sites["capacity"]
+    capacity = weights.sum(axis=0)
+    return pd.DataFrame({"capacity": capacity}, pd.Index(names, name="site")), weights / capacity
+
+
+def bid_level(shortfall: object, surplus: object) -> Floats:
+    """The quantile that is the cheapest bid: one more unit is as likely to cost as to save."""
+    try:
+        short, over = (np.asarray(cost, dtype=float) for cost in (shortfall, surplus))
+    except (TypeError, ValueError):
+        short = over = np.array(np.nan)
+    if not ((short >= 0) & (over >= 0) & (short + over > 0) & np.isfinite(short + over)).all():
+        raise InputError(
+            "The costs of a shortfall and of a surplus must be numbers for every period, neither "
+            "below zero and not both zero."
+        )
+    return np.asarray(over / (short + over))
