@@ -97,7 +97,7 @@ def test_folds_score_every_farm_once_as_a_new_site(fortnight, serial):
 
 def test_the_papers_preset(portfolio):
     job = plan(wc.simulate(3, "7D"), "paper")
-    assert (job.leads, job.window, list(job.models)) == (20, 192, ["t", "s-t", "st+t"])
+    assert (job.timing.leads, job.window, list(job.models)) == (20, 192, ["t", "s-t", "st+t"])
     assert [task.origins for task in job.tasks if task.label == "t"] == [[191], [383], [575]]
 
 

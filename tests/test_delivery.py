@@ -142,8 +142,10 @@ def test_nothing_from_after_an_origin_changes_its_forecast(market, model, day, f
         power = market.power[: moment + 2 * DAY].copy()
         power[power.index >= moment - 3 * HOUR] *= factor
         late = runs.index.get_level_values(0) + 10 * HOUR > moment
-        notices = pd.DataFrame({"site": "farm1", "event": "x", "revision": [1, 2], "issue_time": [moment - 9 * DAY, moment + HOUR / 60],
-                                "start": moment - DAY, "end": moment + 2 * DAY, "available": [9, min(factor, 3)]})  # fmt: skip
+        notices = pd.DataFrame({"site": "farm1", "event": "x", "revision": [1, 2],
+                                "issue_time": [moment - 9 * DAY, moment + HOUR / 60],
+                                "start": moment - DAY, "end": moment + 2 * DAY,
+                                "available": [9, min(factor, 3)]})  # fmt: skip
         weather = {"wind_speed": runs.mul(np.where(late, factor, 1), axis=0)}
         portfolio = wc.Portfolio(
             power, market.sites, weather, weather_delay="10h", availability=notices

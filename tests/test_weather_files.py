@@ -154,7 +154,8 @@ FORMS = {
     "leads as text": lambda t, f: csv(t.drop(columns="time").assign(lead=t["lead"].astype(str) + "h"), f),
     "tidy": lambda t, f: csv(t.drop(columns="lead").melt(["issue_time", "time", "site"]), f),
     "points": lambda t, f: csv(t.join(SITES[["lat", "lon"]] + 0.02, on="site").drop(columns="site"), f),
-    "knots": lambda t, f: csv(t.assign(u100=t["u100"] / 0.514444, v100=t["v100"] * 3.6).rename(columns={"u100": "U100 (knots)", "v100": "v100 [km/h]"}), f),
+    "knots": lambda t, f: csv(t.assign(u100=t["u100"] / 0.514444, v100=t["v100"] * 3.6)
+                              .rename(columns={"u100": "U100 (knots)", "v100": "v100 [km/h]"}), f),
     "parquet": lambda t, f: t.to_parquet(f / "w.parquet") or f / "w.parquet",
     **{form.__name__: form for form in (wide, each_variable, each_run, local, netcdf, thredds, zarr, grib)},
 }  # fmt: skip
@@ -259,8 +260,10 @@ def test_open_meteos_answers(kind, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message", "options"),
     [
-        (lambda t: t.drop(columns="lead").rename(columns={"issue_time": "a", "time": "b"}), "--issue-column", {"issue_column": "a"}),
-        (lambda t: t.drop(columns="lead").rename(columns={"issue_time": "forecast_time"}), "--valid-column", {"valid_column": "time"}),
+        (lambda t: t.drop(columns="lead").rename(columns={"issue_time": "a", "time": "b"}),
+         "--issue-column", {"issue_column": "a"}),
+        (lambda t: t.drop(columns="lead").rename(columns={"issue_time": "forecast_time"}),
+         "--valid-column", {"valid_column": "time"}),
         (lambda t: t[t["lead"] == 24].drop(columns="issue_time"), "--valid-column time", {"valid_column": "time"}),
         (lambda t: t.drop(columns="time").rename(columns={"lead": "k"}), "--lead-column", {"lead_column": "k"}),
         (lambda t: t.drop(columns=["lead", "issue_time"]), "line .*runs that overlap", None),

@@ -46,12 +46,15 @@ def _fetch(options: argparse.Namespace, sites: pd.DataFrame, held: pd.DataFrame 
         say(
             "Open-Meteo's free API is for non-commercial use; set OPEN_METEO_API_KEY for any other."
         )
-    wanted, parts, lacking = _wanted(options, sites, held), [], []
+    wanted, lacking = _wanted(options, sites, held), []
+    parts: list[pd.DataFrame] = []
 
     def save() -> None:
         nonlocal held
         if parts:
-            table = pd.concat([held, *parts]).drop_duplicates(_KEYS, keep="last")
+            table = pd.concat(parts if held is None else [held, *parts]).drop_duplicates(
+                _KEYS, keep="last"
+            )
             common.write_table(held := table.sort_values(_KEYS), options.out)
             parts.clear()
 

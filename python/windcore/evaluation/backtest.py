@@ -251,7 +251,8 @@ def backtest(
     apart, leads = issues[1].origin - issues[0].origin if issues[1:] else 1, len(issues[0].scored)
     block = max(-(-max(leads, pd.Timedelta("1D") // portfolio.step) // apart), 3 * bool(at))
     labels = portfolio.times.to_series()
-    labels.iloc[[issue.origin for issue in issues]] = [issue.moment for issue in issues]
+    for issue in issues:
+        labels.iloc[issue.origin] = issue.moment
     times = pd.DatetimeIndex(labels)
     result = Evaluation(
         tally,

@@ -83,7 +83,7 @@ class Rival:
 
     def covers(self, by: str | None) -> list[str]:
         """The levels at which it forecasts anything."""
-        has = ~np.isnan(self.runs.values).all(axis=(0, 1))
+        has = np.asarray(~np.isnan(self.runs.values).all(axis=(0, 1)))
         farms, total = has[: len(self.sites)], has[len(self.sites) :].any()
         adds_up = farms.all() and (not self.levels or len(farms) == 1)
         levels = {"site": farms.any() or len(farms) == 1, by: adds_up, "total": total or adds_up}

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -165,7 +166,7 @@ def settled(
     return (times, times + leads) if axes.unsure and as_issue < as_valid else (times - leads, times)
 
 
-def issue_in_name(source: str, zone: object) -> pd.Timestamp | None:
+def issue_in_name(source: str, zone: str | tzinfo | None) -> pd.Timestamp | None:
     """A date and an hour in a file's name or its folder's, in the zone of the file's own times."""
     found = list(_NAME_STAMP.finditer("/".join(source.split("/")[-2:])))
     try:
@@ -177,4 +178,4 @@ def issue_in_name(source: str, zone: object) -> pd.Timestamp | None:
         return stamp
     return stamp.tz_localize(
         "UTC" if found[-1][6] else zone, ambiguous=False, nonexistent="shift_forward"
-    )  # type: ignore[arg-type]
+    )

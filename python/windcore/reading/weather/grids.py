@@ -47,9 +47,11 @@ def is_grid(path: str) -> bool:
 
 
 def _head(path: str) -> bytes:
+    if not os.path.isfile(path):
+        return b""  # A pipe can be opened only once.
     try:
         with open(path, "rb") as stream:
-            return stream.read(4) if os.path.isfile(path) else b""
+            return stream.read(4)
     except OSError:
         return b""  # The reader of tables says why.
 
@@ -72,6 +74,7 @@ def read_grid(path: str, sites: pd.DataFrame, wanted: Wanted) -> list[Piece]:
     datasets: list[Any] = []
     try:
         with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            warnings.filterwarnings("ignore", ".*consolidated metadata")  # It is only slower.
             datasets = _open(path)
         held = [pair for dataset in datasets for pair in _variables(dataset)]
         names = list(dict.fromkeys(name for name, _ in held))
@@ -178,7 +181,7 @@ def _stencil(array: Any, sites: pd.DataFrame, path: str) -> _Stencil:
             array[lon].dims[0]: np.tile(columns, 2),
         }
         stencil = _Stencil(cells, down.repeat(2, axis=1) * np.tile(across, 2))
-    if (outside := np.isnan(stencil.weights).any(axis=1)).any():
+    if (outside := np.flatnonzero(np.isnan(stencil.weights).any(axis=1))).size:
         raise InputError(
             f"The sites {listed(sites.index[outside])} lie outside the grid of {path}; fetch a wider area."
         )
@@ -222,7 +225,7 @@ def _scattered(lat: Any, lon: Any, lats: Floats, lons: Floats) -> _Stencil:
     )
     cell = np.asarray(tree.query(tree.data[nearest[:, 0]], [2])[0]).clip(max=100)
     weights = np.where(away[:, :1] > 1.5 * cell, np.nan, 1 / (away**2 + 1e-6))
-    cells = (
+    cells: dict[str, Ints] = (
         dict(zip(lat.dims, np.unravel_index(nearest, lat.shape), strict=True)) if lat.dims else {}
     )
     return _Stencil(cells, weights / weights.sum(axis=1, keepdims=True))
@@ -288,5 +291,5 @@ def _index(array: Any, dims: list[str], path: str) -> pd.Index:
     if member:
         levels["member"] = flat(member)
     if len(levels) == 1:
-        return pd.Index(levels["time"], name="time")
+        return pd.DatetimeIndex(levels["time"], name="time")
     return pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))

@@ -38,7 +38,9 @@ class Piece:
 
 
 def is_wind(name: str) -> bool:
-    return is_speed(name) or is_direction(name) or is_component(name) or "gust" in name.lower()
+    return (
+        any(test(name) for test in (is_speed, is_direction, is_component)) or "gust" in name.lower()
+    )
 
 
 def name_and_unit(header: str) -> tuple[str, str]:

@@ -13,9 +13,8 @@ _NEAR_KM = 60  # within which a point serves a site
 def on_sphere(lat: Floats, lon: Floats) -> Floats:
     """(point, 3), km."""
     lat, lon = np.radians(lat), np.radians(lon)
-    return EARTH_KM * np.column_stack(
-        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    )
+    parts = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return np.column_stack([EARTH_KM * part for part in parts])
 
 
 def coordinates(sites: pd.DataFrame, file: str) -> tuple[Floats, Floats]:

@@ -47,8 +47,8 @@ def steady_curves(outlook: Outlook, sites: int, step: pd.Timedelta) -> pd.DataFr
             {"_sin": np.sin(angle), "_cos": np.cos(angle)}.get(other[-4:], usual)
         )
     ages = {name: np.full(count * _HOURS, 24.0)}
-    for other in outlook.sources:  # The other sources are absent.
-        values |= {n: everywhere(np.array(np.nan)) for n in other.scales if n not in values}
+    for absent in outlook.sources:  # The other sources are absent.
+        values |= {n: everywhere(np.array(np.nan)) for n in absent.scales if n not in values}
     earlier = {own.driver: values[own.driver] for own in outlook.sources}
     ages |= dict.fromkeys(earlier, ages[name])
     quantiles = outlook.quantiles(Archive(vintages, step, values, earlier, ages, {}), 1)[0]
