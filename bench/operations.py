@@ -28,10 +28,12 @@ def alarms() -> None:
     rows = []
     for name, portfolio in (cases | {"hornsea1": hornsea(False)}).items():
         counts = portfolio.check().groupby("fault")["readings"].sum()
-        aside = int(counts.reindex(SET_ASIDE).sum())
+        shares = 100 * counts / portfolio.power.count().sum()
+        found = [shares.reindex(kinds).sum() for kinds in (SET_ASIDE, ["stuck"], ["outage"])]
         weather = int(counts[counts.index.str.contains("weather")].sum())
-        rows.append([name, aside, 100 * aside / portfolio.power.count().sum(), weather])
-    show(pd.DataFrame(rows, columns=["Case", "Readings set aside", "%", "Weather set aside"]), 3)
+        rows.append([name, *found, weather])
+    names = ["Case", "Bad values and stamps", "Stuck", "Outages", "Weather set aside"]
+    show(pd.DataFrame(rows, columns=names))
 
 
 def random_schedule(like: pd.DataFrame, levels: tuple[float, float], seed: int) -> pd.DataFrame:
