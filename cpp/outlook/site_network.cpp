@@ -116,19 +116,19 @@ struct Pass {
 struct Trained {
   FloatRows& weights;
   FloatRows gradient = 0 * weights, mean = gradient, square = gradient;
-  FloatRows transposed = {}, part = {};
+  FloatRows transposed = FloatRows(0, 0), part = transposed;
 
   /// Adds a block's gradient. `slope` is the loss's in this layer's output, and `in.slopes`
   /// becomes that in the output of the layer before.
   void propagate(Pass::Layer& in, const FloatRows& slope) {
-    const Index depth = in.values.cols();
-    part.resize(std::max(depth, kBlockRows), std::max(depth, slope.cols()));
-    multiply({in.values.data(), 1, depth}, depth, slope.data(), kBlockRows, slope.cols(),
+    const Index inputs = in.values.cols();
+    part.resize(std::max(inputs, kBlockRows), std::max(inputs, slope.cols()));
+    multiply({in.values.data(), 1, inputs}, inputs, slope.data(), kBlockRows, slope.cols(),
              part.data());
-    add_to(gradient.data(), part.data(), depth * slope.cols());
-    for (Index i = 0; i < kBlockRows; ++i) gradient.row(depth) += slope.row(i);
-    if (transposed.size() == 0) transposed = weights.topRows(depth).transpose();
-    multiply({slope.data(), slope.cols(), 1}, kBlockRows, transposed.data(), slope.cols(), depth,
+    add_to(gradient.data(), part.data(), inputs * slope.cols());
+    for (Index i = 0; i < kBlockRows; ++i) gradient.row(inputs) += slope.row(i);
+    if (transposed.size() == 0) transposed = weights.topRows(inputs).transpose();
+    multiply({slope.data(), slope.cols(), 1}, kBlockRows, transposed.data(), slope.cols(), inputs,
              part.data());
     scale_by(in.slopes.data(), part.data(), in.slopes.size());
   }
