@@ -58,6 +58,7 @@ bench: .venv/bench.done
 	$(BIN)/python bench/reading.py
 	$(BIN)/python -u bench/speed.py
 	$(BIN)/python bench/day_ahead.py time memory
+	$(BIN)/python bench/serving.py
 
 wheel: .venv/tools.done
 	$(BIN)/pip install --quiet build wheel auditwheel patchelf

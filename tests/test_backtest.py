@@ -1,8 +1,10 @@
+import concurrent.futures
 import multiprocessing
 import os
 import signal
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from subprocess import PIPE, Popen
 
@@ -235,3 +237,30 @@ def test_a_small_study():
     assert result.estimates["converged"].all()
     assert isinstance(result.findings, pd.DataFrame)
     assert "ST+T" in result.findings["here"][0]
+
+
+class Meeting:
+    """A job whose two tasks end only if they run at once."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def sizes(self):
+        return [1, 1]
+
+    def run(self, task):
+        (self.folder / str(task)).touch()
+        for _ in range(3000):
+            if len(list(self.folder.iterdir())) == 2:
+                assert ("ignore", None, wc.WindcoreWarning, None, 0) not in warnings.filters[:1]
+                return runner.Tally()
+            time.sleep(0.01)
+        raise TimeoutError
+
+
+@pytest.mark.parametrize("kind", ["ThreadPoolExecutor", "ProcessPoolExecutor"])
+def test_a_given_pool_runs_the_first_tasks_at_once_and_mutes_no_warning(tmp_path, kind):
+    warnings.simplefilter("default")
+    with getattr(concurrent.futures, kind)(2) as pool:
+        runner.run_job(Meeting(tmp_path), pool, None, None, None, False)
+    assert len(list(tmp_path.iterdir())) == 2

@@ -9,8 +9,8 @@ import windcore as wc
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from windcore.cli import main
-from windcore.cli.delivery import Delivery
 from windcore.evaluation.backtest import plan
+from windcore.live.delivery import Delivery
 from windcore.reading.forecasts import read_forecast
 from windcore.reading.options import ReadOptions
 

@@ -37,6 +37,11 @@ def test_the_tutorial(capsys):
     assert "is best" in capsys.readouterr().out
 
 
+def test_the_loop_in_a_program(capsys):
+    exec("\n".join(blocks("docs/service.md", "python")), {})
+    assert "persistence_error" in capsys.readouterr().out
+
+
 def test_the_traders_day(capsys):
     page, names = (ROOT / "docs/trading.md").read_text(), {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
@@ -60,7 +65,9 @@ def test_the_traders_day(capsys):
 
 def test_the_reference_names_all_that_is_public():
     text = (ROOT / "docs/reference.md").read_text()
-    members = [name for kind in (wc.Fit, wc.Forecast) for name in dir(kind) if name[0] != "_"]
+    members = [
+        name for kind in (wc.Fit, wc.Forecast, wc.Live) for name in dir(kind) if name[0] != "_"
+    ]
     assert [name for name in [*wc.__all__, *members] if f"`{name}" not in text] == []
     assert [name for name in wc.scores.__all__ if f"`{name}`" not in text] == []
 

@@ -194,3 +194,29 @@ def test_the_stubs_match_the_extension():
     with open(os.path.join(os.path.dirname(wc.__file__), "_core.pyi")) as stream:
         stubs = stream.read()
     assert [name for name in dir(_core) if name[0] != "_" and name not in stubs] == []
+
+
+def test_the_hosts_blas_limits_come_back_after_forecasts_from_a_pool():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info, threadpool_limits
+import numpy
+from windcore._system.runtime import serial_blas
+
+def counts():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+before, first, second = counts(), serial_blas(), serial_blas()
+with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:  # The first in is not the last out.
+    one.submit(first.__enter__).result()
+    other.submit(second.__enter__).result()
+    assert counts() == {1}
+    one.submit(first.__exit__, None, None, None).result()
+    other.submit(second.__exit__, None, None, None).result()
+    assert counts() == before
+    with threadpool_limits(3):
+        assert counts() == {3}
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    )

@@ -1,11 +1,7 @@
 """The reports, in a real browser."""
 
-import os
-import shutil
-
 import pytest
 import windcore as wc
-from playwright.sync_api import sync_playwright
 from windcore.report import forecast_report
 
 ODD = '</option><script>alert(1)</script><img src=x onerror="alert(2)"> $\\frac{$ 風 & "co"'
@@ -18,15 +14,6 @@ def odd_names():
         whole.power.rename(columns={"farm1": ODD}),
         whole.sites.rename(index={"farm1": ODD}).assign(region=ODD),
     )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.mark.parametrize("kind", ["backtest", "forecast"])

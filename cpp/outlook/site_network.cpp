@@ -123,6 +123,7 @@ struct Trained {
   void propagate(Pass::Layer& in, const FloatRows& slope) {
     const Index inputs = in.values.cols();
     part.resize(std::max(inputs, kBlockRows), std::max(inputs, slope.cols()));
+    // NOLINTNEXTLINE(readability-suspicious-call-argument): the values are read transposed.
     multiply({in.values.data(), 1, inputs}, inputs, slope.data(), kBlockRows, slope.cols(),
              part.data());
     add_to(gradient.data(), part.data(), inputs * slope.cols());

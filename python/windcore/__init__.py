@@ -15,6 +15,7 @@ _HOMES = {
     "evaluation.study": ("Study", "study"),
     "fitting": ("Fit", "fit", "load"),
     "forecast": ("Forecast",),
+    "live.loop": ("Live",),
     "models.mesh": ("Mesh",),
     "models.settings": ("LogGamma", "Model", "Normal"),
     "reading.portfolio": ("read_portfolio",),
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from windcore.evaluation.study import Study, study
     from windcore.fitting import Fit, fit, load
     from windcore.forecast import Forecast
+    from windcore.live.loop import Live
     from windcore.models.mesh import Mesh
     from windcore.models.settings import LogGamma, Model, Normal
     from windcore.reading.portfolio import read_portfolio
@@ -57,6 +59,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "Live",
     "LogGamma",
     "Mesh",
     "Model",

@@ -1,9 +1,12 @@
 """The library's errors and warnings, and the small checks that raise them."""
 
+import logging
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 
 
@@ -23,8 +26,27 @@ class ConvergenceWarning(WindcoreWarning):
     """The search for the hyperparameters' mode did not converge."""
 
 
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
 def warn(message: str, category: type[WindcoreWarning] = DataWarning) -> None:
-    warnings.warn(message, category, stacklevel=3)
+    if (heard := _heard.get()) is None:
+        warnings.warn(message, category, stacklevel=3)
+    elif message not in heard:
+        heard.append(message)
+
+
+@contextmanager
+def caught(log: bool = False) -> Iterator[list[str]]:
+    """Gathers this thread's warnings. Unlike `warnings.catch_warnings`, it changes nothing global."""
+    heard: list[str] = []
+    token = _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+        for message in heard if log else ():
+            logging.getLogger("windcore").warning("%s", message)
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:

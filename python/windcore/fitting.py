@@ -24,7 +24,7 @@ from windcore.data.screening.checks import in_words
 from windcore.data.screening.findings import Finding, as_table, merged
 from windcore.data.sites import check_sites
 from windcore.data.variables import split_unit
-from windcore.data.weather import newest_issue
+from windcore.data.weather import check_delay, newest_issue
 from windcore.errors import InputError, check_count, check_memory, listed, warn
 from windcore.forecast import Forecast
 from windcore.models.catalogue import FORECASTERS
@@ -247,12 +247,7 @@ class Fit:
 
     def save(self, path: FilePath) -> None:
         """Writes one file for `load`, atomically."""
-        storage.write(
-            storage.Saved(
-                self._fleet, self._history, self._forecaster, self._record, self._findings
-            ),
-            path,
-        )
+        storage.write(parts_of(self), path)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model.name!r} to {len(self._fleet.sites)} sites, at {self.origin}>"
@@ -270,6 +265,33 @@ def fit(
     model = as_model(model)
     check_coordinates(model, portfolio.sites)
     return _fit(Intake.of(portfolio), model, threads, ())
+
+
+def fit_from(
+    setup: storage.Setup,
+    power: pd.DataFrame | None,
+    weather: Mapping[str, pd.DataFrame],
+    threads: int | None,
+    reported: Iterable[Finding],
+) -> Fit:
+    """In place of a fit that was lost."""
+    intake = Intake.of(past_of(setup.fleet, setup.history, power, weather))
+    return _fit(
+        intake.remembering(setup.fleet, setup.history), setup.model, threads, tuple(reported)
+    )
+
+
+def parts_of(fit: Fit) -> storage.Saved:
+    return storage.Saved(fit._fleet, fit._history, fit._forecaster, fit._record, fit._findings)
+
+
+def with_options(fit: Fit, keep_stuck: bool | None, weather_delay: object) -> Fit:
+    """None leaves one as it is."""
+    if keep_stuck is not None:
+        fit = replace(fit, _fleet=replace(fit._fleet, keep_stuck=keep_stuck))
+    if weather_delay is not None:
+        fit = replace(fit, _history=replace(fit._history, weather_delay=check_delay(weather_delay)))
+    return fit
 
 
 def _fit(intake: Intake, model: Model, threads: int | None, reported: tuple[Finding, ...]) -> Fit:

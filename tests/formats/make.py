@@ -1,6 +1,8 @@
 """Writes the files of a new format version. Those of earlier versions are never rewritten."""
 
 import json
+import shutil
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -62,4 +64,9 @@ if __name__ == "__main__":
     fit = wc.fit(with_runs())
     fit.save(folder / "runs.npz")
     means["runs"] = fit.forecast("72h", 2000, 0).samples.mean(axis=0)[::6].round(4).tolist()
+    with tempfile.TemporaryDirectory() as scratch:
+        with wc.Live(f"{scratch}/model.npz", example()[0], "t") as live:
+            for row in range(4):
+                live.take(example()[1].iloc[[row]])
+        shutil.copy(f"{scratch}/model.npz.sqlite", folder / "store.sqlite")
     (folder / "means.json").write_text(json.dumps(means) + "\n")

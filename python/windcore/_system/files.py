@@ -1,6 +1,7 @@
 """Writing a file so that a reader, or a crash, sees either the old one or the new one."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -11,8 +12,18 @@ from typing import BinaryIO
 from windcore._types import FilePath
 
 
+def _descriptor(path: FilePath) -> int | None:
+    name = os.path.abspath(path)
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name)
+    return int(numbered[1]) if numbered else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+
+
 @contextmanager
 def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
+    if (descriptor := _descriptor(path)) is not None:  # It may lead to a log that is appended to.
+        with open(descriptor, "wb", closefd=False) as stream:
+            yield stream
+        return
     target = Path(path).resolve()
     if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
         with target.open("wb") as stream:

@@ -57,7 +57,14 @@ def stoppable(call: Callable[[Callable[[], None]], _Result]) -> _Result:
 def _pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _set_threads(pool: Any, count: int) -> None:
+    if pool.num_threads != count:
+        pool.set_num_threads(count)
+        # From threadpoolctl 3.8 on, the thread that sets a count shuts out all others until it lets go.
+        getattr(pool, "clear_controlling_thread", lambda: None)()
 
 
 class _BlasLimit:
@@ -75,7 +82,9 @@ class _BlasLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if self._callers == 0:
-                self._limit = _pools().limit(limits=1)
+                self._before = [pool.num_threads for pool in _pools()]
+                for pool in _pools():
+                    _set_threads(pool, 1)
             self._callers += 1
         try:
             yield
@@ -83,7 +92,9 @@ class _BlasLimit:
             with self._lock:
                 self._callers -= 1
                 if self._callers == 0:
-                    self._limit.restore_original_limits()
+                    for pool, count in zip(_pools(), self._before, strict=True):
+                        if pool.num_threads == 1:  # or else the host has set another meanwhile
+                            _set_threads(pool, count)
 
 
 serial_blas = _BlasLimit()

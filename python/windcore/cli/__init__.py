@@ -16,6 +16,7 @@ from windcore.errors import InputError
 # A command's module is imported only when it runs.
 _COMMANDS = (
     ("forecast", "forecast every farm and the total", flags.declare_forecast, "forecast:run"),
+    ("serve", "take in feeds and serve forecasts over HTTP", flags.declare_serve, "serve:run"),
     ("backtest", "score models on past readings", flags.declare_backtest, "evaluate:run_backtest"),
     ("study", "run the paper's simulation study", flags.declare_study, "evaluate:run_study"),
     ("check", "list the faults in the telemetry", flags.declare_check, "check:run"),

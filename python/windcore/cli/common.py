@@ -11,8 +11,8 @@ import pandas as pd
 
 from windcore._system.files import atomic_write
 from windcore.data.portfolio import Portfolio
-from windcore.data.samples import bid_level
 from windcore.errors import InputError
+from windcore.live.delivery import checked_costs
 from windcore.reading.options import ReadOptions
 from windcore.reading.portfolio import read_portfolio
 from windcore.report import require_extra
@@ -42,12 +42,7 @@ def weather_files(options: argparse.Namespace) -> dict[str, list[str]]:
 
 
 def costs(options: argparse.Namespace) -> tuple[float, float] | None:
-    if (options.shortfall_cost is None) != (options.surplus_cost is None):
-        raise InputError("Give both --shortfall-cost and --surplus-cost.")
-    if options.shortfall_cost is None:
-        return None
-    bid_level(options.shortfall_cost, options.surplus_cost)
-    return options.shortfall_cost, options.surplus_cost
+    return checked_costs(options.shortfall_cost, options.surplus_cost)
 
 
 def read_input(options: argparse.Namespace) -> Portfolio:
@@ -58,10 +53,16 @@ def read_input(options: argparse.Namespace) -> Portfolio:
         weather_delay=options.weather_delay,
         availability=options.availability,
         limit=options.limit,
-        keep_stuck=options.keep_stuck,
+        keep_stuck=bool(options.keep_stuck),
         max_zero_share=options.max_zero_share,
         **reading_options(options),
     )
+
+
+def _would_match(path: Path, pattern: str) -> bool:
+    whole = Path(pattern).expanduser().resolve()
+    hidden = path.name.startswith(".") and not whole.name.startswith(".")
+    return not (whole.exists() or hidden) and path.match(str(whole))
 
 
 def check_outputs(options: argparse.Namespace) -> None:
@@ -80,9 +81,9 @@ def check_outputs(options: argparse.Namespace) -> None:
         if given.get(flag) is None:
             continue
         path = Path(given[flag]).resolve()
-        if path in taken:
+        if path in taken or any(_would_match(path, own) for own in inputs if own):
             raise InputError(
-                f"--{flag} {given[flag]} is also another file of this run; choose a new name."
+                f"--{flag} {given[flag]} is also another file of this run, or matches its pattern; choose a new name."
             )
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"--{flag} {given[flag]} must be a file in a folder that exists.")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from windcore._system.extras import MissingExtraError
-from windcore.cli import common
+from windcore.cli import common, replay
 from windcore.cli.console import say
 from windcore.cli.forecast import forecast_table
 from windcore.data.portfolio import Portfolio
@@ -49,6 +49,9 @@ def run_simulate(options: argparse.Namespace) -> None:
 
 
 def run_demo(options: argparse.Namespace) -> None:
+    if options.live:
+        replay.run(options)
+        return
     # It ends at 09:00, when a trader bids for the next day.
     truth = {"field_range_km": 200, "field_rho": 0.9, "local_sd": 0.45}
     portfolio = simulate(30, "489h15min", hyperparameters=truth, seed=4, weather="54h")

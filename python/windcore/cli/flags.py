@@ -38,9 +38,9 @@ def _declare_market(parser: argparse.ArgumentParser, day_ahead: str) -> argparse
     return group
 
 
-def _declare_input(parser: argparse.ArgumentParser) -> None:
+def _declare_input(parser: argparse.ArgumentParser, power: str = "power") -> None:
     parser.add_argument(
-        "power", nargs="+", metavar="POWER", help="files or patterns with the readings"
+        power, nargs="+", metavar="POWER", help="files or patterns with the readings"
     )
     parser.add_argument("--sites", help="the table of capacities and coordinates")
     parser.add_argument(
@@ -67,7 +67,11 @@ def _declare_input(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             "--" + option.name.replace("_", "-"), action=action, help=option.metadata["help"]
         )
-    group.add_argument("--keep-stuck", action="store_true", help="use the readings of stuck meters")
+    group.add_argument(
+        "--keep-stuck",
+        action=argparse.BooleanOptionalAction,
+        help="use the readings of stuck meters",
+    )
     group.add_argument(
         "--max-zero-share", type=float, help="drop farms with more zeros; the paper uses 0.1"
     )
@@ -109,6 +113,30 @@ def declare_forecast(parser: argparse.ArgumentParser) -> None:
     market.add_argument("--from", dest="first", metavar="TIME", help="the first stamp, or a date")
     market.add_argument("--to", dest="last", metavar="TIME", help="the last stamp, or a date")
     _declare_model(parser)
+
+
+def declare_serve(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--state",
+        required=True,
+        metavar="FILE",
+        help="the model; the files count only until it exists",
+    )
+    _declare_input(parser, "--power")
+    parser.add_argument("--model", choices=MODELS, type=str.lower, help="default: adaptive")
+    parser.add_argument("--refit", type=span, default="7D", help="between fits; default: 7D")
+    parser.add_argument(
+        "--horizon",
+        type=span,
+        default="5h",
+        help="of the forecasts that are kept and scored; default: 5h",
+    )
+    parser.add_argument("--threads", type=int)
+    parser.add_argument("--host", default="127.0.0.1", help="any but loopback needs a token")
+    parser.add_argument("--port", type=int, default=8000)
+    parser.add_argument(
+        "--token-file", metavar="FILE", help="in place of the variable WINDCORE_TOKEN"
+    )
 
 
 def _declare_run(parser: argparse.ArgumentParser) -> None:
@@ -212,3 +240,5 @@ def declare_simulate(parser: argparse.ArgumentParser) -> None:
 
 def declare_demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("demo"), metavar="FOLDER")
+    parser.add_argument("--live", action="store_true", help="replay it through the service instead")
+    parser.add_argument("--port", type=int, default=8000, help="with --live")

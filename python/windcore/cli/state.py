@@ -1,78 +1,95 @@
-"""windcore forecast --state: a model that lives in a file from one run to the next."""
+"""windcore forecast --state: one turn of the loop, from files."""
 
 import argparse
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from windcore.cli import common
 from windcore.cli.console import say
-from windcore.data.grid import count_steps
-from windcore.data.portfolio import only_listed
-from windcore.errors import InputError
-from windcore.fitting import Fit, fit, load
+from windcore.data.portfolio import Portfolio, only_listed
+from windcore.errors import InputError, caught, warn
+from windcore.fitting import Fit
+from windcore.forecast import Forecast
+from windcore.live import record
+from windcore.live.home import Home
+from windcore.live.loop import Live
 from windcore.models.settings import Model
+from windcore.reading.feed import read_feed
 from windcore.reading.options import ReadOptions
 from windcore.reading.schedules import read_schedule
-from windcore.reading.series import read_power
 from windcore.reading.site_table import read_sites
 from windcore.reading.weather import weather_for
 
 _LONGEST_WAIT = 600  # seconds, for another run to finish
+_A_HISTORY = 24  # rows; fewer are a late delivery
 
 
-def advance_state(
+@contextmanager
+def advanced(
     options: argparse.Namespace, settings: dict[str, Any]
-) -> tuple[Fit, pd.DataFrame]:
-    """Creates or updates the saved model, one run at a time. Also returns the readings."""
-    from filelock import FileLock, Timeout
+) -> Iterator[tuple[Fit, pd.DataFrame, Callable[[Forecast], None]]]:
+    """The model after these files, the latest readings, and the call that records a forecast."""
+    with closing(Home(options.state, _LONGEST_WAIT)) as home:
+        if not home.state.exists():
+            _offer_history(home, options)
+        setup = home.setup()
+        begins = setup is None and not home.state.exists()
+        model = replace(setup.model, **settings) if setup else Model(**settings)
 
-    path = Path(options.state).resolve()
-    try:
-        with FileLock(f"{path}.lock", timeout=_LONGEST_WAIT):
-            if path.exists():
-                fitted, power = _advance(load(path), options, settings)
-            else:
-                portfolio = common.read_input(options)
-                fitted, power = (
-                    fit(portfolio, Model(**settings), threads=options.threads),
-                    portfolio.power,
-                )
-            fitted.save(path)
-    except Timeout:
-        raise InputError(
-            f"Another run has held {path} for ten minutes; let it finish, or stop it."
-        ) from None
-    return fitted, power
+        def start() -> Portfolio:
+            return common.read_input(options)
 
-
-def _advance(
-    saved: Fit, options: argparse.Namespace, settings: dict[str, Any]
-) -> tuple[Fit, pd.DataFrame]:
-    if replace(saved.model, **settings) != saved.model:
-        raise InputError(
-            f"{options.state} holds a {saved.model.name!r} model with other settings than these "
-            "flags. Drop the flags, or use another state file."
+        live = Live(home, start, model, refit=options.refit, horizon=None, threads=options.threads)
+        if replace(live.fit.model, **settings) != live.fit.model:
+            raise InputError(
+                f"{options.state} holds a {live.fit.model.name!r} model with other settings than these "
+                "flags. Drop the flags, or use another state file."
+            )
+        if not begins:
+            _take_files(live, home, options)
+        yield (
+            live.fit,
+            live.readings("10D"),
+            lambda made: record.keep(home.store, made, live.fit.origin),
         )
-    reading = ReadOptions.of(common.reading_options(options))
+
+
+def _offer_history(home: Home, options: argparse.Namespace) -> None:
+    """To the store of a state that is gone, if the files hold more than a delivery."""
+    if home.setup() is None:
+        return
+    try:
+        with caught():
+            given = common.read_input(options)
+    except InputError:
+        return
+    if len(given.times) >= _A_HISTORY:
+        home.offer(given)
+
+
+def _take_files(live: Live, home: Home, options: argparse.Namespace) -> None:
+    saved, reading = live.fit, ReadOptions.of(common.reading_options(options))
     sites, unit = read_sites(options.sites, reading) if options.sites else (saved.sites, None)
     unit = unit or saved.unit
-    power = read_power(options.power, reading, sites.index, unit, (saved.origin, saved.step)).table
+    power = read_feed(
+        options.power, reading, sites.index, unit, (saved.origin, saved.step), home.store.power
+    )
     if options.max_zero_share is not None:  # The farms that the filter dropped stay out.
         sites = sites[sites.index.isin(saved.sites.index)]
-    power = only_listed(power, sites.index)
-    weather = weather_for(common.weather_files(options), sites, reading, saved.origin.tz)
-    availability, limit = (
-        read_schedule(paths, reading, sites.index, unit)
-        for paths in (options.availability, options.limit)
+    receipt = live.take(
+        None if power is None else only_listed(power, sites.index),
+        weather_for(common.weather_files(options), sites, reading, saved.origin.tz),
+        availability=read_schedule(options.availability, reading, sites.index, unit),
+        limit=read_schedule(options.limit, reading, sites.index, unit),
+        sites=sites,
+        keep_stuck=options.keep_stuck,
+        weather_delay=options.weather_delay,
     )
-    updated = saved.with_sites(sites).update(power, weather, availability=availability, limit=limit)
-    if (
-        updated.origin - updated.fitted_at
-        < count_steps("--refit", options.refit, saved.step) * saved.step
-    ):
-        return updated, power
-    say("A new fit is due.")
-    return updated.refit(power, weather, threads=options.threads), power
+    for message in receipt.warnings:
+        warn(message)
+    if live.refits["done"]:
+        say("A new fit was due.")

@@ -17,7 +17,7 @@ from windcore.data.screening.checks import possible_only
 from windcore.data.screening.findings import Finding, cells_of, runs_of
 from windcore.data.screening.stamps import sort_out
 from windcore.data.screening.tops import Tops
-from windcore.data.screening.weather import norms_of, screen_weather
+from windcore.data.screening.weather import Screened, norms_of, screen_weather
 from windcore.data.tables import Tables
 from windcore.data.variables import in_fitted_units
 from windcore.errors import InputError, listed, warn
@@ -106,16 +106,21 @@ class Intake:
         new = Schedules.of(availability, limit, self.fleet.sites["capacity"], history.origin.tz)
         return replace(self, history=replace(history, schedules=history.schedules.merged(new)))
 
-    def with_weather(self, new: Mapping[str, pd.DataFrame]) -> "Intake":
+    def screened(self, new: Mapping[str, pd.DataFrame]) -> Screened:
         history, sites, zone = self.history, self.fleet.sites.index, self.history.origin.tz
         checked = in_fitted_units(weather_tables.check_weather(new, sites, zone), history.weather)
-        found = screen_weather(
+        return screen_weather(
             checked,
             self.fleet.weather_norms or norms_of(history.weather),
             history.weather,
             history.doubted,
         )
-        weather = weather_tables.merge(history.weather, found.weather, sites, zone)
+
+    def with_weather(self, new: Mapping[str, pd.DataFrame]) -> "Intake":
+        history, found = self.history, self.screened(new)
+        weather = weather_tables.merge(
+            history.weather, found.weather, self.fleet.sites.index, history.origin.tz
+        )
         history = replace(history, weather=weather, doubted=found.doubted)
         return Intake(self.fleet, history, (*self.findings, *found.findings))
 

@@ -45,6 +45,8 @@ def instant(moment: Moment, zone: datetime.tzinfo | None, later: bool = False) -
         stamp = None
     if stamp is None or pd.isna(stamp):
         raise InputError(f"{moment!r} is not a time; give one such as '2025-03-30 06:00'.")
+    if not 1900 < stamp.year < 2200:
+        raise InputError(f"{moment} is centuries away; correct it.")
     if stamp.tz is not None and zone is None:
         raise InputError(
             f"{moment} has a zone and the readings have none; drop it, or set --timezone."

@@ -1,13 +1,15 @@
 """Runs a job's tasks here, in local processes, on any executor or on Dask, and resumes them."""
 
+import itertools
 import multiprocessing
+import pickle
 import secrets
 import sys
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,7 +17,7 @@ from windcore._system.extras import require
 from windcore._system.files import atomic_write
 from windcore._system.runtime import serial_blas, thread_count
 from windcore._types import FilePath
-from windcore.errors import InputError, WindcoreWarning
+from windcore.errors import InputError, caught
 from windcore.results.tally import Tally
 
 _AHEAD = 4  # tasks in flight for each worker; finished ones wait their turn to be added
@@ -39,7 +41,7 @@ _held: dict[str, Job] = {}  # in a worker: the latest job that it was sent
 
 def _run(job: Job, task: int) -> Tally:
     # The same few warnings would come from every origin.
-    with warnings.catch_warnings(action="ignore", category=WindcoreWarning), serial_blas():
+    with caught(), serial_blas():
         return job.run(task)
 
 
@@ -48,20 +50,25 @@ def _hold(token: str, job: Job) -> None:
     _held[token] = job
 
 
-def _run_held(token: str, task: int, job: Job | None = None) -> Tally | None:
-    """None asks for the job, which is thus sent only to workers that lack it."""
-    if job is not None:
-        _hold(token, job)
-    job = job or _held.get(token)
+def _run_held(token: str, task: int, pickled: bytes | None = None) -> Tally | None:
+    """None asks for the job."""
+    job = _held.get(token)
+    if job is None and pickled is not None:
+        _hold(token, job := pickle.loads(pickled))
     return None if job is None else _run(job, task)
 
 
-def _on_executor(executor: Executor, job: Job, token: str) -> Submit:
+def _on_executor(executor: Executor, job: Job, token: str, carriers: int) -> Submit:
+    """carriers: how many of the first tasks bring the job along, so that every worker gets it."""
+    pickled, started = cache(lambda: pickle.dumps(job)), itertools.count()
+
     def submit(task: int) -> Callable[[], Tally]:
-        first = executor.submit(_run_held, token, task)
+        first = executor.submit(
+            _run_held, token, task, pickled() if next(started) < carriers else None
+        )
 
         def result() -> Tally:
-            tally = first.result() or executor.submit(_run_held, token, task, job).result()
+            tally = first.result() or executor.submit(_run_held, token, task, pickled()).result()
             assert tally is not None
             return tally
 
@@ -101,9 +108,11 @@ def _pool(
                 lambda task: executor.submit(_run_on_dask, name, task, pure=False).result,
                 max(count, sum(executor.nthreads().values())),
             )
+    elif isinstance(executor, ThreadPoolExecutor):
+        yield (lambda task: executor.submit(_run, job, task).result), max(count, 16)
     elif executor is not None:
         try:
-            yield _on_executor(executor, job, token), max(count, 16)
+            yield _on_executor(executor, job, token, _AHEAD * max(count, 16)), max(count, 16)
         finally:
             _held.pop(token, None)  # if the workers were threads of this process
     elif count == 1 or len(job.sizes()) == 1:
@@ -113,7 +122,7 @@ def _pool(
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
         pool = ProcessPoolExecutor(min(count, len(job.sizes())), context, _hold, (token, job))
         try:
-            yield _on_executor(pool, job, token), count
+            yield _on_executor(pool, job, token, 0), count
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
             raise

@@ -1,6 +1,5 @@
 """Maps of the farms and of the field, and how the readings correlate."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from windcore.data.grid import count_steps
 from windcore.data.neighbours import standardised
 from windcore.data.portfolio import Portfolio
 from windcore.data.sites import Projection, coordinate_columns
-from windcore.errors import DataWarning, InputError, check_choice
+from windcore.errors import InputError, caught, check_choice
 from windcore.fitting import Fit
 from windcore.plots.style import PERCENT, new_figure, plain_text
 
@@ -98,8 +97,7 @@ def field_map(fit: Fit, lead: Span = "1h", seed: int = 0) -> "Figure":
     grid = pd.DataFrame(np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2), columns=pair)
     grid = grid.assign(capacity=1.0).rename(index=lambda row: f"\0{row}")
     both = pd.concat([sites[[*pair, "capacity"]], grid])
-    with warnings.catch_warnings():  # of the grid's own lack of weather
-        warnings.simplefilter("ignore", DataWarning)
+    with caught():  # The grid has no weather of its own.
         forecast = fit.forecast(lead, 400, seed, sites=both)
     mean = 100 * forecast.samples[:, -1].mean(axis=0)
     spots = Projection.around(sites).places(grid)

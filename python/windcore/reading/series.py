@@ -22,7 +22,7 @@ from windcore.reading.files import contents
 from windcore.reading.layout import Layout, find_header, find_layout, match_sites
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
-from windcore.reading.zones import instants
+from windcore.reading.zones import instants, second_pass
 
 Onto = tuple[pd.Timestamp, pd.Timedelta] | None
 
@@ -53,9 +53,25 @@ def read_power(
     onto: Onto = None,
 ) -> Power:
     """In the unit of the capacities."""
-    table, units, step, ends = _read_series(paths, options, known, onto)
+    blocks, names, units, ends = read_blocks(paths, options, known)
+    grid, where = snap_blocks(blocks, len(names), onto)
+    table = combine(blocks, grid, names, where)
+    factors, unit = unit_factors(names, units, options, known, capacity_unit, grid.step)
+    table = table if set(factors) == {1.0} else table * np.array(factors)
+    return Power(table, unit, options.stamps or ("end" if ends else None))
+
+
+def unit_factors(
+    names: list[str],
+    units: dict[str, str | None],
+    options: ReadOptions,
+    known: pd.Index | None,
+    capacity_unit: str | None,
+    step: pd.Timedelta,
+) -> tuple[list[float], str | None]:
+    """What turns each column into the capacities' unit, and that unit if anything states it."""
     target, factors, targets = options.capacity_unit or capacity_unit, [], set()
-    for name in table.columns:
+    for name in names:
         unit = options.power_unit or units.get(name)
         # A unit in a header is converted only to one that is known, never to a guess.
         fallback = (
@@ -65,18 +81,16 @@ def read_power(
         )
         factors.append(conversion(unit, target or fallback, step) if unit else 1.0)
         targets.add(spelled(target or (fallback if unit else None)))
-    table = table if set(factors) == {1.0} else table * np.array(factors)
-    return Power(
-        table,
-        targets.pop() if len(targets) == 1 else None,
-        options.stamps or ("end" if ends else None),
-    )
+    return factors, targets.pop() if len(targets) == 1 else None
 
 
-def _read_series(
-    paths: FilePath | Sequence[FilePath], options: ReadOptions, known: pd.Index | None, onto: Onto
-) -> tuple[pd.DataFrame, dict[str, str | None], pd.Timedelta, bool]:
-    """The table, each column's stated unit, the step, and whether the stamps mark ends."""
+def read_blocks(
+    paths: FilePath | Sequence[FilePath],
+    options: ReadOptions,
+    known: pd.Index | None,
+    skip_empty: bool = False,
+) -> tuple[list["Block"], list[str], dict[str, str | None], bool]:
+    """One for each file; the sites, each one's stated unit, and whether the stamps mark ends."""
 
     def guess_types(head: Cells) -> dict[int, Any]:
         try:
@@ -90,9 +104,20 @@ def _read_series(
 
     parts = []
     for source, data in contents(paths):
+        if (
+            skip_empty
+            and len(data) < 100_000
+            and data.isascii()
+            and b"\n" not in data.strip().replace(b"\r", b"\n")
+        ):
+            warn(f"{source} has no rows, and is skipped.")
+            continue
         cells = _without_records(
             read_cells(source, data, options, partial(find_header, options=options), guess_types)
         )
+        if len(cells.columns[0]) == 0 and skip_empty:
+            warn(f"{source} has no rows, and is skipped.")
+            continue
         if len(cells.columns[0]) == 0:
             raise InputError(f"{source} has a header but no rows.")
         layout = find_layout(cells, options, known)
@@ -100,6 +125,8 @@ def _read_series(
             warn(f"{source}: the columns {listed(layout.wordy)} hold no numbers, and are left out.")
         parts.append(_Part(cells, layout, *_time_texts(cells, layout)))
 
+    if not parts:
+        return [], [], {}, False
     # Day against month is settled over all the files together.
     starts = np.cumsum([0] + [len(part.texts) for part in parts])
 
@@ -117,15 +144,15 @@ def _read_series(
         own = Stamps(stamps.clock[start:end], stamps.offsets[start:end], part.zone or stamps.zone)
         blocks.append(_block(part, own, options, known, names, units))
     ends = all(_marks_end(part.cells, part.layout) for part in parts)
-    grid, where = _snap(blocks, len(names), onto)
-    return _combine(blocks, grid, list(names), where), units, grid.step, ends
+    return blocks, list(names), units, ends
 
 
-def _combine(
-    blocks: list["_Block"], grid: Grid, names: list[str], where: Callable[[int], str]
+def combine(
+    blocks: list["Block"], grid: Grid, names: list[str], where: Callable[[int], str]
 ) -> pd.DataFrame:
     if len(blocks) == 1 and len(blocks[0].columns) == 1:
-        return gather_rows(grid, names, blocks[0].values, where)
+        own = [names[at] for at in blocks[0].columns[0]]
+        return gather_rows(grid, own, blocks[0].values, where)
     if len(blocks) == 1:
         return gather_cells(grid, names, blocks[0].values[:, 0], blocks[0].columns[:, 0], where)
     row_of = np.repeat(
@@ -165,11 +192,14 @@ def _marks_end(cells: Cells, layout: Layout) -> bool:
 
 
 @dataclass
-class _Block:
+class Block:
     cells: Cells
     times: pd.DatetimeIndex  # (row)
     values: Floats  # (row, value)
     columns: Ints  # (1, value) if wide, (row, 1) if long
+    later: pd.DatetimeIndex | None = (
+        None  # (row), if some may be of the repeated hour's second pass
+    )
 
 
 def _without_footers(part: _Part, stamps: Stamps) -> tuple[Cells, Stamps, Ints]:
@@ -205,7 +235,7 @@ def _block(
     known: pd.Index | None,
     names: dict[str, int],
     units: dict[str, str | None],
-) -> _Block:
+) -> Block:
     """Adds the file's sites to `names` and `units`."""
     cells, stamps, codes = _without_footers(part, stamps)
     layout = part.layout
@@ -238,15 +268,15 @@ def _block(
     keep = filled
     if filled.any() and not filled.all():
         keep = np.asarray(times <= times[filled].max())
-    if keep.all():
-        return _Block(cells, times, values, columns)
-    rows = np.flatnonzero(keep)
-    return _Block(
-        cells.subset(rows), times[rows], values[rows], columns[rows] if layout.sites else columns
-    )
+    if not keep.all():
+        rows = np.flatnonzero(keep)
+        cells, times, values = cells.subset(rows), times[rows], values[rows]
+        columns = columns[rows] if layout.sites else columns
+    open_ended = times.tz is not None and len(times) and np.isnan(stamps.offsets).all()
+    return Block(cells, times, values, columns, second_pass(times) if open_ended else None)
 
 
-def _snap(blocks: list[_Block], width: int, onto: Onto) -> tuple[Grid, Callable[[int], str]]:
+def snap_blocks(blocks: list[Block], width: int, onto: Onto) -> tuple[Grid, Callable[[int], str]]:
     """The grid of all the rows together, and a function that says where each row is."""
     starts = np.cumsum([0] + [len(block.times) for block in blocks])
     sources = listed(block.cells.source for block in blocks)

@@ -71,6 +71,23 @@ def instants(
     return times.where(~is_late, late.take(codes))
 
 
+def second_pass(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """The times, as they would be in the second pass of a repeated hour within which they start.
+    None if they start elsewhere, or hold both passes."""
+
+    def late(own: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return own.tz_localize(None).tz_localize(
+            own.tz, ambiguous=np.zeros(len(own), bool), nonexistent="NaT"
+        )
+
+    first = pd.DatetimeIndex([times.min()])
+    if late(first)[0] == first[0]:
+        return None
+    shift = late(first)[0] - first[0]
+    later = late(times).where(times < first[0] + shift, times)
+    return None if times.isin(later[later != times]).any() else later
+
+
 def _from_offsets(stamps: Stamps, zone: str | None) -> pd.DatetimeIndex:
     utc = (stamps.clock - pd.to_timedelta(stamps.offsets, unit="h")).tz_localize("UTC")
     if zone is not None:

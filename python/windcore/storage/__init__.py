@@ -1,16 +1,21 @@
 """Saved models. `layout` states the format, and tests/formats holds files of every version."""
 
+import io
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from windcore._system.files import atomic_write
 from windcore._types import FilePath
 from windcore.errors import InputError
 from windcore.storage import format1
 from windcore.storage.container import Package, pack
-from windcore.storage.layout import FIT, VERSION, Saved
+from windcore.storage.layout import FIT, SETUP, VERSION, Saved, Setup
 
-__all__ = ["VERSION", "Saved", "read", "write"]
+__all__ = ["VERSION", "DamagedError", "Saved", "Setup", "read", "read_setup", "setup_of", "write"]
 
 _MIGRATIONS = {1: format1.migrate}  # each from that version to the next
 _DAMAGE = (
@@ -19,8 +24,34 @@ _DAMAGE = (
 )  # fmt: skip
 
 
+class DamagedError(InputError):
+    """The file is there, but is no model."""
+
+
 def write(saved: Saved, path: FilePath) -> None:
-    pack(FIT.write(saved), VERSION, path)
+    content = FIT.write(saved)
+    with atomic_write(path) as stream:
+        pack(content, VERSION, stream)
+
+
+def setup_of(saved: Saved) -> bytes:
+    history = replace(
+        saved.history, shares=np.nan * saved.history.shares[-1:], weather={}, waiting=None
+    )
+    pack(
+        SETUP.write(Setup(saved.fleet, history, saved.forecaster.settings)),
+        VERSION,
+        stream := io.BytesIO(),
+    )
+    return stream.getvalue()
+
+
+def read_setup(data: bytes) -> Setup:
+    package = Package(data)
+    if package.version > VERSION:
+        raise InputError("The store is from a later release; upgrade windcore.")
+    setup: Setup = SETUP.read(package.unpack())
+    return setup
 
 
 def read(path: FilePath) -> Saved:
@@ -42,7 +73,7 @@ def read(path: FilePath) -> Saved:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(
+        raise DamagedError(
             f"{path} is truncated, altered, or not a windcore model ({error}). Restore it from a "
             "copy, or fit again."
         ) from None

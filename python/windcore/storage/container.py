@@ -5,15 +5,12 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from windcore._system.files import atomic_write
-from windcore._types import FilePath
 
-
-def pack(content: Any, version: int, path: FilePath) -> None:
+def pack(content: Any, version: int, stream: BinaryIO) -> None:
     """`content` is JSON, but for the NumPy arrays in it."""
     arrays: dict[str, Any] = {}
 
@@ -28,8 +25,7 @@ def pack(content: Any, version: int, path: FilePath) -> None:
     checksum = _digest(plain, arrays)
     manifest = {"format": "windcore", "version": version, "sha256": checksum, "fit": plain}
     text = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
-    with atomic_write(path) as stream:
-        np.savez(stream, manifest=text, **arrays)
+    np.savez(stream, manifest=text, **arrays)
 
 
 class Package:

@@ -67,6 +67,15 @@ class Saved:
     findings: tuple[Finding, ...]
 
 
+@dataclass(frozen=True)
+class Setup:
+    """What a store holds of a fit: enough to make it again from the readings and the weather."""
+
+    fleet: Fleet
+    history: History  # with one empty row, and no weather
+    model: Model
+
+
 # The sites, and the recent past.
 PROJECTION = part(
     Projection,
@@ -348,4 +357,7 @@ FIT = part(
     model=("forecaster", one_of(latent=(Latent, LATENT), adaptive=(Adaptive, ADAPTIVE))),
     record=("record", RECORD),
     findings=("findings", sequence(FINDING)),
+)
+SETUP = part(
+    Setup, fleet=("fleet", FLEET), history=("history", HISTORY), settings=("model", SETTINGS)
 )

@@ -1,12 +1,13 @@
-"""Which periods `windcore forecast` is asked for."""
+"""Which periods a forecast is asked for, and its table for them."""
 
-import argparse
 from dataclasses import dataclass
 
 import pandas as pd
 
+from windcore._types import Span
 from windcore.data.grid import duration
 from windcore.data.periods import Moment, instant, is_date, midnight, zone_named
+from windcore.data.samples import bid_level
 from windcore.errors import InputError
 from windcore.fitting import Fit
 from windcore.forecast import Forecast
@@ -22,17 +23,28 @@ class Delivery:
     zone: str | None
 
     @classmethod
-    def of(cls, options: argparse.Namespace) -> "Delivery":
-        if options.day_ahead and (options.first or options.last or options.horizon):
+    def of(
+        cls,
+        day_ahead: bool,
+        first: str | None,
+        last: str | None,
+        horizon: Span | None,
+        every: str | None,
+        zone: str | None,
+    ) -> "Delivery":
+        if day_ahead and (first or last or horizon):
             raise InputError("--day-ahead sets the times itself; drop --from, --to and --horizon.")
-        if options.last and options.horizon:
+        if last and horizon:
             raise InputError("Give --to or --horizon, not both.")
-        if options.first and not (options.last or options.horizon):
+        if first and not (last or horizon):
             raise InputError("--from needs --to, or a --horizon.")
-        for moment in filter(None, (options.first, options.last)):
+        for moment in filter(None, (first, last)):
             instant(moment, pd.Timestamp(0, tz="UTC").tz)
-        every = duration("--every", options.every) if options.every else None
-        return cls(options.first, options.last, every, options.market_zone)
+        return cls(first, last, duration("--every", every) if every else None, zone)
+
+    @property
+    def has_periods(self) -> bool:
+        return bool(self.first or self.last or self.every)
 
     def tomorrow(self, fit: Fit, now: pd.Timestamp) -> "Delivery":
         """The day after the present, which for old files is the time of their last reading or run."""
@@ -66,3 +78,20 @@ class Delivery:
         forecast = forecast.in_zone(self.zone) if self.zone else forecast
         forecast = forecast.resample(self.every) if self.every else forecast
         return forecast.between(self.first, self.last) if self.first or self.last else forecast
+
+
+def checked_costs(shortfall: float | None, surplus: float | None) -> tuple[float, float] | None:
+    if shortfall is None and surplus is None:
+        return None
+    if shortfall is None or surplus is None:
+        raise InputError("Give both --shortfall-cost and --surplus-cost.")
+    bid_level(shortfall, surplus)
+    return shortfall, surplus
+
+
+def table_of(forecast: Forecast, periods: bool, costs: tuple[float, float] | None) -> pd.DataFrame:
+    """`Forecast.to_pandas`, with each period's start and end, and with the bid."""
+    table, leads = forecast.to_pandas(), list(range(len(forecast.times))) * len(forecast.sites)
+    if periods:
+        table = table.assign(start=forecast.starts[leads], end=forecast.ends[leads])
+    return table if costs is None else table.assign(bid=forecast.bid(*costs).to_numpy().T.ravel())

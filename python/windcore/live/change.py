@@ -1,0 +1,148 @@
+"""One delivery to the loop: what it does to a fit, and which of its values were used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from windcore._types import Bools, Floats
+from windcore.data.grid import as_numbers, gather_rows, in_zone, nanoseconds, snap
+from windcore.data.intake import Intake
+from windcore.data.screening.checks import CHECKS, possible_only
+from windcore.data.weather import Weather
+from windcore.errors import warn
+from windcore.fitting import Fit, parts_of, with_options
+from windcore.live.store import KEPT
+
+_LEEWAY = pd.Timedelta("1D")  # beyond any zone's offset
+_REASONS = {check.fault for check in CHECKS if check.sets_aside} | {"stray time"}
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of a delivery."""
+
+    accepted: int  # readings that are on disk, and in use
+    set_aside: pd.DataFrame  # a row for each of the others: time, site, power, reason
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Change:
+    power: pd.DataFrame | None = None
+    weather: Mapping[str, pd.DataFrame] | None = None
+    availability: pd.DataFrame | None = None
+    limit: pd.DataFrame | None = None
+    sites: pd.DataFrame | None = None
+    keep_stuck: bool | None = None
+    weather_delay: str | pd.Timedelta | None = None
+    now: pd.Timestamp | None = None  # when it came
+
+    @property
+    def alters_setup(self) -> bool:
+        parts = (self.availability, self.limit, self.sites, self.keep_stuck, self.weather_delay)
+        return any(part is not None for part in parts)
+
+    def _not_ahead(self, table: pd.DataFrame, fit: Fit, what: str) -> pd.DataFrame:
+        """Without the rows whose first stamp is yet to come, unless the whole fit lies there too."""
+        stamps = table.index.get_level_values(0) if isinstance(table, pd.DataFrame) else None
+        if self.now is None or not isinstance(stamps, pd.DatetimeIndex):
+            return table
+        latest = (self.now + _LEEWAY).value
+        if fit.origin.value > latest or not (ahead := nanoseconds(stamps) > latest).any():
+            return table
+        warn(
+            f"{what} stamped {stamps[ahead][0]} lie in the future, and are set aside; check the clock."
+        )
+        return table[~ahead]
+
+    def _weather(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        def has_runs(table: object) -> bool:
+            return isinstance(table, pd.DataFrame) and table.index.names[0] == "issue_time"
+
+        given = (self.weather or {}).items()
+        tables = {
+            n: self._not_ahead(t, fit, "Weather runs") if has_runs(t) else t for n, t in given
+        }
+        return {name: table for name, table in tables.items() if not has_runs(table) or len(table)}
+
+    def applied(self, fit: Fit) -> Fit:
+        power = None if self.power is None else self._not_ahead(self.power, fit, "Readings")
+        fit = with_options(fit, self.keep_stuck, self.weather_delay)
+        fit = fit if self.sites is None else fit.with_sites(self.sites)
+        return fit.update(
+            power, self._weather(fit) or None, availability=self.availability, limit=self.limit
+        )
+
+    def believed_weather(self, before: Fit, after: Fit) -> Weather:
+        if not self.weather:
+            return {}
+        fleet, history = parts_of(after).fleet, parts_of(before).history
+        return (
+            Intake(fleet, history.with_sites(fleet.sites.index))
+            .screened(self._weather(before))
+            .weather
+        )
+
+    def used_readings(self, before: Fit, after: Fit) -> tuple[pd.DataFrame | None, Receipt]:
+        """Those to keep, with any that had been waiting. Stuck ones stay, for a refit to judge."""
+        if self.power is None or self.power.empty:
+            return None, Receipt(0, pd.DataFrame(columns=["time", "site", "power", "reason"]))
+        given, waiting = on_grid(self.power, after), parts_of(before).history.waiting
+        offered = given if waiting is None else given.combine_first(on_grid(waiting, after))
+        kept = offered.where(_believed(offered, after))
+        return kept, _receipt(given, kept.loc[given.index, given.columns].notna().to_numpy(), after)
+
+
+def on_grid(power: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """Snapped as `update` does, with no row for the times between."""
+    power = as_numbers(in_zone(power, fit.origin.tz, "the new power"), "power")
+    where = "power, row {}".format
+    grid = snap(pd.DatetimeIndex(power.index), where, power.shape[1], (fit.origin, fit.step), True)
+    return gather_rows(grid, power.columns.tolist(), power.to_numpy(), where)
+
+
+def _believed(power: pd.DataFrame, fit: Fit) -> Bools:
+    """(row, column): what the fit now holds, and of what is older than that, all that is possible."""
+    fleet, history = parts_of(fit).fleet, parts_of(fit).history
+    columns = fleet.sites.index.get_indexer(power.columns)
+    capacity = fleet.sites["capacity"].to_numpy()[columns]
+    shares: Floats = fleet.at_present_size(power).to_numpy() / capacity
+    times = nanoseconds(pd.DatetimeIndex(power.index))
+    rows = times // fit.step.value - history.serial + len(history.shares) - 1
+    believed = np.zeros(power.shape, dtype=bool)
+    held = (rows >= 0) & (rows < len(history.shares))
+    believed[held] = np.isclose(history.shares[rows[held]][:, columns], shares[held])
+    if (old := (rows < 0) & (times >= fit.origin.value - KEPT["readings and weather"].value)).any():
+        believed[old] = ~np.isnan(possible_only(shares[old], capacity, fit.step)[0])
+    return np.asarray(believed & power.columns.isin(fit.sites.index))
+
+
+def _receipt(given: pd.DataFrame, kept: Bools, fit: Fit) -> Receipt:
+    times, read = nanoseconds(pd.DatetimeIndex(given.index)), given.notna().to_numpy()
+    reasons = np.where(kept, "", "impossible").astype(object)
+    reasons[times > fit.origin.value] = "stray time"
+    reasons[times < fit.origin.value - KEPT["readings and weather"].value] = "too old"
+    reasons[:, ~given.columns.isin(fit.sites.index)] = "removed farm"
+    parts = parts_of(fit)
+    for found in parts.findings:
+        if found.end >= times[0] and found.fault in _REASONS and found.site in given.columns:
+            column = given.columns.get_loc(found.site)
+            rows = (times >= found.start) & (times <= found.end)
+            stays = found.fault == "dropout" or (
+                found.fault == "stuck" and not parts.fleet.keep_stuck
+            )
+            if found.fault == "wrong unit":  # A thousandth of the usual is held, but not believed.
+                stays = bool(
+                    (given.to_numpy()[rows, column] < fit.sites["capacity"].max() / 500).all()
+                )
+            reasons[rows & (stays | ~kept[:, column]), column] = found.fault
+    cells = np.nonzero(read & (reasons != ""))
+    aside = {
+        "time": given.index[cells[0]],
+        "site": given.columns[cells[1]],
+        "power": given.to_numpy()[cells],
+        "reason": reasons[cells],
+    }
+    return Receipt(int(read.sum()) - len(cells[0]), pd.DataFrame(aside))
