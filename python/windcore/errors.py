@@ -3,6 +3,7 @@
 import logging
 import numbers
 import os
+import resource
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -68,5 +69,9 @@ def check_count(name: str, value: object, least: int = 1) -> int:
 
 def check_memory(values: float, what: str, cure: str) -> None:
     """Refuses an array of doubles that the machine cannot hold, before the system kills us."""
-    if 8 * values > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    room, allowed = (
+        os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"),
+        resource.getrlimit(resource.RLIMIT_AS)[0],
+    )
+    if 8 * values > (room if allowed == resource.RLIM_INFINITY else min(room, allowed)):
         raise InputError(f"{what} would take {8e-9 * values:,.0f} GB of memory; {cure}.")

@@ -13,6 +13,7 @@ from windcore import storage
 from windcore._system.runtime import thread_count
 from windcore._types import FilePath, Span
 from windcore.data.fleet import Fleet
+from windcore.data.frames import as_pandas, in_time
 from windcore.data.grid import as_numbers, count_steps, in_zone, times_from
 from windcore.data.history import History
 from windcore.data.intake import Intake
@@ -139,7 +140,7 @@ class Fit:
         leads, count = count_steps("horizon", horizon, self.step), check_count("samples", samples)
         seed = secrets.randbits(63) if seed is None else check_count("seed", seed, 0) % 2**64
         workers = thread_count(self._threads if threads is None else threads)
-        table, fleet = self._fleet.select(sites)
+        table, fleet = self._fleet.select(as_pandas(sites))
         check_memory(
             float(count) * leads * len(fleet.sites), "The paths", "ask for fewer samples or leads"
         )
@@ -168,7 +169,7 @@ class Fit:
         The readings may be late, corrected, repeated, or for some farms only.
         sites: rows for farms that are new. To change a known one, use `with_sites`.
         """
-        fleet = self._fleet
+        fleet, power, sites = self._fleet, in_time(power, self.sites.index), as_pandas(sites)
         if sites is not None:
             table, fleet = fleet.select(sites)
             if differing := fleet.differing(table):
@@ -221,6 +222,7 @@ class Fit:
         The adaptive model keeps what it has learned unless they make a long enough history.
         """
         threads = self._threads if threads is None else threads
+        power = in_time(power, self.sites.index)
         known = {split_unit(name)[0] for name in self._history.weather}
         usable = {n: table for n, table in (weather or {}).items() if split_unit(n)[0] in known}
         given = (

@@ -92,6 +92,11 @@ def check_outputs(options: argparse.Namespace) -> None:
         require_extra()
 
 
+def _inert(cell: object) -> object:
+    """With an apostrophe before text that a spreadsheet would run."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+
 def write_table(table: pd.DataFrame, path: str | Path | None) -> None:
     """CSV, or Parquet if the name says so; without a path, CSV on standard output."""
     if str(path).endswith(".parquet"):
@@ -102,10 +107,17 @@ def write_table(table: pd.DataFrame, path: str | Path | None) -> None:
             table = table.assign(
                 **{str(name): pd.Index(times.map(pd.Timestamp.isoformat)).take(codes)}
             )
-        data = table.to_csv(index=False, float_format="%.10g").encode()
+        for name in table.select_dtypes(exclude=["number", "bool"]):
+            table = table.assign(
+                **{str(name): table[name].map({x: _inert(x) for x in table[name].unique()})}
+            )
+        data = table.rename(columns=_inert).to_csv(index=False, float_format="%.10g").encode()
         data = gzip.compress(data, 5) if str(path).endswith(".gz") else data
     if path is None:
-        sys.stdout.write(data.decode())
+        try:
+            sys.stdout.write(data.decode())
+        except UnicodeEncodeError:  # Under an ASCII locale, names stay exact in UTF-8.
+            sys.stdout.buffer.write(data)
         sys.stdout.flush()
         return
     with atomic_write(path) as stream:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from windcore.cli import common
-from windcore.cli.console import say
+from windcore.cli.console import say, show
 from windcore.data.portfolio import Portfolio
 from windcore.errors import InputError
 from windcore.evaluation.backtest import BASELINES, backtest, default_models
@@ -37,11 +37,11 @@ def _present(result: Evaluation, options: argparse.Namespace) -> None:
         "high",
         "missing",
     ]
-    print(f"{result.setting}\n\n{result.verdict()}\n")
-    print(table[columns].to_string(index=False, float_format="{:.2f}".format, na_rep="-"))
-    print("\nCRPS and RMSE in % of capacity. Low to high: 95% interval of CRPS less persistence's.")
+    show(f"{result.setting}\n\n{result.verdict()}\n")
+    show(table[columns].to_string(index=False, float_format="{:.2f}".format, na_rep="-"))
+    show("\nCRPS and RMSE in % of capacity. Low to high: 95% interval of CRPS less persistence's.")
     if len(result.comparison):
-        print(
+        show(
             f"\n{result.comparison.to_string(index=False, float_format='{:,.2f}'.format, na_rep='-')}"
         )
     for row in result.failures.head(20).itertuples():
@@ -99,4 +99,4 @@ def run_study(options: argparse.Namespace) -> None:
     result = study(options.datasets, options.farms, sites=sites, **_run_settings(options))
     _present(result, options)
     for finding, paper, here in result.findings.to_numpy():
-        print(f"\n{finding}\n  paper: {paper}\n  here:  {here}")
+        show(f"\n{finding}\n  paper: {paper}\n  here:  {here}")

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -71,9 +71,21 @@ def _offer_history(home: Home, options: argparse.Namespace) -> None:
         home.offer(given)
 
 
+def _sites(path: str, reading: ReadOptions, saved: Fit) -> tuple[pd.DataFrame, str | None]:
+    """As the first run took it: as it stands, or else as a register."""
+    try:
+        found = read_sites(path, reading)
+    except InputError:
+        return read_sites(path, reading, saved.sites.index)
+    if not found[0].index.isin(saved.sites.index).any():
+        with suppress(InputError):
+            return read_sites(path, reading, saved.sites.index)
+    return found
+
+
 def _take_files(live: Live, home: Home, options: argparse.Namespace) -> None:
     saved, reading = live.fit, ReadOptions.of(common.reading_options(options))
-    sites, unit = read_sites(options.sites, reading) if options.sites else (saved.sites, None)
+    sites, unit = _sites(options.sites, reading, saved) if options.sites else (saved.sites, None)
     unit = unit or saved.unit
     power = read_feed(
         options.power, reading, sites.index, unit, (saved.origin, saved.step), home.store.power

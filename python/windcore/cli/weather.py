@@ -90,6 +90,7 @@ def _held(path: str) -> pd.DataFrame | None:
             table = pd.read_parquet(path)
         else:
             table = pd.read_csv(path, dtype={"site": str}, keep_default_na=False, na_values=[""])
+            table = table.replace({"site": {r"^'(?=[-=+@])": ""}}, regex=True)
         if list(table.columns[: len(_KEYS)]) != _KEYS:
             raise ValueError(f"its columns are {listed(table.columns)}")
         return table.assign(

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Floats, Ints, Span
+from windcore.data.frames import in_time
 from windcore.errors import InputError, check_count
 
 _MINUTE = 60 * 10**9
 _MOST_EMPTY_CELLS = 50_000_000
+_MOST_CELLS = 500_000_000
 _DECADES = pd.Timedelta("25000D").value
 
 
@@ -108,7 +110,7 @@ def snap(
         at = int(off.argmax())
         raise InputError(
             f"{where(at)}: {stamps[at]} is off the grid of {describe(length)} that the other "
-            "readings keep. Correct it, or resample the readings to one step."
+            "readings keep. Correct it, or put the readings on one step with --resample."
         )
     first, count = int(rows.min()), int(np.ptp(rows)) + 1
     too_empty = (count - len(rows)) * width > _MOST_EMPTY_CELLS or count > 20 * len(rows) + 100_000
@@ -163,6 +165,11 @@ def gather_cells(
 
     Equal duplicates merge, and conflicting ones are an error.
     """
+    if len(grid.times) * len(names) > _MOST_CELLS:
+        raise InputError(
+            f"{len(grid.times):,} times by {len(names):,} sites is over the limit of {_MOST_CELLS:,} cells. "
+            "Check which column names the sites (--site-column), or read a shorter period."
+        )
     cells = grid.rows * len(names)
     cells += columns
     known = ~np.isnan(values)
@@ -175,10 +182,18 @@ def gather_cells(
         other = int(((cells == cells[one]) & (values != values[one])).argmax())
         first, second = (where(int(stamp)) for stamp in np.flatnonzero(known)[[one, other]])
         row, column = divmod(int(cells[one]), len(names))
+        time = grid.times[row]
+        autumn = (
+            time.tz is None
+            and time.day_of_week == 6
+            and time.hour < 4
+            and time.month in (3, 4, 9, 10, 11)
+        )
         raise InputError(
             f"{first} and {second} give {values[one]:g} and {values[other]:g} for "
-            f"{names[column]!r} at {grid.times[row]}. Remove one. If the clocks went back then, "
-            "name the zone with --timezone."
+            f"{names[column]!r} at {time}. Remove one."
+            + " If the clocks went back then, name the zone with --timezone."
+            * autumn
         )
     return _table(grid, names, flat.reshape(len(grid.times), len(names)))
 
@@ -189,6 +204,7 @@ def _table(grid: Grid, names: Sequence[str], values: Floats) -> pd.DataFrame:
 
 def as_numbers(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     """A checked copy of a caller's table, with text for column names."""
+    frame = in_time(frame)
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
     if frame.empty:
@@ -225,6 +241,7 @@ def regular(
 
 def in_zone(frame: pd.DataFrame, zone: datetime.tzinfo | None, what: str) -> pd.DataFrame:
     """The table with its stamps in the readings' zone."""
+    frame = in_time(frame)
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
     if (frame.index.tz is None) != (zone is None):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Floats
+from windcore.data.frames import in_time
 from windcore.data.grid import as_numbers, describe, nanoseconds, regular, step_of
 from windcore.data.intake import Intake
 from windcore.data.schedules import Schedule, Schedules
@@ -57,7 +58,11 @@ class Portfolio(Tables):
         max_zero_share: float | None = None,
     ) -> None:
         check_choice("stamps", stamps, ("start", "end"))
-        power = as_numbers(power, "power")
+        alone = sites is not None and isinstance(power, pd.Series)
+        power = as_numbers(
+            in_time(power, check_sites(sites).index if sites is not None and alone else None),
+            "power",
+        )
         rows = sort_out(power, step_of(pd.DatetimeIndex(power.index)), None, 0)
         power, step = regular(rows.believed if len(rows.strays) else power, "power")
         if np.isnan(np.fmax.reduce(power.to_numpy(), axis=None)) and (sites is None or not weather):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Bools, Floats, Ints
+from windcore.data.frames import as_pandas, in_time
 from windcore.data.notices import check_notices, latest, levels_at, role_of
 from windcore.data.restrictions import Restrictions, refuted
 from windcore.data.runs import ALWAYS, Runs
@@ -35,6 +36,9 @@ class Schedule:
     ) -> "Schedule":
         if isinstance(given, Schedule):
             return given
+        plain = as_pandas(given)
+        notices = isinstance(plain, pd.DataFrame) and "end" in map(role_of, plain.columns)
+        given = plain if notices else in_time(given, capacity.index)
         if given is None or (isinstance(given, pd.DataFrame) and len(given) == 0):
             return cls()
         if not isinstance(given, pd.DataFrame):

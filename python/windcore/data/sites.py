@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Floats
+from windcore.data.frames import as_pandas
 from windcore.errors import InputError, listed, warn
 
 COORDINATES = (("lat", "lon"), ("x_km", "y_km"), ("x_m", "y_m"))
@@ -18,6 +19,7 @@ def coordinate_columns(sites: pd.DataFrame) -> tuple[str, str] | None:
 
 def check_sites(sites: pd.DataFrame) -> pd.DataFrame:
     """A checked copy, indexed by text."""
+    sites = as_pandas(sites)
     if not isinstance(sites, pd.DataFrame) or len(sites) == 0:
         raise InputError("sites must be a DataFrame with a row per site and a capacity column.")
     sites = sites.rename(columns=str)

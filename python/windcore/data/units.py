@@ -14,11 +14,10 @@ NEGATIVE = "The readings are negative, and output must be positive. Change their
 
 
 def stated_unit(text: str) -> str | None:
-    """The unit that a header such as "Power (kW)", "capacity_mw" or "[MWh]" ends in."""
-    match = re.search(
-        r"(?:^|[\s_(\[])([kmg]wh?)[)\]]?\s*$|[(\[](wh?)[)\]]\s*$", text, re.IGNORECASE
-    )
-    return (match[1] or match[2]).lower() if match else None
+    """The unit that a header such as "Power (kW)", "capacity_mw" or "Wind [MWh] measured" states."""
+    at_end = r"(?:^|[\s_(\[])([kmg]wh?)[)\]]?\s*$|[(\[](wh?)[)\]]\s*$"
+    match = re.search(at_end + r"|[(\[]([kmg]wh?)[)\],;]", text, re.IGNORECASE)
+    return (match[1] or match[2] or match[3]).lower() if match else None
 
 
 def spelled(unit: str | None) -> str | None:

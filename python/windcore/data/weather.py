@@ -12,6 +12,7 @@ import pandas as pd
 
 from windcore._types import Bools
 from windcore.data.ensembles import summarise_members
+from windcore.data.frames import in_time
 from windcore.data.gaps import rows_with_any
 from windcore.data.grid import duration, in_zone, nanoseconds
 from windcore.data.runs import ALWAYS, EARLIER_RUNS, LONGEST_GAP, Runs
@@ -47,6 +48,7 @@ def check_table(
     given: pd.DataFrame, what: str, sites: pd.Index, zone: datetime.tzinfo | None
 ) -> pd.DataFrame:
     """A copy with a column for every site, and its index's levels named and in order."""
+    given = in_time(given, sites)
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
         table = given.set_axis(_levels(given.index, what, zone))
     else:

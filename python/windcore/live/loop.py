@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import FilePath, Span
+from windcore.data.frames import in_time
 from windcore.data.grid import count_steps, duration, stamps_at
 from windcore.data.periods import instant
 from windcore.data.portfolio import Portfolio
@@ -130,6 +131,7 @@ class Live:
 
         sites: the whole table as it now stands, as for `Fit.with_sites`.
         """
+        power = in_time(power, self.fit.sites.index)
         change = Change(
             power, weather, availability, limit, sites, keep_stuck, weather_delay, self.clock()
         )

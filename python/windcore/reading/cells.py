@@ -1,14 +1,13 @@
 """From a file's bytes to named columns of cells, without the titles and footers around them."""
 
 import csv
-import datetime
 import io
 import re
 import unicodedata
-from collections import Counter
+import zipfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -18,12 +17,15 @@ import pyarrow as pa
 import pyarrow.csv
 
 from windcore._types import Ints
-from windcore.errors import InputError, listed
+from windcore.errors import InputError, check_memory, listed, warn
 from windcore.reading.files import as_utf8, is_workbook
+from windcore.reading.mending import separator, with_full_footer, with_quotes_closed
 from windcore.reading.options import ReadOptions
+from windcore.reading.workbooks import sheets
 
 _HEAD = 200  # lines in which the header must be
-_MOST_COLUMNS = 50_000
+_MOST_COLUMNS = 20_000
+NO_HEADER = -1  # from a `FindHeader`, if the first row already holds values
 _UNIT = re.compile(r"[(\[]?([kmg]?wh?|%|m/s|deg(rees)?|°|k?m|utc|-|p\.?u\.?)?[)\]]?", re.IGNORECASE)
 
 # Picks the header among the first rows.
@@ -34,8 +36,10 @@ _LARGE = 2**20  # bytes
 
 
 def tidy(text: str) -> str:
-    """Without stray spaces or invisible marks, and with accents composed."""
-    return " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text)).split())
+    """Without stray spaces or invisible marks, with accents composed, and without the apostrophe
+    that keeps a spreadsheet from running it."""
+    text = re.sub("[\ufeff\u200b]|^'(?=[-=+@])", "", text)
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def key(name: str) -> str:
@@ -51,6 +55,7 @@ class Cells:
     columns: list[Any]  # Arrow arrays: text, or typed if from Parquet
     lines: Callable[[], Ints]  # each row's line; worked out only for a message
     delimiter: str | None = None
+    above: Sequence[list[str]] = ()  # the rows before the values, without the header
 
     def where(self, row: int) -> str:
         return f"{self.source}, line {self._lines[row]}"
@@ -76,8 +81,16 @@ class Cells:
 
     def subset(self, rows: Ints) -> "Cells":
         columns = [column.take(rows) for column in self.columns]
-        return Cells(
-            self.source, self.names, self.units, columns, lambda: self._lines[rows], self.delimiter
+        return replace(self, columns=columns, lines=lambda: self._lines[rows])
+
+    def hiding(self, at: int) -> "Cells":
+        """A column with no name is passed over."""
+        return replace(self, names=[*self.names[:at], "", *self.names[at + 1 :]])
+
+    def gaining(self, name: str, column: Any, unit: str = "") -> "Cells":
+        units = [*self.units[: len(self.names)], unit]
+        return replace(
+            self, names=[*self.names, name], units=units, columns=[*self.columns, column]
         )
 
 
@@ -94,7 +107,7 @@ def read_cells(
         if is_workbook(data):
             return _workbook(source, data, options.sheet, find_header)
         return _text(source, as_utf8(source, data, options.encoding), find_header, guess_types)
-    except (pa.ArrowException, csv.Error, OSError) as error:
+    except (pa.ArrowException, csv.Error, OSError, UnicodeError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{source} is damaged, or not a table ({error}); export it again."
         ) from None
@@ -103,7 +116,12 @@ def read_cells(
 def _parquet(source: str, data: bytes) -> Cells:
     from pyarrow.parquet import ParquetFile
 
-    table = ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+    file = ParquetFile(pa.BufferReader(data))
+    check_memory(float(file.metadata.num_rows) * file.metadata.num_columns, source, "split it")
+    table = file.read(use_threads=False)
+    table.validate(full=True)
+    if table.num_columns == 0:
+        raise InputError(f"{source} is empty.")
     columns = [
         c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns
     ]
@@ -111,34 +129,12 @@ def _parquet(source: str, data: bytes) -> Cells:
     return Cells(source, names, [""] * len(names), columns, lambda: np.arange(1, len(table) + 1))
 
 
-def _spelled(cell: object) -> str:
-    """A spreadsheet's cell as text that cannot be misread."""
-    if isinstance(cell, float):
-        return (
-            str(int(cell))
-            if cell.is_integer()
-            else f"{cell!r}e0".replace("e0", "", "e" in repr(cell))
-        )
-    if isinstance(cell, datetime.timedelta):
-        return f"{int(cell.total_seconds()) // 3600}:{int(cell.total_seconds()) // 60 % 60:02}"
-    return str(cell)
-
-
 def _workbook(source: str, data: bytes, sheet: str | None, find_header: FindHeader) -> Cells:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"{source} has no sheet {sheet!r}, only {listed(book.sheet_names)}.")
-        tables = {}
-        for name in [sheet] if sheet else book.sheet_names:
-            found = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            rows = [[_spelled(cell) for cell in row] for row in found]
-            if find_header(rows[:_HEAD]) is not None:
-                tables[name] = rows
-    except CalamineError as error:
-        raise InputError(f"{source} cannot be opened ({error}); save it again as xlsx.") from None
+    tables = {
+        name: rows
+        for name, rows in sheets(source, data, sheet)
+        if find_header(rows[:_HEAD]) is not None
+    }
     if len(tables) > 1:
         raise InputError(
             f"{source} has tables in the sheets {listed(tables)}; choose with --sheet."
@@ -146,7 +142,15 @@ def _workbook(source: str, data: bytes, sheet: str | None, find_header: FindHead
     rows = next(iter(tables.values()), [])
     names, units, start = _header(source, rows[:_HEAD], find_header)
     columns = [pa.array([row[at] for row in rows[start:]], pa.string()) for at in range(len(names))]
-    return Cells(source, names, units, columns, lambda: np.arange(start, len(rows)) + 1)
+    return Cells(
+        source,
+        names,
+        units,
+        columns,
+        lambda: np.arange(start, len(rows)) + 1,
+        None,
+        _above(rows, names, start),
+    )
 
 
 def _header(
@@ -163,13 +167,28 @@ def _header(
             "Readings need a row of names above a column of times (--time-column), and sites "
             "need a column named capacity."
         )
+    if (width := len(rows[max(at, 0)])) > _MOST_COLUMNS:
+        raise _too_wide(source, width)
+    if at == NO_HEADER:
+        warn(f"{source} has no header, so its columns are numbered. Add a row of names to be sure.")
+        return [f"column {number + 1}" for number in range(width)], [""] * width, 0
     names = [tidy(name) for name in rows[at]]
-    if len(names) > _MOST_COLUMNS:
-        raise InputError(f"{source} has {len(names):,} columns; put the times in rows.")
     below = next((row for row in range(at + 1, len(rows)) if any(rows[row])), at)
     if below > at and is_unit_row(rows[below]):
         return names, [tidy(unit) for unit in rows[below]] + [""] * len(names), below + 1
     return names, [""] * len(names), at + 1
+
+
+def _too_wide(source: str, width: int) -> InputError:
+    return InputError(
+        f"{source} has {width:,} columns, and the limit is {_MOST_COLUMNS:,}. Give each time a row, "
+        "and add turbines up into farms."
+    )
+
+
+def _above(rows: Sequence[list[str]], names: list[str], start: int) -> list[list[str]]:
+    at = next((at for at, row in enumerate(rows[:start]) if list(map(tidy, row)) == names), 0)
+    return list(rows[:at])
 
 
 def is_unit_row(row: Sequence[str]) -> bool:
@@ -181,31 +200,27 @@ def is_unit_row(row: Sequence[str]) -> bool:
     )
 
 
-def _delimiter(lines: list[str]) -> str:
-    """The one that splits the most lines alike. Commas lose ties, as they may be decimal."""
-
-    def merit(delimiter: str) -> int:
-        widths = Counter(len(row) for row in csv.reader(lines, delimiter=delimiter) if len(row) > 1)
-        return max(widths.values(), default=0)
-
-    merits = {delimiter: merit(delimiter) for delimiter in "\t;|,"}
-    return next(d for d, lines_alike in merits.items() if lines_alike >= 0.7 * max(merits.values()))
-
-
 def _text(
     source: str, data: bytes, find_header: FindHeader, guess_types: GuessTypes | None
 ) -> Cells:
     def records(text: str) -> Any:
         return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
-    head = list(islice(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=""), _HEAD))
-    delimiter = _delimiter(head)
+    def first_lines() -> list[str]:
+        return list(islice(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=""), _HEAD))
+
+    delimiter, usual = separator(first_lines())
+    if usual >= _MOST_COLUMNS:
+        raise _too_wide(source, usual + 1)
+    data = with_quotes_closed(source, data, delimiter, usual)
+    head = first_lines()
     reader = records("".join(head))
     rows, ends = zip(*[(row, reader.line_num) for row in reader], strict=True) if head else ((), ())
     names, units, start = _header(source, list(rows), find_header)
-    skipped = ends[start - 1]
+    skipped, above = ends[start - 1] if start else 0, _above(rows, names, start)
     offset = len("".join(head[:skipped]).encode())
     width = len(names)
+    data = with_full_footer(data, delimiter, width) if len(data) > _LARGE else data
 
     def slowly() -> tuple[list[list[str]], Ints]:
         """Row by row: for ragged files, and for line numbers."""
@@ -226,7 +241,7 @@ def _text(
             pa.array([row[at] if at < len(row) else "" for row in kept], pa.string())
             for at in range(width)
         ]
-        return Cells(source, names, units, columns, lines, delimiter)
+        return Cells(source, names, units, columns, lines, delimiter, above)
 
     attempts: list[dict[int, Any]] = [{}]
     if guess_types and len(data) > _LARGE:
@@ -248,6 +263,6 @@ def _text(
                     column_types=by_label, null_values=[""], check_utf8=False
                 ),
             )
-            return Cells(source, names, units, table.columns, lambda: slowly()[1], delimiter)
+            return Cells(source, names, units, table.columns, lambda: slowly()[1], delimiter, above)
     kept, lines = slowly()
     return from_rows(kept, lambda: lines)

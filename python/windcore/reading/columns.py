@@ -14,9 +14,10 @@ import pyarrow.compute as pc
 from windcore._types import Ints
 from windcore.errors import InputError
 from windcore.reading.cells import Cells, tidy
-from windcore.reading.dates import Stamps, parse_stamps, stated_zone
+from windcore.reading.dates import Stamps, parse_stamps
 from windcore.reading.numbers import MISSING
 from windcore.reading.options import ReadOptions
+from windcore.reading.zone_names import stated_zone
 from windcore.reading.zones import instants
 
 
@@ -29,7 +30,12 @@ def distinct(columns: list[Any]) -> tuple[list[str], Ints]:
         joined = pc.binary_join_element_wise(*texts, " ") if len(texts) > 1 else texts[0]
         encoded = pc.dictionary_encode(joined)
     encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    texts, codes = encoded.dictionary, encoded.indices.to_numpy()
+    used = np.zeros(len(texts), dtype=bool)
+    used[codes] = True
+    if not used.all():  # A dictionary keeps the texts of rows that have been dropped.
+        texts, codes = texts.filter(used), (used.cumsum() - 1)[codes]
+    return texts.to_pylist(), codes
 
 
 def labels(cells: Cells, at: int) -> pd.Series:

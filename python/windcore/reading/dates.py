@@ -9,6 +9,7 @@ import pandas as pd
 
 from windcore._types import Floats
 from windcore.errors import InputError
+from windcore.reading.zone_names import stated_zone
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -24,12 +25,6 @@ _OFFSETS = {
     "cest": 2,
     "eet": 2,
     "eest": 3,
-}
-_LABELS = {
-    "cet/cest": "Europe/Brussels",
-    "eet/eest": "Europe/Athens",
-    "wet/west": "Europe/Lisbon",
-    "utc": "UTC",
 }
 _STAMP = (
     rf"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<a>\d{{1,4}}|{_MONTH})[-/., ]+"
@@ -53,14 +48,6 @@ class Stamps:
     zone: str | None = None  # that the texts name
 
 
-def stated_zone(text: str) -> str | None:
-    """The zone that a header or a stamp names, as in "HourUTC" or "(CET/CEST)"."""
-    found = re.search(rf"({'|'.join(_LABELS)})(?:([-+]\d\d?):?(\d\d)?)?", text.lower())
-    if found and found[2]:
-        return f"{found[2][0]}{int(found[2][1:]):02}:{found[3] or '00'}"
-    return _LABELS[found[1]] if found else None
-
-
 def parse_stamps(texts: pd.Series, order: str | None, where: Callable[[int], str]) -> Stamps:
     """`texts` are distinct, in the order of their first rows."""
     if texts.str.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?").all():
@@ -76,6 +63,10 @@ def parse_stamps(texts: pd.Series, order: str | None, where: Callable[[int], str
     texts = texts.str.replace(label, "", regex=True)
     texts = texts.str.replace(
         r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d):?(\d\d)?", r"\1-\2-\3 \4:\5", regex=True
+    )
+    # A zone after a range holds for its start too.
+    texts = texts.str.replace(
+        r"^([^()]*?:\d\d)( [-–] [^()]*)( \([a-z]+\))$", r"\1\3\2\3", regex=True
     )
     texts = texts.str.replace(r"(:\d\d[^ ]*?(?: \([a-z]+\))?)" + _RANGE_END, r"\1", regex=True)
     if _ends_follow_starts(texts):

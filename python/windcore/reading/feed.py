@@ -9,10 +9,17 @@ import pandas as pd
 
 from windcore._types import FilePath
 from windcore.data.grid import Grid, nanoseconds
-from windcore.errors import warn
+from windcore.errors import caught, warn
+from windcore.reading.blocks import Block, read_blocks
 from windcore.reading.files import matching
 from windcore.reading.options import ReadOptions
-from windcore.reading.series import Block, combine, read_blocks, snap_blocks, unit_factors
+from windcore.reading.series import (
+    combine,
+    read_power,
+    snap_blocks,
+    unit_factors,
+    without_extra_rows,
+)
 
 Held = Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]  # the readings between two times
 _Come = dict[tuple[int, str], float]  # by nanoseconds and site
@@ -30,10 +37,18 @@ def read_feed(
     """In the capacities' unit; None if there is no reading. The newer of two files is the one
     written later, or else the one given later."""
     files = sorted(matching(paths), key=lambda path: os.stat(path).st_mtime_ns)
-    blocks, names, units, _ = read_blocks(files, options, known, skip_empty=True)
-    if not (blocks := [block for block in blocks if len(block.times)]):
+    read = read_blocks(files, options, known, skip_empty=True)
+    names, units = read.names, read.units
+    if not (blocks := [block for block in read.blocks if len(block.times)]):
         warn("The files have no readings, so the forecast starts from the last that came.")
         return None
+    if options.resample:
+        with caught():  # It has warned already.
+            sources = list(dict.fromkeys(b.cells.source for b in blocks))
+            return read_power(
+                [f for f in files if any(s.startswith(f) for s in sources)], options, known, unit
+            ).table
+    blocks = without_extra_rows(blocks)
     factors = np.array(unit_factors(names, units, options, known, unit, onto[1])[0])
     blocks = [replace(block, values=block.values * factors[block.columns]) for block in blocks]
     come: _Come = {}

@@ -10,9 +10,12 @@ import pyarrow as pa
 from windcore.data.units import stated_unit
 from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, is_unit_row, key, tidy
-from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME, stated_zone
+from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
+from windcore.reading.day_periods import HOUR_KEYS, PERIOD_KEYS
 from windcore.reading.numbers import holds_numbers
 from windcore.reading.options import ReadOptions
+from windcore.reading.roles import farms_among
+from windcore.reading.zone_names import stated_zone
 
 # In order of preference.
 TIME_KEYS = (
@@ -28,6 +31,8 @@ _VALUE_KEYS = (
     "power", "y", "value", "scadavalue", "valgeracaoverificada", "activepower", "generation",
     "production", "output", "energy", "mw", "kw", "mwh", "kwh",
 )  # fmt: skip
+_DATE_PARTS = (("year", "yyyy", "jahr"), ("month", "mm", "monat"), ("day", "dd", "tag"))
+_START = re.compile(r"start|begin|from|\bvon\b|anfang|d[eé]but", re.IGNORECASE)
 _ENTSOE = re.compile(r"(.+?) - Actual (Aggregated|Consumption) \[MW\]")
 
 
@@ -38,6 +43,7 @@ class Layout:
     values: dict[int, str]  # by column: the site's name in a wide table
     units: dict[int, str | None]
     wordy: list[str]  # the columns that were passed over, unasked, for holding no numbers
+    others: list[str]  # and those whose numbers are no farm's
 
 
 def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
@@ -50,12 +56,14 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
     widest = max((len(rows[at]) for at in filled), default=0)
     for at in filled:
         full = sum(bool(cell.strip()) for cell in rows[at]) >= min(widest - 1, max(2, widest // 2))
-        if full and wanted & {key(cell) for cell in rows[at]} and not _has_time(rows[at]):
+        keys = {key(cell) for cell in rows[at]}
+        timed_by = wanted & keys or all(keys.intersection(own) for own in _DATE_PARTS)
+        if full and timed_by and not has_time(rows[at]):
             return at
-    timed = [at for at, row in enumerate(rows) if _has_time(row) and len(row) > 1]
+    timed = [at for at, row in enumerate(rows) if has_time(row) and len(row) > 1]
     for at in reversed(filled):
         if (
-            not _has_time(rows[at])
+            not has_time(rows[at])
             and not is_unit_row(rows[at])
             and sum(t > at for t in timed) > len(timed) / 2
         ):
@@ -63,7 +71,7 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
     return None
 
 
-def _has_time(row: list[str]) -> bool:
+def has_time(row: list[str]) -> bool:
     return any(LOOKS_LIKE_TIME.match(cell) for cell in row[:12])
 
 
@@ -73,33 +81,68 @@ def mostly(column: Any, pattern: re.Pattern[str], whole: bool = False) -> bool:
     return hits > len(texts) / 2
 
 
-def _time_columns(cells: Cells, options: ReadOptions) -> list[int]:
+def is_of_dates(cells: Cells, times: list[int]) -> bool:
+    """Whether those columns give days, with no time of day."""
+    if len(times) > 1:
+        return len(times) == 3
+    return not mostly(
+        cells.columns[times[0]], re.compile(r"(?!.*[ T]00:00(:00)?$).*(\d:\d\d|\dT\d)")
+    )
+
+
+def _starts_first(cells: Cells, columns: list[int]) -> list[int]:
+    return sorted(columns, key=lambda at: not _START.search(cells.names[at]))
+
+
+def time_columns(cells: Cells, options: ReadOptions) -> list[int]:
     if options.time_column:
         return [cells.find(name, "--time-column") for name in options.time_column]
     # In a wide table the times stand at one end.
     near_ends = [at for at in range(len(cells.names)) if not 20 <= at < len(cells.names) - 5]
     dated = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_TIME)]
     clocks = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
-    named = cells.first_of(TIME_KEYS)
+    dated, clocks = _starts_first(cells, dated), _starts_first(cells, clocks)
+    named, numbered = cells.first_of(TIME_KEYS), cells.first_of((*HOUR_KEYS, *PERIOD_KEYS))
     if dated and not mostly(cells.columns[dated[0]], re.compile(r".*(\d:\d\d|\dT\d)")):
-        hour = clocks[0] if clocks else cells.first_of(("hour", "hourending"))
-        if hour is not None:
+        hour = clocks[0] if clocks else numbered
+        if hour is not None and hour != dated[0]:
             return [dated[0], hour]
+    if (
+        dated
+        and numbered not in (None, *dated)
+        and is_of_dates(cells, dated[:1])
+        and len(dated) == 1
+    ):
+        return [dated[0], numbered or 0]  # dates that a spreadsheet has given a midnight
     if dated:
         utc = [at for at in dated if stated_zone(cells.names[at]) == "UTC"]
         return [named if named in dated else (utc or dated)[0]]
+    parts = [cells.first_of(keys) for keys in _DATE_PARTS]
+    if None not in parts:
+        parts += [numbered, cells.first_of(("minute", "min")) if numbered is not None else None]
+        return [at for at in parts if at is not None]
     if named is None:
         raise InputError(
             f"{cells.source} has no column of times among {listed(cells.names)}; name it with --time-column."
         )
-    return [named]
+    return (
+        [named]
+        if numbered is None or key(cells.names[named]) not in ("date", "datum")
+        else [named, numbered]
+    )
 
 
 def _bare(name: str) -> str:
-    """Without the unit at its end."""
+    """Without its unit, and what follows that."""
     if stated_unit(name) is None:
         return name
-    return re.sub(r"[\s_]*[(\[]?[kmg]?wh?[)\]]?$", "", name, flags=re.IGNORECASE) or name
+    unit = r"\s*[(\[][kmg]wh?[)\],;].*|[\s_]*[(\[]?[kmg]?wh?[)\]]?$"
+    return re.sub(unit, "", name, flags=re.IGNORECASE) or name
+
+
+def is_generic(header: str) -> bool:
+    """Whether it says what the values are, and not whose."""
+    return key(_bare(header)) in _VALUE_KEYS
 
 
 def match_sites(names: list[str], known: pd.Index | None) -> list[str]:
@@ -117,17 +160,20 @@ def match_sites(names: list[str], known: pd.Index | None) -> list[str]:
 
 
 def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None) -> Layout:
-    times = _time_columns(cells, options)
+    times = time_columns(cells, options)
     rest = [
         at
         for at, name in enumerate(cells.names)
         if at not in times and name and not name.startswith("Unnamed: ")
     ]
-    sites = [cells.find(name, "--site-column") for name in options.site_column or ()]
     chosen = [cells.find(name, "--value-column") for name in options.value_column or ()]
     names = dict(zip(rest, match_sites([cells.names[at] for at in rest], known), strict=True))
     wordy: list[str] = []
     listed_sites = [at for at in rest if known is not None and names[at] in known]
+    wanted = options.site_column or ()
+    if listed_sites and cells.first_of([key(name) for name in wanted]) is None:
+        wanted = ()  # The option was for the sites table.
+    sites, others = [cells.find(name, "--site-column") for name in wanted], list[str]()
     numeric = [at for at in rest if at not in sites and holds_numbers(cells.columns[at])]
 
     if entsoe := {at: found for at in rest if (found := _ENTSOE.fullmatch(cells.names[at]))}:
@@ -145,11 +191,19 @@ def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None) -> L
         chosen = [_value_column(cells, chosen or numeric)]
     elif not chosen:
         chosen = sorted({*numeric, *listed_sites})
+        unread = (
+            at
+            for at in sorted({*rest} - {*chosen})
+            if not mostly(cells.columns[at], LOOKS_LIKE_TIME)
+        )
         wordy = [
             cells.names[at]
-            for at in rest
-            if at not in chosen and not mostly(cells.columns[at], LOOKS_LIKE_TIME)
+            for at in unread
+            if not mostly(cells.columns[at], LOOKS_LIKE_CLOCK, True)
         ]
+        if not listed_sites:  # Otherwise the sites table picks the farms.
+            farms = _farms(cells, chosen)
+            chosen, others = farms, [cells.names[at] for at in sorted({*chosen} - {*farms})]
     if not chosen:
         raise InputError(f"{cells.source} has no column of numbers among {listed(cells.names)}.")
     values = {at: names.get(at, cells.names[at]) for at in chosen}
@@ -162,21 +216,35 @@ def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None) -> L
     units = {at: stated_unit(cells.units[at]) or stated_unit(cells.names[at]) for at in chosen}
     if known is not None and not sites:  # A site may itself be called "North MW".
         units.update(
-            {at: stated_unit(cells.units[at]) for at in chosen if cells.names[at] in known}
+            {
+                at: stated_unit(cells.units[at])
+                for at in chosen
+                if cells.names[at] in known and not re.search(r"[(\[]", cells.names[at])
+            }
         )
-    return Layout(times, sites, values, units, wordy)
+    return Layout(times, sites, values, units, wordy, others)
+
+
+def _farms(cells: Cells, numeric: list[int]) -> list[int]:
+    headers = {at: f"{cells.names[at]} {cells.units[at]}".strip() for at in numeric}
+    return farms_among(headers, [at for at in numeric if is_generic(cells.names[at])])
 
 
 def _site_columns(cells: Cells, rest: list[int], numeric: list[int]) -> list[int]:
     named = cells.first_of(SITE_KEYS)
     if named is not None and named in rest:
-        # Energinet lists onshore wind, offshore wind and solar under each area.
-        kind = cells.first_of(("forecasttype",))
-        return [named] if kind is None or len(cells.columns[kind].unique()) == 1 else [named, kind]
+        return [named]
     words = [
         at for at in rest if at not in numeric and not mostly(cells.columns[at], LOOKS_LIKE_TIME)
     ]
     words = [at for at in words if not pa.types.is_temporal(cells.columns[at].type)]
+    words = [
+        at
+        for at in words
+        if 2 * cells.columns[at][:50].to_pylist().count("") < len(cells.columns[at][:50])
+    ]
+    if cells.names[0] == "column 1":  # With no header, the last label is the narrowest.
+        words = words[-1:]
     return words if len(words) == 1 and len(numeric) == 1 else []
 
 
@@ -185,6 +253,12 @@ def _value_column(cells: Cells, numeric: list[int]) -> int:
     found = (
         numeric[0] if len(numeric) == 1 else next((keys[k] for k in _VALUE_KEYS if k in keys), None)
     )
+    if (
+        found is None
+        and len(farms := _farms(cells, numeric)) == 1
+        and stated_unit(cells.names[farms[0]])
+    ):
+        found = farms[0]
     if found is None:
         raise InputError(
             f"{cells.source} is a long table with numbers under "

@@ -1,6 +1,7 @@
 """The options that settle what a file leaves open."""
 
 import codecs
+import re
 import zoneinfo
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -30,6 +31,7 @@ class ReadOptions:
     valid_column: str | None = _option("the weather's column of valid times")
     lead_column: str | None = _option("the weather's column of leads, in hours")
     stamps: str | None = _option("start or end: which of its interval a reading's stamp marks")
+    resample: str | None = _option("average readings of mixed steps onto this one, such as 15min")
     timezone: str | None = _option("the zone of local stamps, such as Europe/Copenhagen")
     date_order: str | None = _option("dmy, mdy or ymd, for dates such as 01/02/2024")
     decimal: str | None = _option("the decimal mark, . or , for numbers such as 1,234")
@@ -62,7 +64,7 @@ class ReadOptions:
             raise InputError(
                 f"--encoding {self.encoding} is unknown; try one like cp1252."
             ) from None
-        if self.timezone and self.timezone[0] not in "+-":
+        if self.timezone and not re.fullmatch(r"[-+]([01]\d|2[0-3]|\d)(:?[0-5]\d)?", self.timezone):
             try:
                 zoneinfo.ZoneInfo(self.timezone)
             except (KeyError, ValueError, OSError):

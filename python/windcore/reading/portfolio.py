@@ -1,16 +1,51 @@
 """A portfolio from the files of its readings, sites, weather and schedules."""
 
+import logging
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
 from windcore._types import FilePath
 from windcore.data.portfolio import Portfolio
+from windcore.errors import InputError, caught, warn
 from windcore.reading.options import ReadOptions
 from windcore.reading.schedules import read_schedule
-from windcore.reading.series import read_power
+from windcore.reading.series import Power, read_power
 from windcore.reading.site_table import read_sites
 from windcore.reading.weather import Paths, WeatherFiles, weather_for
+
+_log = logging.getLogger("windcore.reading")
+
+
+def _sites_and_readings(
+    power: Paths, sites: FilePath | None, options: ReadOptions
+) -> tuple[pd.DataFrame | None, Power]:
+    """A table that does not fit as it stands is read as a register, by the names in the readings."""
+    if sites is None:
+        return None, read_power(power, options, None, None)
+
+    def attempt(used: pd.Index | None) -> tuple[pd.DataFrame, Power, list[str]]:
+        with caught() as heard:
+            table, unit = read_sites(sites, options, used)
+            return table, read_power(power, options, table.index, unit), heard
+
+    found, refusal = None, None
+    try:
+        found = attempt(None)
+    except InputError as error:
+        refusal = error
+    if found is None or not found[1].table.columns.isin(found[0].index).any():
+        for settings in (options, replace(options, site_column=None)):
+            with suppress(InputError), caught():
+                found = attempt(read_power(power, settings, None, None).table.columns)
+                break
+    if found is None:
+        raise refusal or InputError("The sites cannot be read.")
+    for message in found[2]:
+        warn(message)
+    return found[:2]
 
 
 def read_portfolio(
@@ -33,8 +68,9 @@ def read_portfolio(
     The other arguments are those of `Portfolio`.
     """
     settings = ReadOptions.of(options)
-    table, unit = (None, None) if sites is None else read_sites(sites, settings)
-    readings = read_power(power, settings, None if table is None else table.index, unit)
+    table, readings = _sites_and_readings(power, sites, settings)
+    for line in readings.account:
+        _log.info("%s", line)
     places = pd.DataFrame(index=readings.table.columns) if table is None else table
     zone = pd.DatetimeIndex(readings.table.index).tz
     return Portfolio(

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from windcore._types import FilePath
 from windcore.data.sites import check_sites
 from windcore.data.units import stated_unit
-from windcore.errors import InputError, listed
+from windcore.errors import InputError, listed, warn
 from windcore.reading.cells import Cells, key, read_cells, tidy
 from windcore.reading.files import contents
 from windcore.reading.layout import SITE_KEYS
@@ -21,13 +22,22 @@ _CAPACITIES = (
     "ratedpower",
     "nominalpower",
     "nameplate",
+    "ratedcapacity",
+    "installedpower",
+    "electricalcapacity",
+    "nettonennleistung",
+    "tcap",
 )
 _UNITS = ("", "mw", "kw", "gw", "w")
+_IMPLIED_UNITS = {
+    "tcap": "kw",
+    "nettonennleistung": "kw",
+}  # the US turbine database; the German register
 _NUMBERS = {
     "capacity": tuple(name + unit for name in _CAPACITIES for unit in _UNITS),
     "ceiling": tuple("ceiling" + unit for unit in _UNITS),
-    "lat": ("lat", "latitude", "latdeg", "latitudedeg"),
-    "lon": ("lon", "longitude", "long", "lng", "londeg", "longitudedeg"),
+    "lat": ("lat", "latitude", "latdeg", "latitudedeg", "ylat"),
+    "lon": ("lon", "longitude", "long", "lng", "londeg", "longitudedeg", "xlong"),
     "x_km": ("xkm", "eastingkm"),
     "y_km": ("ykm", "northingkm"),
     "x_m": ("xm", "eastingm", "easting"),
@@ -58,8 +68,13 @@ def _numeric_columns(cells: Cells) -> dict[str, int]:
     return found
 
 
-def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str | None]:
-    """The checked table, and the unit of its capacities if the file states it."""
+def read_sites(
+    path: FilePath, options: ReadOptions, used: pd.Index | None = None
+) -> tuple[pd.DataFrame, str | None]:
+    """The checked table, and the unit of its capacities if the file states it.
+
+    used: the names in the readings. The table is then a register, of which only their rows count.
+    """
     files = list(contents(path))
     if len(files) > 1:
         raise InputError(
@@ -81,6 +96,11 @@ def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str 
         },
         dtype=str,
     )
+    text = text.mask(
+        text.isin(["", "-"]).all(axis=1), "", axis=0
+    )  # a row of units that states none
+    if used is not None:
+        cells, text, label = _used_rows(cells, text, others, used)
     if text.empty or (text[label] == "").all():
         raise InputError(
             f"{cells.source} has no site names under {cells.names[label]!r}; add them."
@@ -108,9 +128,45 @@ def read_sites(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, str 
     for at in others:
         if at != label and cells.names[at]:
             table[cells.names[at].lower()] = text[at].where(text[at] != "")
+    table = table.drop(columns="site", errors="ignore").set_axis(text[label])
+    if used is not None and key(cells.names[label]) != "site" and not text.duplicated().any():
+        table = _added_up(table, cells.source)
     try:
-        checked = check_sites(table.drop(columns="site", errors="ignore").set_axis(text[label]))
+        checked = check_sites(table)
     except InputError as error:
         raise InputError(f"{cells.source}: {error}") from None
     at = numeric["capacity"]
-    return checked, stated_unit(cells.units[at]) or stated_unit(cells.names[at])
+    unit = stated_unit(cells.units[at]) or stated_unit(cells.names[at])
+    return checked, unit or _IMPLIED_UNITS.get(key(cells.names[at]))
+
+
+def _used_rows(
+    cells: Cells, text: pd.DataFrame, others: list[int], used: pd.Index
+) -> tuple[Cells, pd.DataFrame, int]:
+    """By the column that holds the most of those names, which take the readings' spelling."""
+    spelled = {name.casefold(): name for name in used}
+    names = {at: text[at].str.casefold().map(spelled) for at in others}
+    label = max(others, key=lambda at: names[at].nunique())
+    if len(rows := np.flatnonzero(names[label].notna())) == 0:
+        raise InputError(
+            f"No column of {cells.source} has the readings' names, {listed(used)}; use the same in both."
+        )
+    if unused := int((text != "").any(axis=1).sum()) - len(rows):
+        warn(
+            f"{cells.source}: {unused:,} rows have no readings under their {cells.names[label]!r}, and are left out."
+        )
+    text[label] = names[label]
+    return cells.subset(rows), text.iloc[rows].reset_index(drop=True), label
+
+
+def _added_up(turbines: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A row for each farm, at its turbines' centre, with the labels that they share."""
+    if not turbines.index.has_duplicates or (turbines["capacity"] <= 0).any():
+        return turbines
+    warn(
+        f"{source} has several rows for {listed(turbines.index[turbines.index.duplicated()].unique())}, which are added up."
+    )
+    farms = turbines.groupby(level=0, sort=False)
+    how = dict.fromkeys(_NUMBERS, "mean") | {"capacity": "sum"}
+    shared = [name for name in turbines if name in how or farms[name].nunique().max() <= 1]
+    return farms.agg({name: how.get(str(name), "first") for name in shared if name != "ceiling"})

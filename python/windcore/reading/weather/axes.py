@@ -11,10 +11,11 @@ import pyarrow as pa
 from windcore.errors import InputError, listed
 from windcore.reading import columns
 from windcore.reading.cells import Cells, key
-from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME, stated_zone
+from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
 from windcore.reading.layout import TIME_KEYS, mostly
 from windcore.reading.numbers import holds_numbers, read_numbers
 from windcore.reading.options import ReadOptions
+from windcore.reading.zone_names import stated_zone
 
 _SUFFIX = r"(time|date|datetime|timestamp|at)?(utc|local)?"
 _ISSUE = re.compile(

@@ -1,0 +1,245 @@
+"""Each file's readings as times and numbers, before they are put on one grid."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from windcore._types import FilePath, Floats, Ints
+from windcore.data.grid import utc_clock
+from windcore.errors import InputError, warn
+from windcore.reading.cells import Cells, tidy
+from windcore.reading.columns import distinct, time_texts
+from windcore.reading.dates import Stamps, parse_stamps
+from windcore.reading.files import contents
+from windcore.reading.layout import is_generic, match_sites
+from windcore.reading.numbers import read_numbers
+from windcore.reading.options import ReadOptions
+from windcore.reading.parts import Part, cells_of, part_of, stem, together
+from windcore.reading.roles import sum_among
+from windcore.reading.zones import instants, second_pass
+
+_LONGEST_FOOTER = 10  # rows that are dropped without a warning
+
+
+@dataclass
+class Block:
+    cells: Cells
+    times: pd.DatetimeIndex  # (row)
+    values: Floats  # (row, value)
+    columns: Ints  # (1, value) if wide, (row, 1) if long
+    sites: list[int]  # the file's columns that name the sites
+    # (row), if some may be of the repeated hour's second pass
+    later: pd.DatetimeIndex | None = None
+
+    def subset(self, rows: Ints) -> "Block":
+        columns = self.columns[rows] if self.sites else self.columns
+        later = None if self.later is None else self.later[rows]
+        return Block(
+            self.cells.subset(rows), self.times[rows], self.values[rows], columns, self.sites, later
+        )
+
+
+@dataclass(frozen=True)
+class Blocks:
+    blocks: list[Block]
+    names: list[str]  # of the sites
+    units: dict[str, str | None]  # that the files state
+    ends: bool  # whether the stamps mark ends
+    account: list[str]  # of how each file was read
+
+
+def _without_footers(
+    part: Part, texts: list[str], codes: Ints, stamps: Stamps
+) -> tuple[Cells, Stamps, Ints]:
+    """Drops the rows with no time, which must be empty, repeat the header, or come last."""
+    cells, timeless = part.cells, np.asarray(stamps.clock.isna())
+    if not timeless.any():
+        return cells, stamps, codes
+    good = np.flatnonzero(~timeless[codes])
+    for row in np.flatnonzero(timeless[codes]).tolist():
+        text = tidy(texts[codes[row]])
+        values = [tidy(str(cells.columns[at][row].as_py() or "")) for at in part.layout.values]
+        header = text == " ".join(cells.names[at] for at in part.layout.times)
+        has_numbers = any(character.isdigit() for value in values for character in value)
+        footer = len(good) > 0 and row > good[-1] and not text[:1].isdigit()
+        if not (header or footer or (not has_numbers and not text[:1].isdigit())):
+            raise InputError(
+                f"{cells.where(row)}: {text[:60]!r} is not a time. Correct it, or say how to read "
+                "it with --time-column or --date-order."
+            )
+    if len(good) == 0:
+        raise InputError(
+            f"{cells.source} has no row with a time; name its column with --time-column."
+        )
+    if (after := len(codes) - 1 - good[-1]) > _LONGEST_FOOTER:
+        warn(
+            f"{cells.where(good[-1] + 1)}: the {after:,} rows from here on have no time, and are left out."
+        )
+    renumbered = np.cumsum(~timeless) - 1
+    kept = Stamps(stamps.clock[~timeless], stamps.offsets[~timeless], stamps.zone)
+    return cells.subset(good), kept, renumbered[codes[good]]
+
+
+def _block(
+    part: Part,
+    texts: list[str],
+    codes: Ints,
+    stamps: Stamps,
+    options: ReadOptions,
+    known: pd.Index | None,
+    names: dict[str, int],
+    units: dict[str, str | None],
+) -> Block:
+    """Adds the file's sites to `names` and `units`."""
+    cells, stamps, codes = _without_footers(part, texts, codes, stamps)
+    layout = part.layout
+    values = read_numbers(cells, list(layout.values), options.decimal)
+    if known is None and not options.value_column and (total := sum_among(values)) is not None:
+        column, name = list(layout.values.items())[total]
+        warn(
+            f"{cells.source}: {name!r} is the sum of the other columns, and is left out; see --value-column."
+        )
+        farms = {at: own for at, own in layout.values.items() if at != column}
+        layout = replace(layout, values=farms, units={at: layout.units[at] for at in farms})
+        values = np.delete(values, total, axis=1)
+    series: Ints = np.zeros(len(values), dtype=np.int32)
+    if layout.sites:
+        labels, series = distinct([cells.columns[at] for at in layout.sites])
+        labels = [tidy(label) for label in labels]
+        if "" in labels:
+            row = int((series == labels.index("")).argmax())
+            raise InputError(f"{cells.where(row)}: the site's name is empty; fill it in.")
+        sites = labels if known is None else match_sites(labels, known)
+        stated = list(layout.units.values()) * len(sites)
+    else:
+        sites, stated = list(layout.values.values()), list(layout.units.values())
+    for site, unit in zip(sites, stated, strict=True):
+        if unit and (units.get(site) or unit) != unit:
+            raise InputError(
+                f"{cells.source} has {site!r} in {unit}, and another file in {units[site]}; use one unit."
+            )
+        units[site] = unit or units.get(site)
+    indices = np.array([names.setdefault(site, len(names)) for site in sites], np.int32)
+    columns = indices[series][:, None] if layout.sites else indices[None]
+
+    filled = np.asarray(~np.isnan(values).all(axis=1))
+    times = instants(stamps, codes, series, filled, stamps.zone or options.timezone, cells.where)
+    if options.timezone:
+        times = times.tz_convert(options.timezone)
+    # Exports often list the rest of the day with no values; the forecast starts at the last one.
+    keep = filled
+    if filled.any() and not filled.all():
+        keep = np.asarray(times <= times[filled].max())
+    if not keep.all():
+        rows = np.flatnonzero(keep)
+        cells, times, values = cells.subset(rows), times[rows], values[rows]
+        columns = columns[rows] if layout.sites else columns
+    open_ended = times.tz is not None and len(times) and np.isnan(stamps.offsets).all()
+    return Block(
+        cells, times, values, columns, layout.sites, second_pass(times) if open_ended else None
+    )
+
+
+def _parts(
+    paths: FilePath | Sequence[FilePath],
+    options: ReadOptions,
+    known: pd.Index | None,
+    skip_empty: bool,
+) -> list[Part]:
+    parts = []
+    for source, data in contents(paths):
+        one_line = (
+            len(data) < 100_000 and data.isascii() and not re.search(rb"[\r\n]", data.strip())
+        )
+        cells = None if skip_empty and one_line else cells_of(source, data, options, known)
+        if cells is None or (skip_empty and len(cells.columns[0]) == 0):
+            warn(f"{source} has no rows, and is skipped.")
+        else:
+            parts.append(part_of(cells, options, known))
+    return together(parts, options, known)
+
+
+def read_blocks(
+    paths: FilePath | Sequence[FilePath],
+    options: ReadOptions,
+    known: pd.Index | None,
+    skip_empty: bool = False,
+) -> Blocks:
+    if not (parts := _parts(paths, options, known, skip_empty)):
+        return Blocks([], [], {}, False, [])
+    # Day against month is settled over all the files together.
+    written = [time_texts(part.cells, part.layout.times) for part in parts]
+    starts = np.cumsum([0] + [len(texts) for texts, _, _ in written])
+
+    def where(at: int) -> str:
+        index = int(np.searchsorted(starts, at, "right")) - 1
+        return parts[index].cells.where(int((written[index][1] == at - starts[index]).argmax()))
+
+    orders = {part.publisher.date_order for part in parts}
+    every = pd.Series([text for texts, _, _ in written for text in texts], dtype="string[pyarrow]")
+    stamps = parse_stamps(
+        every, options.date_order or (orders.pop() if len(orders) == 1 else None), where
+    )
+
+    def read(parts: list[Part]) -> Blocks:
+        names, units, blocks = dict[str, int](), dict[str, str | None](), []
+        for part, (texts, codes, typed), (start, end) in zip(
+            parts, written, pairwise(starts), strict=True
+        ):
+            clock, offsets = stamps.clock[start:end], stamps.offsets[start:end]
+            zone = _in_force(part.zone or typed or stamps.zone, clock, part.cells, options)
+            blocks.append(
+                _block(
+                    part, texts, codes, Stamps(clock, offsets, zone), options, known, names, units
+                )
+            )
+        account = [
+            f"{part.account()}; {len(own.times):,} rows, and "
+            f"{len(part.cells.columns[0]) - len(own.times):,} more with no time or no reading"
+            for part, own in zip(parts, blocks, strict=True)
+        ]
+        return Blocks(blocks, list(names), units, all(part.ends for part in parts), account)
+
+    found = read(parts)
+    if (
+        known is None
+        and len(found.names) == 1
+        and is_generic(found.names[0])
+        and _are_rivals(found.blocks)
+    ):
+        warn(
+            "The files cover the same times with other values, so each is taken to be the farm that its name gives."
+        )
+        return read(
+            [part.named(stem(part.cells.source)) if part.one_series else part for part in parts]
+        )
+    return found
+
+
+def _in_force(
+    zone: str | None, clock: pd.DatetimeIndex, cells: Cells, options: ReadOptions
+) -> str | None:
+    """A file that says CET, and not CET/CEST, may keep standard time all year."""
+    said = " ".join([*cells.names[:50], *map(" ".join, cells.above)])
+    standard = {"Europe/Brussels": "+01:00", "Europe/Athens": "+02:00"}.get(zone or "")
+    if standard is None or not re.search(r"\b[CE]ET\b(?!/)", said):
+        return zone
+    placed = clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="NaT")
+    return (
+        standard
+        if options.timezone == standard or placed.isna().sum() > clock.isna().sum()
+        else zone
+    )
+
+
+def _are_rivals(blocks: list[Block]) -> bool:
+    """Whether most readings of the first files meet others at their times, as no corrections would."""
+    own = [pd.Series(b.values[:, 0], utc_clock(b.times)).dropna() for b in blocks[:50]]
+    distinct_values = (
+        pd.concat([one[~one.index.duplicated()] for one in own]).groupby(level=0).nunique()
+    )
+    return bool(len(distinct_values) > 1 and (distinct_values > 1).mean() > 0.5)

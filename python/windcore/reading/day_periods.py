@@ -1,0 +1,184 @@
+"""Times given as a date and the number of a period: in a column, or as one column for each period."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windcore._types import Ints
+from windcore.errors import InputError, listed, warn
+from windcore.reading.cells import Cells, key
+from windcore.reading.columns import distinct, time_texts
+from windcore.reading.dates import LOOKS_LIKE_CLOCK, Stamps, parse_stamps
+from windcore.reading.numbers import MISSING, holds_numbers
+from windcore.reading.zones import instants
+
+PERIOD_KEYS = (
+    "settlementperiod",
+    "period",
+    "tradingperiod",
+    "sp",
+    "isp",
+    "ptu",
+    "interval",
+    "periodid",
+)
+HOUR_KEYS = ("hour", "hourending", "he", "hournumber", "hora", "stunde")
+_NUMBERED = re.compile(r"(?:hour(?: ending)?|hr?|he|hora|period|sp?|p|tp|q)?[ _]?(\d{1,3})", re.I)
+_DAY, _HOUR, _LENGTHS = pd.Timedelta("1D"), pd.Timedelta("1h"), (24, 48, 96, 144, 288)
+
+
+def _periods_a_day(highest: int) -> int | None:
+    """Also on a day that is an hour short or long."""
+    return next((count for count in _LENGTHS if abs(highest - count) in (0, count // 24)), None)
+
+
+def period_columns(names: list[str]) -> tuple[dict[int, int], int] | None:
+    """Each such column's number from 1, and the periods in a day."""
+    clocks = [at for at, name in enumerate(names) if LOOKS_LIKE_CLOCK.fullmatch(name)]
+    if len(clocks) >= 4:
+        minutes = np.array([_minutes(names[at]) for at in clocks])
+        step = int(np.median(np.diff(minutes)))
+        if step <= 0 or 1440 % step or (minutes % step).any():
+            return None
+        ends = minutes[0] == step and minutes[-1] % 1440 == 0
+        numbers = (minutes - step * ends) % 1440 // step + 1
+        return dict(zip(clocks, numbers.tolist(), strict=True)), 1440 // step
+    found = {at: int(own[1]) for at, name in enumerate(names) if (own := _NUMBERED.fullmatch(name))}
+    lowest, count = min(found.values(), default=0), _periods_a_day(len(found))
+    if (
+        count is None
+        or lowest > 1
+        or sorted(found.values()) != list(range(lowest, lowest + len(found)))
+    ):
+        return None
+    return {at: number + 1 - lowest for at, number in found.items()}, count
+
+
+def _minutes(clock: str) -> int:
+    hour, minute, half = re.findall(r"(\d+):(\d\d)(?::[\d.,]+)? ?([ap]m)?", clock.lower())[0]
+    return 60 * (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) + int(minute)
+
+
+def melted(
+    cells: Cells, periods: dict[int, int], date: list[int], name: str
+) -> tuple[Cells, list[int], Ints]:
+    """A row for each period with a value, the date's columns among them, and each row's number."""
+    others = [at for at in range(len(cells.names)) if at not in periods]
+    counts = [
+        at
+        for at in others
+        if at not in date and cells.names[at] and holds_numbers(cells.columns[at])
+    ]
+    counts = [at for at in counts if not key(cells.names[at]).endswith(("id", "site", "turbine"))]
+    if counts:
+        warn(
+            f"{cells.source}: {listed(cells.names[at] for at in counts)} are no periods, and are left out."
+        )
+    texts = (cells.columns[at].cast(pa.string()) for at in periods)
+    values = pa.chunked_array(
+        [part for own in texts for part in getattr(own, "chunks", [own])], pa.string()
+    )
+    rows = len(cells.columns[0])
+    order = np.arange(rows * len(periods)).reshape(len(periods), rows).T.ravel()
+    blank = pc.is_in(
+        pc.utf8_lower(pc.utf8_trim_whitespace(pc.fill_null(values, ""))), pa.array(MISSING)
+    )
+    order = order[~blank.to_numpy(zero_copy_only=False)[order]]
+    kept = [at for at in others if at not in counts]
+    narrow = replace(
+        cells,
+        names=[cells.names[at] for at in kept],
+        units=[cells.units[at] for at in kept],
+        columns=[cells.columns[at] for at in kept],
+    ).subset(order % rows)
+    long = narrow.gaining(name, values.take(order), cells.units[next(iter(periods))])
+    return long, [kept.index(at) for at in date], np.array(list(periods.values()))[order // rows]
+
+
+def numbers_in(cells: Cells, at: int) -> Ints:
+    """Zero where a cell holds none."""
+    texts, codes = distinct([cells.columns[at]])
+    found = (
+        re.fullmatch(r"\s*(?:he ?)?(\d{1,3})(?:[.,]0+|:00|:00:00)?\s*", text, re.I | re.A)
+        for text in texts
+    )
+    return np.array([int(own[1]) if own else 0 for own in found], dtype=np.int64)[codes]
+
+
+def periods_a_day(cells: Cells, at: int, numbers: Ints) -> int:
+    name, highest = key(cells.names[at]), int(numbers.max(initial=0))
+    if name in HOUR_KEYS:
+        return 24
+    usual = 48 if name in ("settlementperiod", "tradingperiod", "sp") and highest <= 50 else None
+    if (count := usual or _periods_a_day(highest)) is None:
+        raise InputError(
+            f"The periods in {cells.source} run to {highest}, which does not tell their length. Give a "
+            "whole day, or a column of clock times."
+        )
+    return count
+
+
+def starts(
+    cells: Cells,
+    date: list[int],
+    numbers: Ints,
+    count: int,
+    series: Ints,
+    zone: str | None,
+    order: str | None,
+) -> pd.DatetimeIndex:
+    """Of each row's period, of which an ordinary day has `count`. NaT where it has no date."""
+    texts, codes, _ = time_texts(cells, date)
+    stamps = parse_stamps(
+        pd.Series(texts, dtype="string[pyarrow]"),
+        order,
+        lambda at: cells.where(int((codes == at).argmax())),
+    )
+    days, step, extra = stamps.clock.normalize().take(codes), _DAY / count, count // 24
+    dated = np.asarray(days.notna())
+    if (wrong := dated & ((numbers < 1) | (numbers > count + extra * (zone is not None)))).any():
+        row = int(wrong.argmax())
+        cure = (
+            "name the zone with --timezone"
+            if count < numbers[row] <= count + extra
+            else "correct it"
+        )
+        raise InputError(
+            f"{cells.where(row)}: a day of {count} periods has no such number; {cure}."
+        )
+    clock = days + pd.to_timedelta((numbers - 1) * step.value)
+    rows = pd.DataFrame({"day": days, "series": series, "number": numbers})
+    highest = rows.groupby("day")["number"].transform("max").to_numpy()
+    if zone is None:
+        short = (highest == count - extra) & (days < days.max()) & (days.day_of_week == 6)
+        if extra and short.any():
+            warn(
+                f"{days[short][0]:%F} is an hour short. If the clocks went forward then, set --timezone."
+            )
+        return clock
+    midnight = days.tz_localize(
+        zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward"
+    )
+    times = midnight + (clock - days)
+    # When the clocks change, some count the periods that pass, and others follow the clock.
+    repeats = (
+        rows.assign(again=rows.duplicated()).groupby("day")["again"].transform("max").to_numpy()
+    )
+    skips = rows.groupby("day")["number"].transform("nunique").to_numpy() == highest - extra
+    changes = pd.Series(times.tz_localize(None) != clock).groupby(days).transform("max").to_numpy()
+    by_clock = np.flatnonzero(
+        dated
+        & (changes == 1)
+        & ((highest == count) | ((highest < count) & ((repeats == 1) | skips)))
+    )
+    if len(by_clock) == 0:
+        return times
+    own, every = Stamps(clock[by_clock], np.full(len(by_clock), np.nan)), np.arange(len(by_clock))
+    read = instants(own, every, series[by_clock], every >= 0, zone, cells.subset(by_clock).where)
+    return pd.DatetimeIndex(
+        pd.concat([pd.Series(times).drop(by_clock), pd.Series(read, by_clock)]).sort_index()
+    )

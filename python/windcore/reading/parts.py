@@ -1,0 +1,278 @@
+"""One file of readings, from its bytes to the columns and the rows that count."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windcore._types import Ints
+from windcore.data.units import spelled
+from windcore.errors import InputError, listed, warn
+from windcore.reading import day_periods, roles, statements
+from windcore.reading.cells import NO_HEADER, Cells, key, read_cells, tidy
+from windcore.reading.columns import distinct
+from windcore.reading.layout import (
+    Layout,
+    find_header,
+    find_layout,
+    has_time,
+    is_generic,
+    is_of_dates,
+    match_sites,
+    time_columns,
+)
+from windcore.reading.options import ReadOptions
+from windcore.reading.publishers import AEMO, Publisher, publisher_of, value_columns
+from windcore.reading.zone_names import stated_zone
+
+_MADE = "\0time"  # the column of stamps made from dates and periods
+
+
+@dataclass(frozen=True)
+class Part:
+    cells: Cells
+    layout: Layout
+    publisher: Publisher
+    zone: str | None  # that the file or its publisher names
+    ends: bool  # whether its stamps mark the intervals' ends
+    timing: str  # the columns of time, in words
+
+    @property
+    def one_series(self) -> bool:
+        return len(self.layout.values) == 1 and not self.layout.sites
+
+    def named(self, site: str) -> "Part":
+        return replace(
+            self, layout=replace(self.layout, values=dict.fromkeys(self.layout.values, site))
+        )
+
+    def account(self) -> str:
+        names, layout = self.cells.names, self.layout
+        sites = f"sites from {listed(names[at] for at in layout.sites)}, " if layout.sites else ""
+        units = {spelled(unit) for unit in layout.units.values() if unit}
+        return (
+            f"{self.cells.source}{f' ({self.publisher.name})' if self.publisher.name else ''}: "
+            f"times from {self.timing}, {sites}readings from {listed(names[at] for at in layout.values)}"
+            + (f" in {' and '.join(sorted(map(str, units)))}" if units else "")
+        )
+
+
+def cells_of(source: str, data: bytes, options: ReadOptions, known: pd.Index | None) -> Cells:
+    def header(rows: list[list[str]]) -> int | None:
+        at = find_header(rows, options)
+        return NO_HEADER if at is None and rows and len(rows[0]) > 1 and has_time(rows[0]) else at
+
+    def guess_types(head: Cells) -> dict[int, Any]:
+        try:
+            layout = find_layout(_without_records(head), options, known)
+        except InputError:
+            return {}
+        if day_periods.period_columns(head.names):
+            return {}
+        # After a semicolon, 1.234 may be a thousand and more.
+        plain = head.delimiter != ";" and options.decimal != ","
+        labels = dict.fromkeys(layout.times + layout.sites, pa.dictionary(pa.int32(), pa.string()))
+        return dict.fromkeys(layout.values if plain else (), pa.float64()) | labels
+
+    return read_cells(source, data, options, header, guess_types)
+
+
+def _is_aemo(cells: Cells) -> bool:
+    return (
+        cells.names[0] == "I"
+        and len(cells.names) > 4
+        and cells.first_of(("settlementdate",)) is not None
+    )
+
+
+def _without_records(cells: Cells) -> Cells:
+    """AEMO's files mark data rows with D, then name the report in three more columns."""
+    if not _is_aemo(cells):
+        return cells
+    kind, report = (cells.columns[at].cast(pa.string()) for at in (0, 2))
+    data = pc.and_(pc.equal(kind, "D"), pc.equal(report, cells.names[2]))
+    cells = cells.subset(np.flatnonzero(data.to_numpy(zero_copy_only=False)))
+    return replace(cells, names=["", "", "", "", *cells.names[4:]])
+
+
+def _with_defaults(cells: Cells, publisher: Publisher, options: ReadOptions) -> ReadOptions:
+    def names(keys: tuple[str, ...]) -> list[str] | None:
+        return [
+            cells.names[at] for own in keys if (at := cells.first_of((own,))) is not None
+        ] or None
+
+    return replace(
+        options,
+        time_column=options.time_column or names(publisher.time),
+        site_column=options.site_column or names(publisher.site),
+        value_column=options.value_column or value_columns(cells, publisher) or None,
+        date_order=options.date_order or publisher.date_order,
+    )
+
+
+def _marks_end(header: str) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()
+    return key(header) == "settlementdate" or bool(
+        re.search(r"(?<![a-z])end(ing)?(?![a-z])|hourending", words)
+    )
+
+
+def part_of(cells: Cells, given: ReadOptions, known: pd.Index | None) -> Part:
+    publisher = AEMO if _is_aemo(cells) else publisher_of(cells)
+    cells, above = _without_records(cells), statements.stated_above(cells)
+    if len(cells.columns[0]) == 0:
+        raise InputError(f"{cells.source} has a header but no rows.")
+    options = _with_defaults(cells, publisher, given)
+    times = time_columns(cells, options)
+    timing, heading = (
+        listed(cells.names[at] for at in times),
+        " ".join(cells.names[at] for at in times),
+    )
+    cells, unit = (cells, None) if given.site_column else statements.unit_column(cells)
+    cells, zone = statements.zone_column(cells, times[-1])
+    zone = zone or stated_zone(heading + "".join(cells.units[at] for at in times)) or above.zone
+    if zone is None and (publisher is AEMO or not given.time_column):
+        zone = publisher.zone
+    for name, text in publisher.rows.items():
+        cells = _only(cells, cells.first_of((name,)), re.compile(text, re.I).fullmatch)
+    ends = publisher.stamps == "end" or _marks_end(heading)
+    if made := _with_periods(cells, times, options, given, known, zone or given.timezone):
+        cells, options, ends = made
+        timing += " and its periods" if len(times) == 1 else ""
+    layout = find_layout(cells, options, known)
+    brackets = (re.findall(r"[(\[].*", cells.names[at]) for at in list(layout.values)[:50])
+    zone = zone or stated_zone(" ".join(text for own in brackets for text in own))
+    unit = unit or above.unit or publisher.unit
+    layout = replace(layout, units={at: own or unit for at, own in layout.units.items()})
+    if layout.wordy:
+        warn(
+            f"{cells.source}: the columns {listed(layout.wordy)} hold no numbers, and are left out."
+        )
+    if layout.others:
+        warn(
+            f"{cells.source}: {listed(layout.others)} seem to be no wind farms, and are left out. To "
+            "choose otherwise, name the farms' columns with --value-column."
+        )
+    return _with_its_name(Part(cells, layout, publisher, zone, ends, timing), above.site, known)
+
+
+def _with_periods(
+    cells: Cells,
+    times: list[int],
+    options: ReadOptions,
+    given: ReadOptions,
+    known: pd.Index | None,
+    zone: str | None,
+) -> tuple[Cells, ReadOptions, bool] | None:
+    """With stamps in place of dates and numbered periods, and whether those mark ends."""
+    last, whole = key(cells.names[times[-1]]), not given.value_column and not given.time_column
+    hours = len(times) in (2, 4) and last in day_periods.HOUR_KEYS
+    if hours or (len(times) in (2, 4) and last in day_periods.PERIOD_KEYS):
+        date, numbers = times[:-1], day_periods.numbers_in(cells, times[-1])
+        ending = last in ("hourending", "he") or numbers.max() >= 24
+        if hours and not (ending and np.mean(numbers == 0) < 0.02):
+            return None  # They count from 0, and are clock times.
+        if hours and zone is None and numbers.max() <= 24:
+            return cells, options, True
+        count = day_periods.periods_a_day(cells, times[-1], numbers)
+        cells = cells.hiding(times[-1])
+    elif whole and (found := day_periods.period_columns(cells.names)) and is_of_dates(cells, times):
+        if known is not None and known.isin([cells.names[at] for at in found[0]]).any():
+            return None
+        warn(
+            f"{cells.source} is read as a row for each day. If its columns are farms, give --time-column."
+        )
+        cells, date, numbers = day_periods.melted(cells, found[0], times, "power")
+        count, options = found[1], replace(options, value_column=["power"])
+    else:
+        return None
+    if len(numbers) == 0:
+        raise InputError(f"{cells.source} has no readings: every value is missing.")
+    draft = find_layout(
+        cells, replace(options, time_column=[cells.names[at] for at in date]), known
+    )
+    series: Ints = (
+        distinct([cells.columns[at] for at in draft.sites])[1] if draft.sites else 0 * numbers
+    )
+    stamps = day_periods.starts(cells, date, numbers, count, series, zone, options.date_order)
+    if (undated := np.asarray(stamps.isna()) & (numbers > 0)).any() and undated[
+        : np.flatnonzero(stamps.notna()).max(initial=len(numbers))
+    ].any():
+        raise InputError(
+            f"{cells.where(int(undated.argmax()))}: its date cannot be read; correct it."
+        )
+    for at in date:
+        cells = cells.hiding(at)
+    column = pa.array((stamps + pd.Timedelta(hours=int(hours))).as_unit("s"))
+    return cells.gaining(_MADE, column), replace(options, time_column=[_MADE]), hours
+
+
+def _only(cells: Cells, at: int | None, wanted: Any) -> Cells:
+    """The rows whose text in that column is wanted, if there are any."""
+    if at is None:
+        return cells
+    labels, codes = distinct([cells.columns[at]])
+    kept = np.array(
+        [bool(wanted(tidy(label))) or not label.strip() for label in labels], dtype=bool
+    )
+    if kept.all() or not any(wanted(tidy(label)) for label in labels):
+        return cells
+    warn(
+        f"{cells.source}: {int((~kept[codes]).sum()):,} rows are left out, whose {cells.names[at]} is "
+        f"{listed(np.array(labels)[~kept])}."
+    )
+    return cells.subset(np.flatnonzero(kept[codes]))
+
+
+def stem(source: str) -> str:
+    return re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", PurePath(source).name)
+
+
+def _with_its_name(part: Part, stated: str | None, known: pd.Index | None) -> Part:
+    """A single series may be named in the comments, or in the file's name."""
+    name = next(iter(part.layout.values.values()))
+    if not part.one_series or (not is_generic(name) if known is None else name in known):
+        return part
+    if known is None:
+        return part.named(stated) if stated else part
+    if stated and (site := match_sites([stated], known)[0]) in known:
+        return part.named(site)
+
+    def words(text: str) -> str:
+        return " ".join(["", *re.findall(r"[^\W_]+", text.casefold()), ""])
+
+    inside = [
+        site
+        for site in known
+        if words(site).strip() and words(site) in words(stem(part.cells.source))
+    ]
+    longest = [site for site in inside if all(words(other) in words(site) for other in inside)]
+    return part.named(longest[0] if len(longest) == 1 else stated or name)
+
+
+def together(parts: list[Part], given: ReadOptions, known: pd.Index | None) -> list[Part]:
+    """With one way of naming the sites in all the files, and without the rows of other fuels."""
+    kinds = {
+        label.strip()
+        for part in parts
+        if (at := part.cells.first_of((part.publisher.if_several or "\0",))) is not None
+        for label in distinct([part.cells.columns[at]])[0]
+    } - {""}
+    listed_so = known is not None and any(
+        kind in site for site in known for kind in kinds if kind != site
+    )
+    settled = []
+    for part in parts:
+        cells, sites = part.cells, part.layout.sites
+        if not given.site_column and len(kinds) == 1 and not listed_so:
+            sites = [at for at in sites if key(cells.names[at]) != part.publisher.if_several]
+        fuel = cells.first_of(roles.FUEL_KEYS)
+        if not (fuel in sites and (given.site_column or known is not None)):
+            cells = _only(cells, fuel, roles.is_wind)
+        settled.append(replace(part, cells=cells, layout=replace(part.layout, sites=sites)))
+    return settled
