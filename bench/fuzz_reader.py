@@ -6,6 +6,8 @@ The folders hold small files to start from, and the first gains those that reach
 of escape is printed once and saved, so that one run finds them all.
 """
 
+import gc
+import inspect
 import os
 import sys
 import tempfile
@@ -14,10 +16,7 @@ import warnings
 from pathlib import Path
 
 import atheris
-
-with atheris.instrument_imports(include=["windcore"]):
-    import windcore as wc
-    import windcore.reading.portfolio
+import windcore as wc
 
 OPTIONS: list[dict[str, str]] = [{}, {}, {"timezone": "Europe/Berlin"}, {"resample": "1h"}]
 _folder, _seen = Path(tempfile.mkdtemp()), set[tuple[str, int | None]]()
@@ -46,5 +45,10 @@ def attempt(data: bytes) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    # One by one, since atheris does not see through the loader of an editable install.
+    assert callable(wc.read_portfolio)
+    for function in filter(inspect.isfunction, gc.get_objects()):
+        if str(function.__module__).startswith(("windcore.reading", "windcore.data")):
+            atheris.instrument_func(function)
     atheris.Setup(sys.argv, attempt)
     atheris.Fuzz()

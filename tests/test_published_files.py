@@ -1,11 +1,13 @@
 """Files as others publish them. All those written here are made up, in the publishers' layouts."""
 
+import io
 import json
 import re
 import shlex
 import subprocess
 import sys
 import warnings
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -306,6 +308,7 @@ def test_the_us_turbine_database(read, tmp_path):
     ("columns", "farms"),
     [
         (["Alder", "Coal Hill", "Total (MW)"], ["Alder", "Coal Hill"]),
+        (["Alder Wind", "Birch", "Gas"], ["Alder Wind", "Birch"]),
         (["Wind", "Solar", "Load", "Other"], ["Wind"]),
         (["Power (kW)", "WindSpeed", "Gear oil", "Wind direction (°)"], ["Power"]),
         (["Alder", "Birch", "Alder wind speed"], ["Alder", "Birch"]),
@@ -319,6 +322,15 @@ def test_columns_that_are_no_farms(read, columns, farms):
     assert read(table, shlex.join(f"--value-column={name}" for name in columns)).power.shape[
         1
     ] == len(columns)
+
+
+def test_a_total_among_the_rows(read):
+    own = days("2025-07-01")
+    rows = (
+        pd.DataFrame({"time": own.index, "site": site, "power": own})
+        for site in ("a", "Total", "Total Hill")
+    )
+    assert list(read(pd.concat(rows)).power) == ["a", "Total Hill"]
 
 
 def test_a_sum_is_known_under_any_name(read):
@@ -335,6 +347,7 @@ def test_a_sum_is_known_under_any_name(read):
         ("", "Time GMT-3:30", "-03:30"),
         ("Time zone,Asia/Tokyo\n", "time", "Asia/Tokyo"),
         ("All times in UTC\n", "time", "UTC"),
+        ("# Units: time in UTC, local_time in Europe/London\n", "time", "UTC"),
         ("", "Time (CET)", "Europe/Brussels"),
         ("Created 2025-08-01 09:00:00 UTC\n", "time", "-07:00"),
     ],
@@ -552,3 +565,14 @@ def test_other_frames(zone):
         same(found.power["a"], own)
         same(found.weather["wind_speed"]["a"], own)
         assert fit.update(table).origin == own.index[-1]
+
+
+def test_damage_that_fuzzing_found_is_refused(tmp_path):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("å.csv", "time,a")
+    bad_name = stream.getvalue().replace("å".encode(), b"\xff\xff")
+    dates_under_a_clock = b"x,0:00,6:00,12:00,18:00\n1,2025-07-13,1,2,3\n2,2025-07-13,2,2,3\n"
+    for data in (bad_name, dates_under_a_clock):
+        (tmp_path / "power.csv").write_bytes(data)
+        with pytest.raises(wc.InputError):
+            wc.read_portfolio(tmp_path / "power.csv")

@@ -17,7 +17,7 @@ def as_pandas(given: Any) -> Any:
 
 def _plain(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
-        levels = [_plain(level) for level in index.levels]
+        levels: list[Any] = [_plain(level) for level in index.levels]
         same = all(new is old for new, old in zip(levels, index.levels, strict=True))
         return index if same else index.set_levels(levels)
     if isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind == "M":

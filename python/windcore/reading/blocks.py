@@ -231,7 +231,7 @@ def _in_force(
     placed = clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="NaT")
     return (
         standard
-        if options.timezone == standard or placed.isna().sum() > clock.isna().sum()
+        if options.timezone == standard or len(placed.dropna()) < len(clock.dropna())
         else zone
     )
 

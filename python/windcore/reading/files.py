@@ -4,6 +4,7 @@ import codecs
 import glob
 import gzip
 import io
+import lzma
 import os
 import zipfile
 import zlib
@@ -17,6 +18,16 @@ from windcore.errors import InputError, warn
 _MOST_GROWTH = 200  # of an archive, when unpacked; readings shrink by about 5 to 30 times
 _FREE_BYTES = 256 * 2**20  # that any archive may unpack to
 _DEEPEST = 3
+_DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    OverflowError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".zip", ".parquet", ".xlsx", ".xls", ".ods")
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -98,7 +109,9 @@ class _Unpacker:
                 for member in members:
                     inner = self._read(name, archive.open(member))
                     yield from self.unpack(f"{name}/{member}", inner, depth + 1)
-        except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        except InputError:
+            raise
+        except _DAMAGE as error:
             raise InputError(
                 f"{name} cannot be unpacked ({error}); fetch or save it again."
             ) from None

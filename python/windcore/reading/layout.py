@@ -11,7 +11,7 @@ from windcore.data.units import stated_unit
 from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, is_unit_row, key, tidy
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
-from windcore.reading.day_periods import HOUR_KEYS, PERIOD_KEYS
+from windcore.reading.day_periods import HOUR_KEYS, PERIOD_KEYS, numbers_in
 from windcore.reading.numbers import holds_numbers
 from windcore.reading.options import ReadOptions
 from windcore.reading.roles import farms_among
@@ -103,6 +103,8 @@ def time_columns(cells: Cells, options: ReadOptions) -> list[int]:
     clocks = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
     dated, clocks = _starts_first(cells, dated), _starts_first(cells, clocks)
     named, numbered = cells.first_of(TIME_KEYS), cells.first_of((*HOUR_KEYS, *PERIOD_KEYS))
+    if numbered is not None and key(cells.names[numbered]) in PERIOD_KEYS:
+        numbered = numbered if numbers_in(cells, numbered).any() else None
     if dated and not mostly(cells.columns[dated[0]], re.compile(r".*(\d:\d\d|\dT\d)")):
         hour = clocks[0] if clocks else numbered
         if hour is not None and hour != dated[0]:

@@ -182,7 +182,8 @@ def _with_periods(
         count = day_periods.periods_a_day(cells, times[-1], numbers)
         cells = cells.hiding(times[-1])
     elif whole and (found := day_periods.period_columns(cells.names)) and is_of_dates(cells, times):
-        if known is not None and known.isin([cells.names[at] for at in found[0]]).any():
+        farms = known is not None and known.isin([cells.names[at] for at in found[0]]).any()
+        if farms or found[0].keys() & set(times):
             return None
         warn(
             f"{cells.source} is read as a row for each day. If its columns are farms, give --time-column."
@@ -274,5 +275,7 @@ def together(parts: list[Part], given: ReadOptions, known: pd.Index | None) -> l
         fuel = cells.first_of(roles.FUEL_KEYS)
         if not (fuel in sites and (given.site_column or known is not None)):
             cells = _only(cells, fuel, roles.is_wind)
+        if known is None and len(sites) == 1:
+            cells = _only(cells, sites[0], roles.is_farm)
         settled.append(replace(part, cells=cells, layout=replace(part.layout, sites=sites)))
     return settled

@@ -12,6 +12,9 @@ FUEL_KEYS = (
     "technology", "energysource", "forecasttype",
 )  # fmt: skip
 _WIND = re.compile(r"wind|\bwnd\b|[eé]ol|\bvind|^b1[89]$")  # B18 and B19 are ENTSO-E's codes
+_JUST_WIND = re.compile(
+    r"((on|off)shore )?(wind|[eé]ol\w+|vind)( ?((on|off)shore|power|generation|[kmg]wh?))*\s*([(\[].*)?"
+)
 _QUANTITY = re.compile(
     r"\b(speed|windspeed|ws|direction|wd|wdir|wspd|dir|gust|temp|temperature|pressure|humidity|rpm|pitch|yaw"
     r"|nacelle|theoretical|forecasts?|pr[eé]visions?|prognose|price|load|demand|consumption|consommation"
@@ -34,6 +37,10 @@ def is_wind(label: str) -> bool:
     return bool(_WIND.search(_words(label)))
 
 
+def is_farm(label: str) -> bool:
+    return not _TOTAL.fullmatch(_words(label))
+
+
 def farms_among(headers: dict[int, str], generic: Iterable[int]) -> list[int]:
     """Each rule applies only if it leaves a column. generic: those with a header such as Power."""
     words = {at: _words(header) for at, header in headers.items()}
@@ -46,7 +53,8 @@ def farms_among(headers: dict[int, str], generic: Iterable[int]) -> list[int]:
     bare = [
         at for at in fuels if _FUEL.fullmatch(re.sub(r"\s*([(\[].*|\b[kmg]wh?)$", "", words[at]))
     ]
-    kept = wind if wind and bare else [at for at in kept if at not in bare] or kept
+    mix = bare and any(_JUST_WIND.fullmatch(words[at]) for at in wind)
+    kept = wind if mix else [at for at in kept if at not in bare] or kept
     return [at for at in kept if not _TOTAL.search(words[at])] or kept
 
 

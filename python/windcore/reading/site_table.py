@@ -168,5 +168,5 @@ def _added_up(turbines: pd.DataFrame, source: str) -> pd.DataFrame:
     )
     farms = turbines.groupby(level=0, sort=False)
     how = dict.fromkeys(_NUMBERS, "mean") | {"capacity": "sum"}
-    shared = [name for name in turbines if name in how or farms[name].nunique().max() <= 1]
+    shared = [name for name in turbines if name in how or farms[str(name)].nunique().max() <= 1]
     return farms.agg({name: how.get(str(name), "first") for name in shared if name != "ceiling"})

@@ -16,7 +16,7 @@ from windcore.reading.zone_names import ABBREVIATIONS, stated_zone
 _SITE = re.compile(
     r"(?:turbine|(?:wind ?)?(?:farm|park)|site|plant|station)(?: ?(?:name|id))? ?[:=] ?(.+)", re.I
 )
-_OF_TIMES = re.compile(r"zone|\btz\b|offset|\btimes?\b|stamps?\b|\bhours\b", re.I)
+_OF_TIMES = re.compile(r"zone|\btz\b|offset|\btimes?\b|stamps?\b|\bhours\b|\((utc|gmt)", re.I)
 _OF_THE_FILE = re.compile(
     r"creat|generated|export(ed)? (at|on)|download|updated|\d:\d\d:\d\d", re.I
 )
@@ -39,12 +39,10 @@ def stated_above(cells: Cells) -> Statements:
         line = tidy(": ".join(cell.strip().rstrip(":") for cell in row if cell.strip())).lstrip(
             "#\\ "
         )[:500]
-        if (_OF_TIMES.search(line) and not _OF_THE_FILE.search(line)) or re.search(
-            r"\((utc|gmt)", line, re.I
-        ):
-            found = replace(
-                found, zone=found.zone or (None if _OF_THE_FILE.search(line) else stated_zone(line))
-            )
+        if _OF_TIMES.search(line) and not _OF_THE_FILE.search(line):
+            # Of several, as in "time in UTC, local time in Europe/London", the first is the stamps'.
+            zones = filter(None, map(stated_zone, re.split("[,;]", line)))
+            found = replace(found, zone=found.zone or next(zones, None))
         if not _NOT_READINGS.search(line):
             unit = _UNIT.search(line)
             bracketed = stated_unit(line) if re.search(r"[(\[]", line) else None

@@ -77,7 +77,8 @@ def resampled(
         ) / step.value + first
 
         def within(parts: Floats, knots: Floats = knots) -> Floats:
-            return np.diff(np.interp(edges, knots, np.append(0, parts.cumsum()).repeat(2)[1:-1]))
+            totals: Floats = np.interp(edges, knots, np.append(0, parts.cumsum()).repeat(2)[1:-1])
+            return totals[1:] - totals[:-1]
 
         covered = within(weights)
         table[name] = (
