@@ -41,7 +41,7 @@ def stated_above(cells: Cells) -> Statements:
         )[:500]
         if _OF_TIMES.search(line) and not _OF_THE_FILE.search(line):
             # Of several, as in "time in UTC, local time in Europe/London", the first is the stamps'.
-            zones = filter(None, map(stated_zone, re.split("[,;]", line)))
+            zones = filter(None, map(stated_zone, re.split("[,;]|: ", line)))
             found = replace(found, zone=found.zone or next(zones, None))
         if not _NOT_READINGS.search(line):
             unit = _UNIT.search(line)
