@@ -98,6 +98,25 @@ def replay(case: str, folder: Path, first: int, stop: int) -> pd.DataFrame:
     return pd.DataFrame(lines).set_index("row")
 
 
+def ageing(data: wc.Portfolio, folder: Path) -> float:
+    """The time of a step at the end over that at the start, taken in turn on the same 300 rows."""
+    first, seconds = HISTORY // data.step, []
+    past = wc.Portfolio(data.power[:first], data.sites)
+    with (
+        wc.Live(folder / "young.npz", past, threads=1, refit="99D") as young,
+        wc.Live(folder / "model.npz", threads=1, refit="99D") as old,
+    ):
+        for row in range(first, first + 300):
+            for live in (young, old):
+                power = data.power.iloc[[row]].set_axis(
+                    pd.DatetimeIndex([live.fit.origin + data.step])
+                )
+                started = time.perf_counter()
+                live.take(power)
+                seconds.append(time.perf_counter() - started)
+    return float(np.median(np.divide(seconds[1::2], seconds[::2])))
+
+
 def total_scores(paths: Any, outcome: Any) -> list[float]:
     """Of the farms that were read throughout."""
     read = ~np.isnan(outcome).any(axis=0)
@@ -122,6 +141,7 @@ def main(case: str = "taiwan", rows: str | None = None) -> None:
         last = log[(log["process"] == KILLS) & ~log["refit"]]
         fifths = last.groupby(5 * np.arange(len(last)) // len(last) + 1)[["ms", "MB"]].median()
         show(fifths.rename_axis("Fifth of the last process").reset_index(), 0)
+        print(f"A step at the end takes {ageing(data, folder):.2f} times as long as at the start\n")
 
         part = wc.Portfolio(data.power[:stop], data.sites)
         job, found = plan(part, start=HISTORY, models="adaptive", stride=STRIDE), []
