@@ -576,3 +576,23 @@ def test_damage_that_fuzzing_found_is_refused(tmp_path):
         (tmp_path / "power.csv").write_bytes(data)
         with pytest.raises(wc.InputError):
             wc.read_portfolio(tmp_path / "power.csv")
+
+
+def test_a_zone_in_the_comments_suits_plain_weather_and_a_plain_state(read, tmp_path):
+    own = days("2025-07-01")
+    own.to_frame("a").to_csv(tmp_path / "speed.csv", index_label="time")
+    wc.fit(wc.Portfolio(own[:-2].to_frame("a")), "t").save("m.npz")
+    found = read(
+        {"time": own.index, "a": own},
+        "--weather wind_speed=speed.csv",
+        above="# Time zone: Asia/Tokyo\n",
+    )
+    assert found.weather["wind_speed"].index[0] == found.times[0]
+    assert main(["forecast", "power.csv", "--state", "m.npz", "--out", "f.csv"]) == 0
+    assert wc.load("m.npz").origin == own.index[-1]
+
+
+@pytest.mark.parametrize("zone", ["CEST", "local"])
+def test_a_zone_column_beside_stamps_that_need_none(read, zone):
+    own = days("2025-07-01", "Europe/Berlin")
+    same(read({"time": own.index, "tz": zone, "a": own, "b": 1}).power["a"], own)

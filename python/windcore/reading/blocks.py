@@ -19,6 +19,7 @@ from windcore.reading.layout import is_generic, match_sites
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
 from windcore.reading.parts import Part, cells_of, part_of, stem, together
+from windcore.reading.publishers import AEMO
 from windcore.reading.roles import sum_among
 from windcore.reading.zones import instants, second_pass
 
@@ -50,6 +51,7 @@ class Blocks:
     units: dict[str, str | None]  # that the files state
     ends: bool  # whether the stamps mark ends
     account: list[str]  # of how each file was read
+    zone: str | None = None  # that a file gives for all its times, apart from their own column
 
 
 def _without_footers(
@@ -202,7 +204,14 @@ def read_blocks(
             f"{len(part.cells.columns[0]) - len(own.times):,} more with no time or no reading"
             for part, own in zip(parts, blocks, strict=True)
         ]
-        return Blocks(blocks, list(names), units, all(part.ends for part in parts), account)
+        return Blocks(
+            blocks,
+            list(names),
+            units,
+            all(part.ends for part in parts),
+            account,
+            None if written[0][2] or parts[0].publisher is AEMO else parts[0].zone,
+        )
 
     found = read(parts)
     if (

@@ -42,6 +42,8 @@ def read_feed(
     if not (blocks := [block for block in read.blocks if len(block.times)]):
         warn("The files have no readings, so the forecast starts from the last that came.")
         return None
+    if read.zone and not options.timezone and onto[0].tz is None:  # The model keeps their clock.
+        blocks = [replace(own, times=own.times.tz_localize(None), later=None) for own in blocks]
     if options.resample:
         with caught():  # It has warned already.
             sources = list(dict.fromkeys(b.cells.source for b in blocks))

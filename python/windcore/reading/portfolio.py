@@ -71,6 +71,7 @@ def read_portfolio(
     table, readings = _sites_and_readings(power, sites, settings)
     for line in readings.account:
         _log.info("%s", line)
+    settings = replace(settings, timezone=settings.timezone or readings.zone)  # for the other files
     places = pd.DataFrame(index=readings.table.columns) if table is None else table
     zone = pd.DatetimeIndex(readings.table.index).tz
     return Portfolio(

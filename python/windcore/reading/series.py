@@ -27,6 +27,7 @@ class Power:
     unit: str | None  # if anything states it
     stamps: str | None  # "start" or "end", if anything states which of its interval a stamp marks
     account: list[str]  # of how each file was read
+    zone: str | None  # as in `Blocks`
 
 
 def read_power(
@@ -55,7 +56,7 @@ def read_power(
             warn(change)
     factors, unit = unit_factors(names, read.units, options, known, capacity_unit, step)
     table = table if set(factors) == {1.0} else table * np.array(factors)
-    return Power(table, unit, stamps, read.account)
+    return Power(table, unit, stamps, read.account, read.zone)
 
 
 def _same_zone(blocks: list[Block]) -> list[pd.DatetimeIndex]:

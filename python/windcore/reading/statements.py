@@ -10,6 +10,7 @@ from windcore.data.units import stated_unit
 from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, tidy
 from windcore.reading.columns import distinct
+from windcore.reading.layout import mostly
 from windcore.reading.numbers import is_text
 from windcore.reading.zone_names import ABBREVIATIONS, stated_zone
 
@@ -23,6 +24,7 @@ _OF_THE_FILE = re.compile(
 _UNIT = re.compile(
     r"(?:units?|einheit|unité)\W{1,3}([kmg]?wh?)\b(?!/)|\bin ([kmg]wh?)\b(?!/)", re.I
 )
+_BARE_CLOCK = re.compile(r"(.*[ T])?\d\d?:\d\d(:[\d.]+)?( ?[AP]M)?$", re.I)  # with no offset yet
 _NOT_READINGS = re.compile(r"capacit|rated|nominal|install|limit|price", re.I)
 
 
@@ -87,11 +89,15 @@ def zone_column(cells: Cells, time: int) -> tuple[Cells, str | None]:
         ABBREVIATIONS[t.lower()][1] if t.lower() in ABBREVIATIONS else stated_zone(t) for t in texts
     }
     offsets = all(re.fullmatch(r"[-+]\d\d:?\d\d", text) for text in texts)
-    if not offsets and (len(zones) > 1 or None in zones):
+    if not offsets and None in zones:
+        return cells, None
+    if not offsets and len(zones) > 1:
         raise InputError(
             f"{cells.source} is in the zones {listed(texts)}; convert its times to one such as UTC."
         )
-    if offsets or all(text.lower() in ABBREVIATIONS for text in texts):
+    if mostly(cells.columns[time], _BARE_CLOCK) and (
+        offsets or all(text.lower() in ABBREVIATIONS for text in texts)
+    ):
         labels, codes = distinct([cells.columns[at]])
         endings = pa.array(
             [ABBREVIATIONS.get(tidy(text).lower(), (text,))[0] for text in labels]
