@@ -204,14 +204,10 @@ def read_blocks(
             f"{len(part.cells.columns[0]) - len(own.times):,} more with no time or no reading"
             for part, own in zip(parts, blocks, strict=True)
         ]
-        return Blocks(
-            blocks,
-            list(names),
-            units,
-            all(part.ends for part in parts),
-            account,
-            None if written[0][2] or parts[0].publisher is AEMO else parts[0].zone,
-        )
+        first, clock = parts[0], stamps.clock[: starts[1]]
+        apart = None if written[0][2] or first.publisher is AEMO else first.zone
+        zone = _in_force(apart, clock, first.cells, options)
+        return Blocks(blocks, list(names), units, all(part.ends for part in parts), account, zone)
 
     found = read(parts)
     if (
