@@ -396,3 +396,8 @@ def test_a_state_deleted_to_add_weather_gains_it(cron, whole):
     cron(whole.power[100:150], "--weather", "runs.csv", "--sites", "sites.csv")
     assert "wind_speed" in wc.load("model.npz").summary()
     assert len(stored()) == 150
+
+
+def test_a_later_run_can_resample(cron):
+    cron("time,a\n2025-10-26 01:00,10\n2025-10-26 01:30,20\n", "--resample", "1h")
+    assert stored()["a"].iloc[-1] == pytest.approx(15)

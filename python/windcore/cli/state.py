@@ -32,7 +32,7 @@ _A_HISTORY = 24  # rows; fewer are a late delivery
 def advanced(
     options: argparse.Namespace, settings: dict[str, Any]
 ) -> Iterator[tuple[Fit, pd.DataFrame, Callable[[Forecast], None]]]:
-    """The model after these files, the latest readings, and the call that records a forecast."""
+    """The model after these files, the latest readings for a report, and the call that records a forecast."""
     with closing(Home(options.state, _LONGEST_WAIT)) as home:
         if not home.state.exists():
             _offer_history(home, options)
@@ -53,7 +53,7 @@ def advanced(
             _take_files(live, home, options)
         yield (
             live.fit,
-            live.readings("10D"),
+            live.readings("10D") if options.report else pd.DataFrame(),
             lambda made: record.keep(home.store, made, live.fit.origin),
         )
 

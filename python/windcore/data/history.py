@@ -47,6 +47,10 @@ class History:
         rows = len(self.shares)
         return times_from(self.origin - (rows - 1) * self.step, self.step, rows + leads)
 
+    def power(self, capacity: pd.Series) -> pd.DataFrame:
+        """The readings by time and site, in the unit of these capacities."""
+        return pd.DataFrame(self.shares * capacity.to_numpy(), self.times(), capacity.index)
+
     def covariates(self, leads: int = 0, fitted: Collection[str] = ()) -> dict[str, Floats]:
         return covariates(self.weather, self.times(leads), fitted) if self.weather else {}
 

@@ -18,8 +18,7 @@ def past_of(
 ) -> Portfolio:
     """What the fit holds, and where it holds nothing, what is given."""
     sites, zone = fleet.table, history.origin.tz
-    held = history.shares * fleet.sites["capacity"].to_numpy()
-    readings = pd.DataFrame(held, history.times(), fleet.sites.index)[sites.index]
+    readings = history.power(fleet.sites["capacity"])[sites.index]
     if power is not None and len(power := power[power.index < history.origin + history.step / 2]):
         power = sort_out(power, history.step, None, 0).believed.drop(
             columns=fleet.sites.index.difference(sites.index), errors="ignore"

@@ -38,6 +38,11 @@ def on_clock(wall: pd.Timestamp, zone: datetime.tzinfo | None, later: bool = Fal
     return wall.tz_localize(zone, ambiguous=not later, nonexistent="shift_forward")
 
 
+def check_year(year: int, given: object) -> None:
+    if not 1900 < year < 2200:
+        raise InputError(f"{given} is centuries away; correct it.")
+
+
 def instant(moment: Moment, zone: datetime.tzinfo | None, later: bool = False) -> pd.Timestamp:
     try:
         stamp = pd.Timestamp(moment)
@@ -45,8 +50,7 @@ def instant(moment: Moment, zone: datetime.tzinfo | None, later: bool = False) -
         stamp = None
     if stamp is None or pd.isna(stamp):
         raise InputError(f"{moment!r} is not a time; give one such as '2025-03-30 06:00'.")
-    if not 1900 < stamp.year < 2200:
-        raise InputError(f"{moment} is centuries away; correct it.")
+    check_year(stamp.year, moment)
     if stamp.tz is not None and zone is None:
         raise InputError(
             f"{moment} has a zone and the readings have none; drop it, or set --timezone."

@@ -149,10 +149,8 @@ class Home:
         else:
             fit = self._with_archive(fit)
         fleet, history = parts_of(fit).fleet, parts_of(fit).history
-        held = history.shares * fleet.sites["capacity"].to_numpy()
         with self.store.transaction():
-            power = pd.DataFrame(held, history.times(), fleet.sites.index)
-            self.store.add(power, history.weather, replace=False)
+            self.store.add(history.power(fleet.sites["capacity"]), history.weather, replace=False)
         self.keep(None, fit, None, {}, setup=True)
         return fit
 

@@ -4,12 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from windcore._system.extras import require
 from windcore._types import Floats
 from windcore.data.samples import sample_quantiles
 from windcore.errors import InputError, check_choice
 from windcore.forecast import Forecast
-from windcore.plots.style import COLOURS, MOST_MARKERS, PERCENT, new_figure, plain_text
+from windcore.plots.style import (
+    COLOURS,
+    MOST_MARKERS,
+    PERCENT,
+    label_power_in_time,
+    new_figure,
+)
 from windcore.results.tables import Results
 from windcore.results.tally import FAN
 
@@ -34,7 +39,7 @@ def fan(forecast: Forecast, site: str | None = None, readings: pd.Series | None 
     check_choice("site", site, shown.sites.index)
     at = shown.sites.index.get_loc(site)
     figure, axes = new_figure(8, 3.4)
-    axis, dates = axes[0, 0], require("matplotlib.dates", "plot")
+    axis = axes[0, 0]
     quantiles = sample_quantiles(shown.samples[:, :, at], FAN) * shown.sites["capacity"].iloc[at]
     _bands(axis, shown.times, quantiles, COLOURS["t"])
     if readings is not None:
@@ -50,13 +55,7 @@ def fan(forecast: Forecast, site: str | None = None, readings: pd.Series | None 
     if shown.ceiling is not None and (shown.ceiling[:, at] < 1).any():
         most = shown.ceiling[:, at] * shown.sites["capacity"].iloc[at]
         axis.plot(shown.times, most, "--", color="#b0306a", drawstyle="steps-mid", label="schedule")
-    locator = dates.AutoDateLocator(tz=shown.times.tz)
-    axis.xaxis.set(
-        major_locator=locator,
-        major_formatter=dates.ConciseDateFormatter(locator, tz=shown.times.tz),
-    )
-    axis.set(ylabel=plain_text(shown.unit or "power"), ylim=0)
-    axis.legend(frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
+    label_power_in_time(axis, shown.times.tz, shown.unit, legend_columns=5)
     return figure
 
 

@@ -4,13 +4,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from windcore._system.extras import require
 from windcore.data.grid import nanoseconds
 from windcore.data.portfolio import Portfolio, possible_shares
 from windcore.data.schedules import Schedules
 from windcore.errors import InputError
 from windcore.fitting import Fit
-from windcore.plots.style import PERCENT, new_figure, plain_text
+from windcore.plots.style import PERCENT, label_power_in_time, new_figure, plain_text
 from windcore.results.tables import Results
 
 if TYPE_CHECKING:
@@ -55,7 +54,7 @@ def schedules(portfolio: Portfolio) -> "Figure":
     capacity, lag = portfolio.sites["capacity"], portfolio.step.value * (portfolio.stamps == "end")
     final = Schedules().merged(portfolio.schedules).at(nanoseconds(portfolio.times), capacity, lag)
     figure, axes = new_figure(9, 3.2)
-    axis, dates = axes[0, 0], require("matplotlib.dates", "plot")
+    axis = axes[0, 0]
     total = (pd.DataFrame(possible_shares(portfolio)) * capacity.to_numpy()).sum(
         axis=1, min_count=1
     )
@@ -75,11 +74,5 @@ def schedules(portfolio: Portfolio) -> "Figure":
             color="#b0306a",
             label="with limits",
         )
-    locator = dates.AutoDateLocator(tz=portfolio.times.tz)
-    axis.xaxis.set(
-        major_locator=locator,
-        major_formatter=dates.ConciseDateFormatter(locator, tz=portfolio.times.tz),
-    )
-    axis.set(ylabel=plain_text(portfolio.unit or "power"), ylim=0)
-    axis.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    label_power_in_time(axis, portfolio.times.tz, portfolio.unit, legend_columns=3)
     return figure

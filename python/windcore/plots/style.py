@@ -1,5 +1,6 @@
 """What the figures share."""
 
+import datetime
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -43,3 +44,15 @@ def colour_of(model: str, models: Iterable[str]) -> str:
 def plain_text(name: object) -> str:
     """Matplotlib would read dollar signs as mathematics."""
     return str(name).replace("$", r"\$")
+
+
+def label_power_in_time(
+    axis: Any, zone: datetime.tzinfo | None, unit: str | None, legend_columns: int
+) -> None:
+    dates = require("matplotlib.dates", "plot")
+    locator = dates.AutoDateLocator(tz=zone)
+    axis.xaxis.set(
+        major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=zone)
+    )
+    axis.set(ylabel=plain_text(unit or "power"), ylim=0)
+    axis.legend(frameon=False, ncols=legend_columns, loc="lower left", bbox_to_anchor=(0, 1))

@@ -9,13 +9,13 @@ import pandas as pd
 
 from windcore._types import FilePath
 from windcore.data.grid import Grid, nanoseconds
-from windcore.errors import caught, warn
+from windcore.errors import warn
 from windcore.reading.blocks import Block, read_blocks
 from windcore.reading.files import matching
 from windcore.reading.options import ReadOptions
 from windcore.reading.series import (
     combine,
-    read_power,
+    power_of,
     snap_blocks,
     unit_factors,
     without_extra_rows,
@@ -45,11 +45,7 @@ def read_feed(
     if read.zone and not options.timezone and onto[0].tz is None:  # The model keeps their clock.
         blocks = [replace(own, times=own.times.tz_localize(None), later=None) for own in blocks]
     if options.resample:
-        with caught():  # It has warned already.
-            sources = list(dict.fromkeys(b.cells.source for b in blocks))
-            return read_power(
-                [f for f in files if any(s.startswith(f) for s in sources)], options, known, unit
-            ).table
+        return power_of(replace(read, blocks=blocks), options, known, unit).table
     blocks = without_extra_rows(blocks)
     factors = np.array(unit_factors(names, units, options, known, unit, onto[1])[0])
     blocks = [replace(block, values=block.values * factors[block.columns]) for block in blocks]

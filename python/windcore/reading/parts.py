@@ -116,7 +116,7 @@ def _with_defaults(cells: Cells, publisher: Publisher, options: ReadOptions) -> 
 
 
 def _marks_end(header: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()
+    words = roles.as_words(header)
     return key(header) == "settlementdate" or bool(
         re.search(r"(?<![a-z])end(ing)?(?![a-z])|hourending", words)
     )

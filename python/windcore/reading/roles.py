@@ -29,21 +29,21 @@ _FUEL = re.compile(
 _TOTAL = re.compile(r"(^|\s)(total|totals|totale|totaal|sum|summe|gesamt|system wide|all farms)\b")
 
 
-def _words(header: str) -> str:
+def as_words(header: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).lower()
 
 
 def is_wind(label: str) -> bool:
-    return bool(_WIND.search(_words(label)))
+    return bool(_WIND.search(as_words(label)))
 
 
 def is_farm(label: str) -> bool:
-    return not _TOTAL.fullmatch(_words(label))
+    return not _TOTAL.fullmatch(as_words(label))
 
 
 def farms_among(headers: dict[int, str], generic: Iterable[int]) -> list[int]:
     """Each rule applies only if it leaves a column. generic: those with a header such as Power."""
-    words = {at: _words(header) for at, header in headers.items()}
+    words = {at: as_words(header) for at, header in headers.items()}
     kept = [at for at in words if not _QUANTITY.search(words[at])] or list(words)
     if len(kept) < len(words) and len(plain := set(kept) & set(generic)) == 1:
         return list(plain)  # one turbine's log, of which the rest are other sensors

@@ -11,7 +11,7 @@ from windcore._types import FilePath, Ints
 from windcore.data.grid import Grid, duration, gather_cells, gather_rows, snap, utc_clock
 from windcore.data.units import conversion, spelled
 from windcore.errors import InputError, listed, warn
-from windcore.reading.blocks import Block, read_blocks
+from windcore.reading.blocks import Block, Blocks, read_blocks
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
 from windcore.reading.layout import mostly
 from windcore.reading.numbers import holds_numbers
@@ -38,7 +38,16 @@ def read_power(
     onto: Onto = None,
 ) -> Power:
     """In the unit of the capacities."""
-    read = read_blocks(paths, options, known)
+    return power_of(read_blocks(paths, options, known), options, known, capacity_unit, onto)
+
+
+def power_of(
+    read: Blocks,
+    options: ReadOptions,
+    known: pd.Index | None,
+    capacity_unit: str | None,
+    onto: Onto = None,
+) -> Power:
     stamps, names = options.stamps or ("end" if read.ends else None), read.names
     energies = {
         n for n in names if (options.power_unit or read.units.get(n) or "").lower().endswith("h")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
+from windcore.data.periods import check_year
 from windcore.errors import InputError
 from windcore.fitting import Fit
 
@@ -69,8 +70,8 @@ class Sites(BaseModel):
 
 def times_of(given: Sequence[datetime | None], fit: Fit) -> pd.DatetimeIndex:
     stated = [time for time in given if time is not None]
-    if far := [time for time in stated if not 1900 < time.year < 2200]:
-        raise InputError(f"{far[0]} is centuries away; correct it.")
+    for time in stated:
+        check_year(time.year, time)
     if any((time.tzinfo is None) != (fit.origin.tz is None) for time in stated):
         raise InputError(f"Write every time like {fit.origin.isoformat()}.")
     times = pd.DatetimeIndex(pd.to_datetime(np.array(given, dtype=object), utc=bool(fit.origin.tz)))
