@@ -15,6 +15,9 @@ class Evidence {
   /// Brings the stand-ins up to date at `theta`, with at most `rounds` of expectation propagation.
   /// Laplace then starts from them; expectation propagation holds them fixed.
   void settle(const Theta& theta, int rounds = 60);
+  /// An iterating solver starts from its solutions at `theta` from now on. All threads share them,
+  /// so that no result depends on which thread computed what before.
+  void anchor(const Theta& theta);
   [[nodiscard]] const StandIns& stand_ins() const { return stand_ins_; }
   /// Continues from stand-ins that another model of the same problem has settled.
   void adopt(StandIns stand_ins) { stand_ins_ = std::move(stand_ins); }
@@ -27,6 +30,7 @@ class Evidence {
   const LatentModel& model_;
   const Control& control_;
   StandIns stand_ins_;
+  Fields guesses_;
   std::vector<std::map<SolverKind, Posterior>> posteriors_;
 };
 

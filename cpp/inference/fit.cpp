@@ -4,14 +4,15 @@
 #include <algorithm>
 #include <cmath>
 
+#include "inference/correction.hpp"
 #include "inference/evidence.hpp"
 #include "inference/integration.hpp"
+#include "inference/likelihoods.hpp"
 #include "inference/start.hpp"
 
 namespace windcore {
 namespace {
 
-constexpr double kDearestCorrection = 5e10;  // flops of one exact factorisation
 constexpr int kMostAlternations = 25;
 constexpr Index kSummaryDraws = 8000;
 
@@ -19,7 +20,7 @@ constexpr Index kSummaryDraws = 8000;
 class Fitter {
  public:
   Fitter(const LatentModel& model, const FitOptions& options, const Control& control)
-      : model_(model), kind_(model.problem().model), control_(control), evidence_(model, control) {
+      : model_(model), kind_(model.problem().model), control_(control), evidence_(model, control), likelihoods_(model, evidence_, control), correction_(model, evidence_, control, [this](const Vector& point) { return theta(point); }) {
     const double extent = kind_ == ModelKind::temporal ? 1 : extent_km(model.problem().places);
     priors_ = options.priors.value_or(default_priors(extent));
     start_ = options.start ? *options.start : starting_point(model.problem(), extent);
@@ -32,24 +33,28 @@ class Fitter {
       }
     }
     require(start_.allFinite(), "an sd or a range must be positive, and a ρ between -1 and 1");
+    if (options.start && options.start_covariance) {
+      const Eigen::LLT<Matrix> root(Matrix((*options.start_covariance)(free_, free_)));
+      if (root.info() == Eigen::Success) start_axes_ = root.matrixL();
+    }
     objective_.evaluate = [this](const Matrix& points) { return log_posterior(points); };
-    if (model.problem().approximation == Approximation::laplace) {
+    const Vector ray = likelihoods_.ray()(free_);
+    if (ray.sum() > 0 && ray.sum() == likelihoods_.ray().sum()) objective_.ray = ray;
+    estimate_.solver = model.quick_solver();
+    estimate_.iterative = model.iterates(estimate_.solver);
+    if (model.uses_laplace()) {
       objective_.moved = [this](const Vector& point) { evidence_.settle(theta(point)); };
+    } else if (estimate_.iterative) {
+      objective_.moved = [this](const Vector& point) { evidence_.anchor(theta(point)); };
     }
   }
   Fitter(const Fitter&) = delete;
   Fitter& operator=(const Fitter&) = delete;
 
   Estimate run(bool integrate) {
-    Mode mode = search();
-    estimate_.solver = model_.quick_solver();
-    estimate_.iterative = model_.quick_solver() != model_.exact_solver();
-    estimate_.exact =
-        !estimate_.iterative || model_.flops(model_.exact_solver()) < kDearestCorrection;
-    if (estimate_.iterative && estimate_.exact) {
-      correct(mode);
-      mode = resume(mode);
-    }
+    const Mode mode = search();
+    estimate_.exact = correction_.precise();
+    
     estimate_.converged = mode.converged && settled_ && evidence_.stand_ins().converged;
     // Away from a proper mode, a design would spread its points at random.
     integrate = integrate && mode.converged && !free_.empty();
@@ -58,6 +63,7 @@ class Fitter {
     const Design design =
         integrate ? central_composite(objective_, shape) : Design{mode.point, Vector::Ones(1)};
     estimate_.mixture = {thetas(design.points), design.weights};
+    estimate_.evaluations = likelihoods_.evaluations() + correction_.evaluations();
     summarise(shape);
     return estimate_;
   }
@@ -70,65 +76,49 @@ class Fitter {
   }
   [[nodiscard]] Theta theta(const Vector& point) const { return thetas(point); }
 
-  Vector log_likelihoods(const Matrix& points, SolverKind solver) {
-    Vector values(points.cols());
-    control_.parallel_for(points.cols(), [&](Index p, int worker) {
-      values(p) = evidence_.at(theta(points.col(p)), solver, worker);
-    });
-    estimate_.evaluations += points.cols();
-    return values;
-  }
-
   Vector log_posterior(const Matrix& points) {
-    Vector values = log_likelihoods(points, model_.quick_solver());
+    Vector values = likelihoods_.at(thetas(points));
     for (Index p = 0; p < points.cols(); ++p) {
-      values(p) += log_prior(priors_, theta(points.col(p)), kind_) + offset_;
-      if (tilt_.size() > 0) values(p) += tilt_.dot(points.col(p));
+      values(p) += log_prior(priors_, theta(points.col(p)), kind_) + correction_.at(points.col(p));
       if (!std::isfinite(values(p))) values(p) = -kInfinity;
     }
     return values;
   }
 
-  Mode resume(const Mode& from) {
-    Mode mode = find_mode(objective_, from.point, from.axes);
+  /// `how` is `find_mode` or `approach_mode`.
+  Mode resume(const Mode& from, decltype(find_mode)& how) {
+    Mode mode = how(objective_, from.point, from.axes);
     estimate_.iterations += mode.iterations;
     return mode;
   }
 
-  /// Expectation propagation and the search take turns until neither moves.
-  Mode search() {
-    Mode mode;
-    mode.point = start_(free_);
-    if (model_.gaussian() || model_.problem().approximation == Approximation::laplace) {
-      return resume(mode);
-    }
-    evidence_.settle(start_, 2);
+  /// Expectation propagation and the search take turns until a turn moves less than `sds`.
+  Mode alternate(Mode mode, double sds) {
     settled_ = false;
     for (int round = 0; round < kMostAlternations && !settled_; ++round) {
+      evidence_.settle(theta(mode.point), 2);
       const Vector before = mode.point;
-      mode = resume(mode);
-      settled_ = free_.empty() || (mode.axes.inverse() * (mode.point - before)).norm() < 0.2;
-      evidence_.settle(theta(mode.point), settled_ ? 60 : 2);
+      mode = resume(mode, approach_mode);
+      settled_ = free_.empty() || (mode.axes.inverse() * (mode.point - before)).norm() < sds;
     }
-    return resume(mode);
+    return mode;
   }
 
-  /// The iterative solver's log determinant lacks a small, smooth term. This measures its value
-  /// and slope at the mode with the exact solver, and adds them to the objective.
-  void correct(const Mode& mode) {
-    constexpr double kStep = 0.1;  // sds
-    const Index size = mode.point.size();
-    Matrix points = mode.point.replicate(1, size + 1);
-    points.rightCols(size) += kStep * mode.axes;
-    const Vector errors = log_likelihoods(points, model_.exact_solver()) -
-                          log_likelihoods(points, model_.quick_solver());
-    estimate_.exact = errors.allFinite();
-    if (!estimate_.exact) return;
-    offset_ = errors(0);
-    if (size == 0) return;
-    tilt_ =
-        mode.axes.inverse().transpose() * (errors.tail(size).array() - errors(0)).matrix() / kStep;
-    offset_ -= tilt_.dot(mode.point);
+  Mode search() {
+    const bool propagates = !model_.gaussian() && !model_.uses_laplace();
+    Mode mode;
+    mode.point = start_(free_);
+    mode.axes = start_axes_;
+    if (estimate_.iterative) {
+      mode = propagates ? alternate(mode, 3) : resume(mode, approach_mode);
+      correction_.measure(mode);
+    }
+    if (propagates) {
+      mode = alternate(mode, 0.2);
+      evidence_.settle(theta(mode.point));
+      if (estimate_.iterative) correction_.level(mode.point);
+    }
+    return resume(mode, find_mode);
   }
 
   void summarise(const SplitNormal& shape) {
@@ -165,12 +155,13 @@ class Fitter {
   ModelKind kind_;
   const Control& control_;
   Evidence evidence_;
+  Likelihoods likelihoods_;
+  Correction correction_;
   Priors priors_;
   Theta start_;  // with the fixed values in place
   std::vector<int> free_;
+  Matrix start_axes_;  // empty if they are not known
   Objective objective_;
-  double offset_ = 0;
-  Vector tilt_;
   bool settled_ = true;
   Estimate estimate_;
 };

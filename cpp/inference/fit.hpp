@@ -10,6 +10,8 @@ struct FitOptions {
   Fixed fixed;
   std::optional<Theta> start;  // none: from the readings' moments
   bool integrate = true;       // false: the mode alone
+  /// With `start`: an earlier `Estimate`'s covariance, which spares the search its first Hessian.
+  std::optional<Eigen::Matrix<double, kHyperCount, kHyperCount>> start_covariance = std::nullopt;
 };
 
 /// The hyperparameters' posterior as weighted points, the mode first.
@@ -31,7 +33,7 @@ struct Estimate {
   Index evaluations = 0;
   SolverKind solver = SolverKind::automatic;
   bool iterative = false;  // the separable solver met scattered gaps
-  bool exact = true;       // false if the exact log determinant was too dear to correct that
+  bool exact = true;       // false if its log determinant could be corrected only roughly
 };
 
 /// Throws std::invalid_argument for a malformed problem, and NumericalError if no mode can be

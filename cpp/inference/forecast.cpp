@@ -12,7 +12,7 @@ namespace {
 
 constexpr Index kBatch = 12;             // draws of the field that share a pass over a factor
 constexpr Index kTask = 256;             // most samples in one thread's task
-constexpr double kDrawTolerance = 1e-4;  // far below the Monte Carlo error
+constexpr double kDrawTolerance = 2e-3;  // far below the Monte Carlo error
 
 void check_targets(const Problem& problem, Index leads, const std::vector<Index>& targets) {
   require(leads >= 1 && !targets.empty(), "a forecast needs at least one lead and one site");
@@ -83,6 +83,7 @@ void sample(const Problem& problem, const Mixture& mixture, const ForecastOption
   const LatentModel model(problem, options.leads);
   Evidence evidence(model, control);
   settle(evidence, model, mixture.points.col(0), control);
+  evidence.anchor(mixture.points.col(0));
   const auto tasks = allocate(mixture.weights, options.samples, options.seed);
   control.parallel_for(std::ssize(tasks), [&](Index t, int worker) {
     const Theta theta = mixture.points.col(tasks[t].point);

@@ -9,6 +9,7 @@ namespace windcore {
 namespace {
 
 constexpr double kShell = 1.1;  // the shell's radius over √dimension
+constexpr double kSlightSkew = 0.15, kTightSd = 0.15;
 
 /// The 2d axial points and a two-level factorial of resolution V, all at distance √d.
 Matrix unit_shell(Index size) {
@@ -40,6 +41,11 @@ SplitNormal SplitNormal::probe(const Objective& objective, const Mode& mode) {
       mode.value - objective.evaluate(offsets.colwise() + mode.point).array();
   const Vector scales = (kReach / (2 * drops.max(1e-9)).sqrt()).max(0.25).min(2.0);
   return {mode, scales.head(size), scales.tail(size)};
+}
+
+bool SplitNormal::is_tight() const {
+  const double skew = (above.array() - 1).abs().max((below.array() - 1).abs()).maxCoeff();
+  return skew < kSlightSkew && mode.axes.rowwise().norm().maxCoeff() < kTightSd;
 }
 
 Matrix SplitNormal::draws(Index count) const {
@@ -74,8 +80,11 @@ Design central_composite(const Objective& objective, const SplitNormal& shape) {
   // For a Gaussian, a mass of 1/kShell² on the shell gives the right variance. Each point's share
   // is then scaled by the true density over that Gaussian's.
   const double square = kShell * kShell;
-  const Eigen::ArrayXd excess = objective.evaluate(design.points.rightCols(count)).array() -
-                                mode.value + square * static_cast<double>(size) / 2;
+  Eigen::ArrayXd excess = Eigen::ArrayXd::Zero(count);
+  if (!shape.is_tight()) {
+    excess = objective.evaluate(design.points.rightCols(count)).array() - mode.value +
+             square * static_cast<double>(size) / 2;
+  }
   const double top = std::max(0.0, excess.maxCoeff());
   const Vector ratios = (excess - top).unaryExpr([](double x) { return std::exp(x); });
   design.weights << (square - 1) * std::exp(-top), volumes.cwiseProduct(ratios) / count;

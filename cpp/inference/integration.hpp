@@ -13,6 +13,9 @@ struct SplitNormal {
   static SplitNormal symmetric(const Mode& mode);
   static SplitNormal probe(const Objective& objective, const Mode& mode);
 
+  /// Nearly Gaussian, and narrow in every coordinate, as a large portfolio's posterior is.
+  [[nodiscard]] bool is_tight() const;
+
   /// (dimension, count) draws, the same at every call.
   [[nodiscard]] Matrix draws(Index count) const;
 };
@@ -23,6 +26,7 @@ struct Design {
 };
 
 /// The central composite design of Rue, Martino and Chopin (2009), for up to six dimensions.
+/// The objective weighs its points, unless the shape is tight and can stand in for it.
 Design central_composite(const Objective& objective, const SplitNormal& shape);
 
 }  // namespace windcore

@@ -28,7 +28,7 @@ WINDCORE_KERNEL void contract(const Matrix& field, const double* weights, bool b
       for (int j = 0; j < 4; ++j) sums[j] += *as_packs(columns[j] + k) * *as_packs(factors[j] + k);
     }
     Pack totals;
-    for (int j = 0; j < 4; ++j) totals[j] = (sums[j][0] + sums[j][2]) + (sums[j][1] + sums[j][3]);
+    for (int j = 0; j < 4; ++j) totals[j] = lane_sum(sums[j]);
     for (Index k = packed; k < modes; ++k) {
       for (int j = 0; j < 4; ++j) totals[j] += columns[j][k] * factors[j][k];
     }
@@ -72,7 +72,7 @@ Predictive<Real>::Predictive(Posterior& posterior, const Hyper& hyper,
   const LatentModel& model = posterior.model();
   while (model.basis()(model.steps(), first_knot_) == 0) ++first_knot_;
   future_modes_ = posterior.solver().modes().bottomRows(model.knots() - first_knot_).transpose();
-  state_modes_ = -posterior.solver().to_modes(posterior.knot_states());
+  state_modes_ = -posterior.solver().to_modes(posterior.information().knot_states());
   set_means(posterior);
   set_innovations(hyper);
 }
@@ -81,12 +81,13 @@ Predictive<Real>::Predictive(Posterior& posterior, const Hyper& hyper,
 template <class Real>
 void Predictive<Real>::set_means(Posterior& posterior) {
   const LatentModel& model = posterior.model();
-  const auto explained = posterior.explained_modes();
-  Matrix mean = extrapolate(explained[0], posterior.series_states().col(0));
+  const auto explained = posterior.solver().solutions();
+  const Matrix states = posterior.series_states();
+  Matrix mean = extrapolate(explained[0], states.col(0));
   const Matrix root = posterior.effect_root();
   effect_paths_.assign(model.effects(), Table::Zero(mean.rows(), mean.cols()));
   for (Index e = 0; e < model.effects(); ++e) {
-    Matrix unit = -extrapolate(explained[1 + e], posterior.series_states().col(1 + e));
+    Matrix unit = -extrapolate(explained[1 + e], states.col(1 + e));
     if (e < model.intercepts()) {
       unit.array() += 1;
     } else {
@@ -103,13 +104,13 @@ void Predictive<Real>::set_means(Posterior& posterior) {
 // Running the filter on into the future takes one normal number a value, not two.
 template <class Real>
 void Predictive<Real>::set_innovations(const Hyper& hyper) {
-  const Vector& ends = posterior_.chains().end_variance();
+  const Vector& ends = posterior_.information().end_variance();
   const double local = hyper.local_sd * hyper.local_sd;
   const double noise = hyper.noise_sd * hyper.noise_sd;
   Eigen::ArrayXd variance(mean_.rows());
   for (Index j = 0; j < variance.size(); ++j) {
     const bool active = posterior_.model().data().active(targets_[j]) > 0;
-    variance(j) = active ? ends(ends.size() == 1 ? 0 : targets_[j]) : local;
+    variance(j) = active ? ends(targets_[j]) : local;
   }
   sd_.resizeLike(mean_);
   gain_.resizeLike(mean_);

@@ -1,15 +1,69 @@
 #include "inference/start.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <numeric>
+#include <utility>
+#include <vector>
 
 namespace windcore {
 namespace {
+
+constexpr Index kMostCentres = 50, kMostSteps = 48, kFewestPairs = 100;
 
 template <class Values>
 double mean_of_known(const Values& values, double otherwise) {
   const auto known = static_cast<double>((!values.isNaN()).count());
   return known > 0 ? values.isNaN().select(0, values).sum() / known : otherwise;
+}
+
+struct Spread {
+  double share;  // of the variance, that belongs to the field
+  double range_km;
+};
+
+/// (pair, 2): the distance and half the mean square difference, between some sites and others that
+/// are their 1st, 2nd, 4th, ... nearest.
+Matrix spatial_variogram(const Problem& problem) {
+  const Index sites = problem.readings.rows();
+  const Index stride = 1 + problem.readings.cols() / kMostSteps;
+  const Matrix y = problem.readings(Eigen::all, Eigen::seq(0, Eigen::last, stride)).transpose();
+  std::vector<Index> order(sites);
+  std::iota(order.begin(), order.end(), 0);
+  std::vector<double> pairs;
+  for (Index site = 0; site < sites; site += 1 + sites / kMostCentres) {
+    const Vector squares = (problem.places.rowwise() - problem.places.row(site)).rowwise().squaredNorm();
+    const auto nearer = [&](Index a, Index b) { return std::pair(squares(a), a) < std::pair(squares(b), b); };
+    auto end = order.end();
+    for (auto rank = static_cast<Index>(std::bit_floor<std::size_t>(sites - 1)); rank > 0; rank /= 2) {
+      std::nth_element(order.begin(), order.begin() + rank, end, nearer);
+      end = order.begin() + rank;
+      const double found = mean_of_known((y.col(site) - y.col(*end)).array().square(), -1);
+      if (found >= 0 && *end != site) pairs.insert(pairs.end(), {std::sqrt(squares(*end)), found / 2});
+    }
+  }
+  return Eigen::Map<Matrix>(pairs.data(), 2, std::ssize(pairs) / 2).transpose();
+}
+
+/// By least squares on the correlations, over ranges that halve every second time.
+Spread fit_spread(const Problem& problem, double variance, double extent_km) {
+  Spread best{0.75, extent_km / 4};
+  const Matrix pairs = spatial_variogram(problem);
+  if (pairs.rows() < kFewestPairs) return best;
+  const Vector correlations = 1 - pairs.col(1).array() / variance;
+  double least = kInfinity;
+  for (int rung = 0; rung < 14; ++rung) {
+    const double range_km = extent_km * std::exp2(-0.5 * rung);
+    const Eigen::ArrayXd u = std::sqrt(8.0) * pairs.col(0) / range_km;
+    const Vector matern = (1 + std::numbers::pi / 2 * u).sqrt() * (-u).exp();  // near u K₁(u)
+    const double share = std::clamp(matern.dot(correlations) / (matern.squaredNorm() + 1e-9), 0.3, 0.9);
+    const double misfit = (share * matern - correlations).squaredNorm();
+    if (misfit >= least) continue;
+    least = misfit;
+    best = {share, range_km};
+  }
+  return best;
 }
 
 }  // namespace
@@ -27,13 +81,14 @@ Theta starting_point(const Problem& problem, double extent_km) {
   const double noise = std::clamp(2 * first - variogram(2), 0.05 * first, 0.9 * first);
   const double slope = first - noise;
   const bool temporal = problem.model == ModelKind::temporal;
-  const double local = std::max((temporal ? 0.7 : 0.25) * variance, 2 * slope);
+  const Spread spread = temporal ? Spread{0.3, 1} : fit_spread(problem, variance, extent_km);
+  const double local = std::max((1 - spread.share) * variance, 2 * slope);
   const bool spatial = problem.model == ModelKind::spatial;
   const std::array natural{std::sqrt(spatial ? variogram(2) : noise),
                            std::sqrt(local),
                            std::min(1 - slope / local, 0.999),
                            std::sqrt(variance),
-                           extent_km / 4,
+                           spread.range_km,
                            0.8};
   Theta theta;
   for (int i = 0; i < kHyperCount; ++i) theta(i) = to_internal(i, natural[i]);

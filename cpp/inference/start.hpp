@@ -4,7 +4,7 @@
 
 namespace windcore {
 
-/// Hyperparameters that roughly match the readings' variance and short-lag variogram.
+/// Hyperparameters that roughly match the readings' variance and their variograms in time and space.
 Theta starting_point(const Problem& problem, double extent_km);
 
 }  // namespace windcore

@@ -1,5 +1,6 @@
 #include "latent/chains.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "base/simd.hpp"
@@ -45,54 +46,52 @@ WINDCORE_KERNEL void run_sweep(const Sweep& in, bool shared, double* out, double
 
 }  // namespace
 
-GaussianData GaussianData::from(const Matrix& readings) {
-  const auto missing = readings.array().isNaN().eval();
-  GaussianData data{missing.select(0, readings),
-                    missing.select(kInfinity, Matrix::Zero(readings.rows(), readings.cols())),
-                    (!missing.rowwise().all()).cast<double>()};
-  Index first = 0;
-  data.active.maxCoeff(&first);
-  for (Index site = 0; site < readings.rows(); ++site) {
-    if (data.active(site) > 0 && (missing.row(site) != missing.row(first)).any()) return data;
+GaussianData GaussianData::from(const Matrix& readings, const std::vector<Index>& inexact) {
+  GaussianData data{readings, {}, Vector(readings.cols()), Vector::Zero(readings.rows()), {}};
+  double read_steps = 0;
+  for (Index t = 0; t < readings.cols(); ++t) {
+    const auto missing = readings.col(t).array().isNaN().eval();
+    data.common(t) = missing.all() ? kInfinity : 0;
+    read_steps += missing.all() ? 0 : 1;
+    data.active.array() += (!missing).cast<double>();  // a count, for now
+    if (missing.any()) data.values.col(t) = missing.select(0, readings.col(t));
   }
-  data.extra = data.extra.row(first).eval();
+  for (Index site = 0; site < readings.rows(); ++site) {
+    const bool gaps = data.active(site) > 0 && data.active(site) < read_steps;
+    if (gaps || std::ranges::binary_search(inexact, site)) data.own.push_back(site);
+  }
+  data.active = data.active.cwiseMin(1);
+  if (!data.shared()) {
+    data.extra = readings.unaryExpr([](double x) { return std::isnan(x) ? kInfinity : 0; });
+  }
   return data;
 }
 
 Chains::Chains(const Hyper& hyper, const Matrix& extra)
     : rho_(hyper.local_rho),
       precision_(extra.rows(), extra.cols()),
-      gain_(extra.rows(), extra.cols()),
-      log_det_(Vector::Zero(extra.rows())),
-      end_variance_(Vector::Constant(extra.rows(), hyper.local_sd * hyper.local_sd)) {
+      gain_(extra.rows(), extra.cols()) {
   const double noise = hyper.noise_sd * hyper.noise_sd;
   const double shock = hyper.local_sd * hyper.local_sd * (1 - rho_) * (1 + rho_);
-  Vector product = Vector::Ones(extra.rows());  // of variances, so that logarithms are rare
+  Vector variance = Vector::Constant(extra.rows(), hyper.local_sd * hyper.local_sd);
   for (Index t = 0; t < extra.cols(); ++t) {
     for (Index i = 0; i < extra.rows(); ++i) {
-      const double predicted = rho_ * rho_ * end_variance_(i) + shock;
+      const double predicted = rho_ * rho_ * variance(i) + shock;
       const double error = noise + extra(i, t);
-      const bool seen = error < kInfinity;
       precision_(i, t) = 1 / (predicted + error);
       gain_(i, t) = predicted * precision_(i, t);
-      end_variance_(i) = seen ? gain_(i, t) * error : predicted;
-      product(i) *= seen ? 2 * std::numbers::pi * (predicted + error) : 1;
-    }
-    if (t % 8 == 7 || t == extra.cols() - 1) {
-      log_det_.array() += product.array().log();
-      product.setOnes();
+      variance(i) = error < kInfinity ? predicted * error * precision_(i, t) : predicted;
     }
   }
 }
 
-Vector Chains::solve(const Eigen::Ref<const Matrix>& series, Matrix& out) const {
+void Chains::solve(const Eigen::Ref<const Matrix>& series, Matrix& out) const {
   out.resize(series.rows(), series.cols());
   Vector state = Vector::Zero(series.rows());
   Vector carry = state;
   const Sweep in{series.rows(),     series.cols(), series.outerStride(), rho_,
                  precision_.data(), gain_.data(),  series.data()};
   run_sweep(in, gain_.rows() == 1, out.data(), state.data(), carry.data());
-  return state;
 }
 
 Matrix Chains::inverse_diagonal() const {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "latent/hyperparameters.hpp"
 
 namespace windcore {
@@ -7,14 +9,15 @@ namespace windcore {
 /// Readings with Gaussian errors: real ones, or the stand-ins of another likelihood.
 struct GaussianData {
   Matrix values;  // (site, step), 0 where missing
-  /// Variance on top of the noise's, infinite where missing. (site, step), or (1, step) if all
-  /// sites that have readings agree: the case that the separable solver takes exactly.
+  /// (site, step): variance on top of the noise's, infinite where missing. Empty if `shared`.
   Matrix extra;
-  Vector active;  // (site), 1 if it has any reading, else 0
+  Vector common;           // (step): the same for the steps at which no site has a reading
+  Vector active;           // (site), 1 if it has any reading, else 0
+  std::vector<Index> own;  // the active sites whose `extra` may differ from the common one, rising
 
-  /// `readings`: (site, step), NaN where missing.
-  static GaussianData from(const Matrix& readings);
-  [[nodiscard]] bool shared() const { return extra.rows() == 1; }
+  /// `readings`: (site, step), NaN where missing. `inexact`: sites that count as own in any case.
+  static GaussianData from(const Matrix& readings, const std::vector<Index>& inexact = {});
+  [[nodiscard]] bool shared() const { return own.empty(); }
 };
 
 /// R = local AR(1) + noise at each site, applied in O(steps) by Kalman filters run side by side.
@@ -24,14 +27,9 @@ class Chains {
   /// `extra` as in GaussianData. Each of its rows is a pattern.
   Chains(const Hyper& hyper, const Matrix& extra);
 
-  /// Sets out = series R⁻¹, row by row, and returns each row's local term at the last step as the
-  /// filter estimates it. `series` has one row per pattern, or any number if there is one pattern.
-  Vector solve(const Eigen::Ref<const Matrix>& series, Matrix& out) const;
+  /// Sets out = series R⁻¹, row by row. `series` has one row per pattern, or any number if there is one pattern.
+  void solve(const Eigen::Ref<const Matrix>& series, Matrix& out) const;
 
-  /// (pattern): log|2πR| over the readings that are there.
-  [[nodiscard]] const Vector& log_det() const { return log_det_; }
-  /// (pattern): the variance of the local term at the last step, given the readings.
-  [[nodiscard]] const Vector& end_variance() const { return end_variance_; }
   /// (pattern, step): the diagonal of R⁻¹.
   [[nodiscard]] Matrix inverse_diagonal() const;
 
@@ -39,7 +37,6 @@ class Chains {
   double rho_ = 0;
   Matrix precision_;  // (pattern, step), of each innovation; 0 where missing
   Matrix gain_;       // (pattern, step)
-  Vector log_det_, end_variance_;
 };
 
 }  // namespace windcore

@@ -10,8 +10,16 @@
 
 namespace windcore {
 
-/// How the field's posterior is computed. `separable` iterates where gaps are scattered.
-enum class SolverKind : std::uint8_t { automatic, separable, general, dense, independent };
+/// How the field's posterior is computed. Where sites have gaps of their own, `separable` iterates
+/// and `low_rank` is exact. `dense` is another name for `low_rank`.
+enum class SolverKind : std::uint8_t {
+  automatic,
+  separable,
+  general,
+  dense,
+  independent,
+  low_rank
+};
 
 /// How a likelihood that is not Gaussian is made so.
 enum class Approximation : std::uint8_t { expectation_propagation, laplace };

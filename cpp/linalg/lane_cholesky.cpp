@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <type_traits>
 
 namespace windcore {
 namespace {
@@ -14,16 +13,6 @@ constexpr Index kMostSides = 12;  // right-hand sides that share one backward pa
 
 // Plain arrays of packs stay in registers; std::array would drop their attributes.
 // NOLINTBEGIN(modernize-avoid-c-arrays)
-
-/// Calls body(size, start) for blocks that cover [begin, end). `size` is a compile-time constant,
-/// `Most` for all but the last block.
-template <int Most, class Body>
-WINDCORE_INLINE void in_blocks(Index begin, Index end, const Body& body) {
-  for (; begin + Most <= end; begin += Most) body(std::integral_constant<int, Most>(), begin);
-  if constexpr (Most > 1) {
-    if (begin < end) in_blocks<Most - 1>(begin, end, body);
-  }
-}
 
 /// sums[i][j] −= the first `length` entries of rows[i] · others[j]. Rows are `width` long.
 template <int Rows, int Columns>
@@ -237,7 +226,7 @@ WINDCORE_KERNEL void to_single(const double* values, Index count, float* out) {
 }
 
 /// A pivot that is not positive turns its lane's log determinant into NaN or an infinity.
-WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, Pack* factor, Pack* x, Index stride,
+WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entries, Pack* factor, Pack* x, Index stride,
                                     Index count, double* log_dets) {
   Pack product = Pack{} + 1;  // of pivots, so that logarithms are rare
   Pack sum = {};
@@ -245,6 +234,16 @@ WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, Pack* factor, Pac
     Pack* panel = factor + node.offset;
     const Index width = node.width;
     const Index height = std::ssize(node.rows);
+    std::fill_n(reinterpret_cast<double*>(panel), kLanes * width * height, 0.0);
+    const Pack* entry = entries + node.first_nonzero;
+    for (const int place : node.nonzeros) panel[place] = *entry++;
+    for (const auto& [from, which] : node.sources) {
+      const Node& source = pattern.nodes()[from];
+      const auto& update = source.updates[which];
+      update_target(factor + source.offset + update.begin * source.width, source.width,
+                    std::ssize(source.rows) - update.begin, update.end - update.begin,
+                    update.places.data(), panel, width);
+    }
     factorise_panel(width, height, panel);
     for (Index j = 0; j < width; ++j) product *= panel[j * width + j];
     for (int lane = 0; lane < kLanes; ++lane) {
@@ -253,12 +252,6 @@ WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, Pack* factor, Pac
       product[lane] = 1;
     }
     forward(node, panel, x, stride, pattern.size(), count);
-    for (const auto& update : node.updates) {
-      const Node& target = pattern.nodes()[update.target];
-      update_target(panel + update.begin * width, width, height - update.begin,
-                    update.end - update.begin, update.places.data(), factor + target.offset,
-                    target.width);
-    }
   }
   for (int lane = 0; lane < kLanes; ++lane) {
     log_dets[lane] = -2 * (sum[lane] + std::log(product[lane]));
@@ -277,14 +270,9 @@ Index LaneCholesky::start(Index pack, bool all) const {
   return kLanes * (kAhead + (all ? pack * pattern_.entries() : 0));
 }
 
-Pack* LaneCholesky::clear(Index pack) {
-  factors_.segment(start(pack), kLanes * pattern_.entries()).setZero();
-  return as_packs(&factors_(start(pack)));
-}
-
-bool LaneCholesky::factorise(Index pack, Matrix& x) {
+bool LaneCholesky::factorise(Index pack, const Matrix& entries, Matrix& x) {
   double* factor = &factors_(start(pack));
-  factorise_pack(pattern_, as_packs(factor), as_packs(x.data()) + pack, packs(),
+  factorise_pack(pattern_, as_packs(entries.data()), as_packs(factor), x.size() > 0 ? as_packs(x.data()) + pack : nullptr, packs(),
                  x.cols() / pattern_.size(), &log_dets_(kLanes * pack));
   if (keep_ == Keep::rounded)
     to_single(factor, kLanes * pattern_.entries(), &rounded_(start(pack, true)));
@@ -306,7 +294,12 @@ void LaneCholesky::solve_upper(Eigen::Ref<Matrix> x) const {
   }
 }
 
-void LaneCholesky::solve_lower(Matrix& x) const {
+void LaneCholesky::solve_along_path(Index pack, Index column, Pack* x) const {
+  const Pack* factor = as_packs(factors_.data() + start(pack));
+  pattern_.climb(column, [&](const Node& node) { forward(node, factor + node.offset, x, 1, 0, 1); });
+}
+
+void LaneCholesky::solve_lower(Eigen::Ref<Matrix> x) const {
   if (keep_ != Keep::everything) throw std::logic_error("the factors were not kept");
   const Index size = pattern_.size();
   for (Index pack = 0; pack < packs(); ++pack) {

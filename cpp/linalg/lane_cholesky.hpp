@@ -21,11 +21,9 @@ class LaneCholesky {
   [[nodiscard]] Index lanes() const { return log_dets_.size(); }
   [[nodiscard]] Index packs() const { return lanes() / kLanes; }
 
-  /// Zeroes and returns the entries of lanes [4 pack, 4 pack + 4), for the caller to fill at
-  /// Supernodes::entry.
-  Pack* clear(Index pack);
-  /// Also applies L⁻¹ to the pack's lanes of `x`. False if a matrix is not positive definite.
-  bool factorise(Index pack, Matrix& x);
+  /// Factorises lanes [4 pack, 4 pack + 4), whose lower triangles are the (4, nonzero) `entries`,
+  /// and applies L⁻¹ to those lanes of `x`. False if a matrix is not positive definite.
+  bool factorise(Index pack, const Matrix& entries, Matrix& x);
   [[nodiscard]] const Vector& log_dets() const { return log_dets_; }
 
   /// L⁻ᵀ x for the lanes of the pack that was factorised last.
@@ -33,7 +31,9 @@ class LaneCholesky {
   /// L⁻ᵀ x for all lanes, in the precision that was kept.
   void solve_upper(Eigen::Ref<Matrix> x) const;
   /// L⁻¹ x for all lanes. Needs everything kept.
-  void solve_lower(Matrix& x) const;
+  void solve_lower(Eigen::Ref<Matrix> x) const;
+  /// L⁻¹ x for the pack that was factorised last, where x is zero off the path up from `column`.
+  void solve_along_path(Index pack, Index column, Pack* x) const;
 
  private:
   /// Where the pack's factor starts in an array that holds `all` packs, or one.

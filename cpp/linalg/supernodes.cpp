@@ -49,10 +49,16 @@ Supernodes::Supernodes(const Sparse& lower) {
     node.offset = entries_;
     entries_ += std::ssize(node.rows) * node.width;
     link(node);
+    node.first_nonzero = nonzeros_;
+    for (int k = 0; k < node.width; ++k) {
+      for (Sparse::InnerIterator it(lower, node.first + k); it; ++it, ++nonzeros_) {
+        node.nonzeros.push_back(static_cast<int>(place(it.row(), it.col())) * node.width + k);
+      }
+    }
   }
 }
 
-void Supernodes::link(Node& node) const {
+void Supernodes::link(Node& node) {
   const auto height = static_cast<int>(node.rows.size());
   for (int begin = node.width, end = begin; begin < height; begin = end) {
     const int target = node_of_[node.rows[begin]];
@@ -62,6 +68,7 @@ void Supernodes::link(Node& node) const {
       while (nodes_[target].rows[at] != node.rows[i]) ++at;
       update.places[i - begin] = at;
     }
+    nodes_[target].sources.emplace_back(node_of_[node.first], std::ssize(node.updates));
     node.updates.push_back(std::move(update));
   }
 }
@@ -69,11 +76,6 @@ void Supernodes::link(Node& node) const {
 Index Supernodes::place(Index row, Index column) const {
   const auto& rows = nodes_[node_of_[column]].rows;
   return std::ranges::lower_bound(rows, row) - rows.begin();
-}
-
-Index Supernodes::entry(Index row, Index column) const {
-  const Node& node = nodes_[node_of_[column]];
-  return node.offset + place(row, column) * node.width + column - node.first;
 }
 
 // A row of the factor holds the paths up the elimination tree from the matrix's entries in it.

@@ -1,9 +1,9 @@
 // With the knots whitened by V = chol(C), the posterior precision of the vertex weights is
 // Q ⊗ I + Σ_i a_i a_i' ⊗ V'M_iV: the pattern of Q, in dense knot-by-knot blocks.
-#include <algorithm>
 #include <new>
 
 #include "latent/knots.hpp"
+#include "linalg/dense.hpp"
 #include "linalg/selected_inverse.hpp"
 #include "solvers/field_solver.hpp"
 
@@ -32,7 +32,8 @@ class GeneralSolver final : public DirectSolver {
   }
 
   Matrix solve(const Matrix& g) override {
-    const Matrix b = field_.to_vertices(to_modes(g)).reshaped();
+    Matrix b(draw_size(), 1);
+    field_.to_vertices(to_modes(g), Eigen::Map<Matrix>(b.data(), knots_, field_.vertices()));
     return at_sites(factor_->solve_upper(factor_->solve_lower(b)), 0);
   }
 
@@ -48,13 +49,15 @@ class GeneralSolver final : public DirectSolver {
   std::vector<Matrix> site_covariances(const Control& control) override {
     const SelectedInverse inverse(field_.supernodes(), factor_->factor(), control);
     std::vector<Matrix> covariances(field_.sites(), Matrix::Zero(knots_, knots_));
-    field_.for_each_site_pair([&](Index site, int row, int column, double weight) {
-      const Matrix block = weight * inverse.block(row, column);
-      covariances[site] += block;
-      if (row != column) covariances[site] += block.transpose();
-    });
-    for (Matrix& covariance : covariances) covariance = modes_ * covariance * modes_.transpose();
-    return covariances;
+    for (const auto& pair : field_.site_pairs()) {
+      const Matrix block = pair.weight * inverse.block(pair.row, pair.column);
+      covariances[pair.site] += block;
+      if (pair.row != pair.column) covariances[pair.site] += block.transpose();
+    }
+    std::vector<Matrix> own;
+    for (const Index site : own_sites())
+      own.push_back(product(modes_, product(covariances[site], modes_.transpose())));
+    return own;
   }
 
  private:
@@ -71,15 +74,11 @@ class GeneralSolver final : public DirectSolver {
     }
     Index current = -1;
     Matrix whitened;
-    field_.for_each_site_pair([&](Index site, int row, int column, double weight) {
-      if (site != current) whitened = modes_.transpose() * information.at(site) * modes_;
-      current = site;
-      const int* rows = prior.innerIndexPtr();
-      const int* starts = prior.outerIndexPtr();
-      const Index entry =
-          std::lower_bound(rows + starts[column], rows + starts[column + 1], row) - rows;
-      result.middleCols(entry * knots_, knots_) += weight * whitened;
-    });
+    for (const auto& pair : field_.site_pairs()) {
+      if (pair.site != current) whitened = to_modes(product(information.at(pair.site), modes_));
+      current = pair.site;
+      result.middleCols(pair.entry * knots_, knots_) += pair.weight * whitened;
+    }
     return result;
   }
 

@@ -8,8 +8,7 @@ class IndependentSolver final : public DirectSolver {
   explicit IndependentSolver(double precision) : prior_(precision) { modes_.setOnes(1, 1); }
 
   bool factorise(const Hyper& /*hyper*/, const SiteInformation& information) override {
-    variance_.resize(information.active.size());
-    for (Index i = 0; i < variance_.size(); ++i) variance_(i) = 1 / (prior_ + information.at(i)(0));
+    variance_ = (prior_ + information.diagonals(modes_).array()).inverse();
     log_det_ = -(prior_ * variance_).array().log().sum();
     return std::isfinite(log_det_);
   }
@@ -28,8 +27,8 @@ class IndependentSolver final : public DirectSolver {
 
   std::vector<Matrix> site_covariances(const Control& /*control*/) override {
     std::vector<Matrix> covariances;
-    for (const double variance : variance_)
-      covariances.emplace_back(Matrix::Constant(1, 1, variance));
+    for (const Index site : own_sites())
+      covariances.emplace_back(Matrix::Constant(1, 1, variance_(site)));
     return covariances;
   }
 

@@ -26,10 +26,11 @@ class Newton {
 
   /// The mode given the stand-ins: a full Newton step.
   Point solve(const GaussianData& data) {
-    if (!std::isfinite(posterior_.condition(hyper_, data))) {
+    if (!std::isfinite(posterior_.condition(hyper_, data, fields_))) {
       throw NumericalError("a Newton step met an indefinite matrix");
     }
-    const Matrix weighted = posterior_.weighted_residuals(data);
+    fields_ = posterior_.explained_fields();
+    const Matrix weighted = posterior_.weighted_residuals(hyper_, data, fields_);
     Point point{Vector(cells_.size()), Vector(cells_.size())};
     for (Index c = 0; c < std::ssize(cells_); ++c) {
       const auto [i, t] = cells_[c];
@@ -86,6 +87,7 @@ class Newton {
   Posterior& posterior_;
   Hyper hyper_;
   double noise_;
+  Fields fields_;  // of the last step
   std::vector<std::pair<Index, Index>> cells_;
 };
 

@@ -1,5 +1,6 @@
 #include "solvers/latent_model.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "latent/knots.hpp"
@@ -7,7 +8,9 @@
 namespace windcore {
 namespace {
 
-constexpr double kDenseFlops = 1.2e8;  // up to here the dense solver beats iterating
+// The error at which iterating stops, in posterior sds of all the unknowns together. A likelihood's
+// error is its square.
+constexpr double kExactly = 1e-9, kForLikelihoods = 1e-4, kForSamples = 1e-2;
 
 void check(const Problem& problem, Index leads) {
   const Matrix& readings = problem.readings;
@@ -40,23 +43,24 @@ LatentModel::LatentModel(const Problem& problem, Index leads, bool exact_draws)
     basis_ = knot_basis(steps(), leads, problem.knot_spacing);
   }
   past_basis_ = basis_.topRows(steps()).sparseView();
-  data_ = GaussianData::from(problem.readings);
-  find_inexact();
+  data_ = GaussianData::from(problem.readings, find_inexact());
+  if (field_) costs_ = Costs::of(*field_, data_, inexact_, problem.knot_spacing, knots());
 }
 
-void LatentModel::find_inexact() {
+// Returns the sites that have any.
+std::vector<Index> LatentModel::find_inexact() {
   inexact_.resize(sites());
-  if (!problem_.likelihood) return;
-  for (Index site = 0; site < sites(); ++site) {
+  std::vector<Index> found;
+  for (Index site = 0; problem_.likelihood && site < sites(); ++site) {
     for (Index t = 0; t < steps(); ++t) {
       const double reading = problem_.readings(site, t);
       if (std::isnan(reading) || problem_.likelihood->is_exact(site, reading)) continue;
       inexact_[site].push_back(t);
-      gaussian_ = false;
     }
+    if (!inexact_[site].empty()) found.push_back(site);
   }
-  if (gaussian_) return;
-  data_.extra = problem_.readings.array().isNaN().select(kInfinity, Matrix::Zero(sites(), steps()));
+  gaussian_ = found.empty();
+  return found;
 }
 
 Vector LatentModel::effect_precisions() const {
@@ -67,34 +71,35 @@ Vector LatentModel::effect_precisions() const {
 
 SolverKind LatentModel::quick_solver() const {
   if (!field_) return SolverKind::independent;
+  if (problem_.solver == SolverKind::dense) return SolverKind::low_rank;
   if (problem_.solver != SolverKind::automatic) return problem_.solver;
-  const bool small = flops(SolverKind::dense) < kDenseFlops;
-  return small && !data_.shared() ? SolverKind::dense : SolverKind::separable;
+  if (data_.shared() || costs_.iterating < costs_.exact()) return SolverKind::separable;
+  return costs_.cheaper_exact();
 }
 
 SolverKind LatentModel::exact_solver() const {
-  const SolverKind quick = quick_solver();
-  if (quick != SolverKind::separable || (data_.shared() && gaussian_)) return quick;
-  return flops(SolverKind::dense) < flops(SolverKind::general) ? SolverKind::dense
-                                                               : SolverKind::general;
+  return iterates(quick_solver()) ? costs_.cheaper_exact() : quick_solver();
 }
 
-double LatentModel::flops(SolverKind solver) const {
-  const auto size = static_cast<double>(knots());
-  if (!field_) return static_cast<double>(sites());
-  if (solver == SolverKind::dense) return std::pow(size * static_cast<double>(sites()), 3) / 3;
-  return field_->supernodes().flops() *
-         (solver == SolverKind::general ? std::pow(size, 3) : size + 1);
+SolverKind LatentModel::propagation_solver() const {
+  return costs_.exact_covariances_pay() ? exact_solver() : quick_solver();
+}
+
+bool LatentModel::iterates(SolverKind solver) const {
+  return solver == SolverKind::separable && !data_.shared();
 }
 
 std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {
   if (!field_) return make_independent_solver(problem_.intercept_precision);
-  if (solver == SolverKind::dense) return make_dense_solver(*field_);
   if (solver == SolverKind::general) return make_general_solver(*field_, knots());
+  if (iterates(solver)) {
+    const double enough = leads() == 0 ? kForLikelihoods : kForSamples;
+    return make_iterating_solver(*field_, knots(), exact_draws_ || uses_laplace() ? kExactly : enough);
+  }
   using enum LaneCholesky::Keep;
-  if (!data_.shared() || !gaussian_ || exact_draws_)
-    return make_separable_solver(*field_, knots(), everything);
-  return make_separable_solver(*field_, knots(), leads() == 0 ? nothing : rounded);
+  auto keep = leads() == 0 ? nothing : rounded;
+  if (!gaussian_ || exact_draws_ || (leads() > 0 && !data_.shared())) keep = everything;
+  return make_separable_solver(*field_, knots(), data_.own, keep);
 }
 
 }  // namespace windcore

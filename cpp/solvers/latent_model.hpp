@@ -4,6 +4,7 @@
 
 #include "latent/chains.hpp"
 #include "latent/problem.hpp"
+#include "solvers/costs.hpp"
 #include "solvers/field_solver.hpp"
 
 namespace windcore {
@@ -35,16 +36,21 @@ class LatentModel {
   /// For each site, the steps whose readings are not exact.
   [[nodiscard]] const std::vector<std::vector<Index>>& inexact() const { return inexact_; }
   [[nodiscard]] bool gaussian() const { return gaussian_; }
+  [[nodiscard]] bool uses_laplace() const {
+    return !gaussian_ && problem_.approximation == Approximation::laplace;
+  }
 
-  /// The solver for most of the work, and one whose log determinant is exact.
+  /// The solver for most of the work, one whose log determinant is exact, and the one that gives
+  /// expectation propagation its covariances. Unless the problem names one, each is the cheapest.
   [[nodiscard]] SolverKind quick_solver() const;
   [[nodiscard]] SolverKind exact_solver() const;
-  /// Of one factorisation by `solver`.
-  [[nodiscard]] double flops(SolverKind solver) const;
+  [[nodiscard]] SolverKind propagation_solver() const;
+  [[nodiscard]] bool iterates(SolverKind solver) const;
+  [[nodiscard]] const Costs& costs() const { return costs_; }
   [[nodiscard]] std::unique_ptr<FieldSolver> make_solver(SolverKind solver) const;
 
  private:
-  void find_inexact();
+  std::vector<Index> find_inexact();
 
   const Problem& problem_;
   bool exact_draws_;
@@ -54,6 +60,7 @@ class LatentModel {
   GaussianData data_;
   std::vector<std::vector<Index>> inexact_;
   bool gaussian_ = true;
+  Costs costs_;
 };
 
 }  // namespace windcore

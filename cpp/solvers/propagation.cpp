@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/dense.hpp"
 #include "solvers/stand_ins.hpp"
 
 namespace windcore {
@@ -79,7 +80,10 @@ class Site {
   void filter() {
     chains_ = Chains(hyper_, extra_);
     chains_.solve(design_, solved_design_);
-    information_ = solved_design_ * design_.transpose();
+    const Index effects = model_.effects();
+    information_.resize(design_.rows(), design_.rows());
+    information_.leftCols(model_.knots()).noalias() = solved_design_ * model_.past_basis();
+    information_.rightCols(effects) = product(solved_design_, design_.bottomRows(effects).transpose());
   }
 
   double sweep(Damping& damping) {
@@ -138,18 +142,19 @@ StandIns propagate(Posterior& posterior, const Hyper& hyper, StandIns start, int
   Damping damping(1);
   double share = 0.8;
   start.converged = false;
+  Fields explained;
   for (int round = 0; round < rounds && !start.converged; ++round) {
-    if (!std::isfinite(posterior.condition(hyper, start.data))) {
+    if (!std::isfinite(posterior.condition(hyper, start.data, explained))) {
       throw NumericalError("expectation propagation met an indefinite matrix");
     }
     const auto covariances = posterior.solver().site_covariances(control);
-    auto explained = posterior.explained_modes();
-    for (Matrix& one : explained) one = posterior.solver().modes() * one;
+    explained = posterior.explained_fields();
     const Matrix field = posterior.field_mean(explained);
     const Matrix effect_root = posterior.effect_root();
     Vector errors = Vector::Zero(model.sites());
     Vector corrections = errors;
-    control.parallel_for(model.sites(), [&](Index i, int) {
+    control.parallel_for(std::ssize(covariances), [&](Index own, int) {
+      const Index i = start.data.own[own];
       if (model.inexact()[i].empty()) return;
       Vector mean(knots + effects);
       mean.head(knots) = field.col(i);
@@ -159,7 +164,7 @@ StandIns propagate(Posterior& posterior, const Hyper& hyper, StandIns start, int
       response.bottomRows(effects).setIdentity();
       response *= effect_root;
       Matrix covariance = response * response.transpose();
-      covariance.topLeftCorner(knots, knots) += covariances[i];
+      covariance.topLeftCorner(knots, knots) += covariances[own];
       Site site(model, hyper, start.data, i);
       errors(i) = site.settle(mean, covariance);
       corrections(i) = site.correction();

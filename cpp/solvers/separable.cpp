@@ -1,240 +1,205 @@
 // With (B'R⁻¹B) V = C⁻¹ V Λ and V'C⁻¹V = I, the field's modes in time are independent a posteriori,
-// with precisions P_k = Q + λ_k A'A. Scattered gaps give each site its own V'M_iV. Its diagonal
-// still goes into P_k = L_k L_k'; the rest, E = L⁻¹ A' offdiag(V'MV) A L⁻ᵀ, couples the modes
-// weakly, and conjugate gradients solve with I + E.
-#include <Eigen/Eigenvalues>
-
-#include "latent/knots.hpp"
-#include "linalg/lane_cholesky.hpp"
+// with precisions P_k = Q + λ_k A'A = L_k L_k'. A site with gaps of its own knows less: its V'M_iV
+// is Λ − Z_i Z_i', where Z_i has a few columns for each gap. With U = L⁻¹A'Z, the whitened
+// precision is I − U U', and all that differs follows from the small core I − U'U.
+#include "linalg/dense.hpp"
 #include "solvers/field_solver.hpp"
+#include "solvers/modes.hpp"
+#include "solvers/site_columns.hpp"
 
 namespace windcore {
 namespace {
 
-constexpr double kSolveTolerance = 1e-10;
-constexpr double kProductTolerance = 1e-7;  // the error of an inner product is its square
-constexpr int kMostGradientSteps = 2000;
+constexpr double kNegligibleLoss = 1e-13;  // of the information: the rounding error of a difference
 
-WINDCORE_KERNEL void assemble(Pack* out, const double* prior, const std::vector<Index>& entries,
-                              const Pack* strengths, Index stride, const double* weights,
-                              const std::vector<Index>& site_entries) {
-  for (Index i = 0; i < std::ssize(entries); ++i) out[entries[i]] += prior[i];
-  for (Index i = 0; i < std::ssize(site_entries); ++i) {
-    out[site_entries[i]] += weights[i] * strengths[i / 6 * stride];  // six pairs a triangle
-  }
-}
-
-/// out[:, site] = matrices[:, :, site] x[:, site], for `packs` × 4 rows.
-WINDCORE_KERNEL void multiply_by_site(const Pack* matrices, const double* x, Index packs,
-                                      Index sites, Pack* out) {
-  const Index lanes = packs * kLanes;
-  for (Index site = 0; site < sites; ++site, matrices += packs * lanes, x += lanes) {
-    for (Index p = 0; p < packs; ++p) {
-      Pack even = {};
-      Pack odd = {};
-      for (Index k = 0; k < lanes; k += 2) {
-        even += matrices[k * packs + p] * x[k];
-        odd += matrices[(k + 1) * packs + p] * x[k + 1];
-      }
-      *out++ = even + odd;
+/// out(a, b) = −Σ_k left(k, a) covariance(k) right(k, b).
+WINDCORE_KERNEL void core_block(const Pack* left, Index rows, const Pack* right, Index columns,
+                                const Pack* covariance, Index packs, Pack* __restrict scaled,
+                                double* __restrict out, Index stride) {
+  for (Index b = 0; b < columns; ++b) {
+    for (Index p = 0; p < packs; ++p) scaled[p] = covariance[p] * right[b * packs + p];
+    for (Index a = 0; a < rows; ++a) {
+      Pack sum = {};
+      for (Index p = 0; p < packs; ++p) sum -= left[a * packs + p] * scaled[p];
+      out[b * stride + a] = lane_sum(sum);
     }
   }
 }
 
 class SeparableSolver final : public FieldSolver {
  public:
-  // There is always a spare lane. With no information it factorises Q itself, for log|Q|.
-  SeparableSolver(const SpatialField& field, Index knots, LaneCholesky::Keep keep)
-      : field_(field), factors_(field.supernodes(), (knots / kLanes + 1) * kLanes, keep) {
-    const Sparse pattern = field.precision(Matern(1, 1));
-    for (Index column = 0; column < pattern.cols(); ++column) {
-      for (Sparse::InnerIterator it(pattern, column); it; ++it) {
-        entries_.push_back(field.supernodes().entry(it.row(), column));
-      }
-    }
-    field.for_each_site_pair([&](Index, int row, int column, double weight) {
-      site_entries_.push_back(field.supernodes().entry(row, column));
-      site_weights_.push_back(weight);
-    });
-  }
+  SeparableSolver(const SpatialField& field, Index knots, const std::vector<Index>& own,
+                  LaneCholesky::Keep keep)
+      : field_(field), systems_(field, knots, keep), columns_(field, own, systems_.lanes()) {}
 
   std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
-                                  const std::vector<Matrix>& g) override {
-    if (!diagonalise(hyper.field_rho, information)) return std::nullopt;
-    const Index vertices = field_.vertices();
+                                  const Fields& g, const Fields& /*guesses*/) override {
+    const Matrix common = information.common();
+    const auto modes = Modes::of(common, hyper.field_rho);
+    if (!modes) return std::nullopt;
+    modes_ = systems_.padded(modes->vectors);
+    systems_.set_strengths(modes->strengths, information.active());
     const Index count = std::ssize(g);
-    Matrix whitened(lanes(), vertices * count);
+    white_.resize(lanes(), vertices() * count);
+    for (Index a = 0; a < count; ++a) field_.to_vertices(to_modes(g[a]), side(white_, a));
+    if (solves_at_once()) solved_.resizeLike(white_);
+    const auto with_factor = [&](Index pack) {
+      columns_.solve(systems_.factors(), pack);
+      if (!solves_at_once()) return;
+      solved_.middleRows<kLanes>(kLanes * pack) = white_.middleRows<kLanes>(kLanes * pack);
+      systems_.factors().solve_upper(pack, solved_);
+    };
+    if (!systems_.factorise(Matern(hyper.field_sd, hyper.field_range_km), white_, with_factor)) {
+      return std::nullopt;
+    }
+    find_losses(common, information);
+    if (!factorise_core()) return std::nullopt;
+    log_det_ = systems_.log_det() + 2 * core_.diagonal().array().log().sum();
+    lost_.resize(rank(), count);
+    for (Index a = 0; a < count; ++a) lost_.col(a) = to_core(side(white_, a));
+    if (rank() > 0) core_.triangularView<Eigen::Lower>().solveInPlace(lost_);
+    Matrix products = lost_.transpose().lazyProduct(lost_);
     for (Index a = 0; a < count; ++a) {
-      whitened.middleCols(a * vertices, vertices) = field_.to_vertices(to_modes(g[a]));
+      for (Index b = 0; b <= a; ++b) products(b, a) = products(a, b) += dot(a, b);
     }
-    solved_.resizeLike(whitened);
-    const Matern matern(hyper.field_sd, hyper.field_range_km);
-    const Sparse prior = field_.precision(matern);
-    for (Index pack = 0; pack < packs(); ++pack) {
-      assemble(factors_.clear(pack), prior.valuePtr(), entries_, as_packs(strengths_.data()) + pack,
-               packs(), site_weights_.data(), site_entries_);
-      if (!factors_.factorise(pack, whitened)) return std::nullopt;
-      if (coupled() || factors_.keeps() == LaneCholesky::Keep::nothing) continue;
-      solved_.middleRows<kLanes>(kLanes * pack) = whitened.middleRows<kLanes>(kLanes * pack);
-      factors_.solve_upper(pack, solved_);
-    }
-    log_det_ = (factors_.log_dets().array() - factors_.log_dets()(lanes() - 1)).sum();
-    const Eigen::Map<Matrix> white(whitened.data(), lanes() * vertices, count);
-    if (!coupled()) return white.transpose().lazyProduct(white);
-
-    prior_root_ =
-        field_.mass().cwiseSqrt().cwiseInverse().asDiagonal() * field_.differential(matern);
-    Matrix solved(white.rows(), count);
-    Matrix applied(white.rows(), count);
-    for (Index a = 0; a < count; ++a) {
-      const Matrix x = uncouple(whitened.middleCols(a * vertices, vertices), kProductTolerance);
-      solved.col(a) = x.reshaped();
-      applied.col(a) = solved.col(a) + couple(x).reshaped();
-    }
-    // b_a'x_b + b_b'x_a − x_a'(I + E)x_b is stationary at the solutions.
-    const Matrix products = white.transpose().lazyProduct(solved);
-    return products + products.transpose() - solved.transpose().lazyProduct(applied);
+    return products;
   }
 
-  Matrix solve(const Matrix& g) override {
-    return colour(uncouple(whiten(to_modes(g)), kSolveTolerance));
-  }
-
-  std::vector<Matrix> solve_again(const std::vector<Matrix>& g) override {
-    if (coupled()) return FieldSolver::solve_again(g);
-    const Index vertices = field_.vertices();
-    std::vector<Matrix> solved(g.size());
-    for (Index a = 0; a < std::ssize(g); ++a) {
-      solved[a] = field_.to_sites(solved_.middleCols(a * vertices, vertices));
+  std::vector<Matrix> solutions() override {
+    if (!solves_at_once()) {
+      solved_ = white_;
+      add_losses(lost_, solved_);
+      systems_.factors().solve_upper(solved_);
     }
-    return solved;
+    return at_sites(solved_);
   }
 
-  [[nodiscard]] Index draw_size() const override {
-    return lanes() * (field_.vertices() + (coupled() ? field_.sites() : 0));
+  [[nodiscard]] Index draw_size() const override { return lanes() * vertices() + rank(); }
+
+  // (I − U U')⁻¹ = I + U (I − U'U)⁻¹ U', so a draw is the sum of two independent ones.
+  std::vector<Matrix> draw(Matrix& normals, double /*tolerance*/) override {
+    const Index count = normals.cols();
+    const Matrix own = normals.bottomRows(rank());
+    if (rank() > 0) normals = normals.topRows(lanes() * vertices()).eval();
+    Eigen::Map<Matrix> white(normals.data(), lanes(), vertices() * count);
+    add_losses(own, white);
+    systems_.factors().solve_upper(white);
+    return at_sites(white);
   }
 
-  std::vector<Matrix> draw(Matrix& normals, double tolerance) override {
-    const Index vertices = field_.vertices();
-    const Index each = draw_size() / lanes();
-    Eigen::Map<Matrix> all(normals.data(), lanes(), each * normals.cols());
-    if (!coupled()) factors_.solve_upper(all);
-    std::vector<Matrix> draws;
-    for (Index s = 0; s < normals.cols(); ++s) {
-      const auto own = all.middleCols(s * each, each);
-      draws.push_back(
-          coupled() ? draw_coupled(own.leftCols(vertices), own.rightCols(field_.sites()), tolerance)
-                    : field_.to_sites(own));
-    }
-    return draws;
+  std::vector<Matrix> site_covariances(const Control& control) override {
+    std::vector<Matrix> covariances(columns_.count());
+    control.parallel_for(columns_.count(), [&](Index i, int) {
+      Matrix cross(lanes(), rank());
+      Vector covariance(lanes());
+      for (Index j = 0; j < columns_.count(); ++j) {
+        columns_.covariance(i, j, covariance.data());
+        cross.middleCols(starts_[j], width(j)) = covariance.asDiagonal() * loss(j);
+      }
+      Matrix white = product(modes_, cross).transpose();
+      if (rank() > 0) core_.triangularView<Eigen::Lower>().solveInPlace(white);
+      columns_.covariance(i, i, covariance.data());
+      covariances[i] = product(white.transpose(), white) +
+                       product(modes_ * covariance.asDiagonal(), modes_.transpose());
+    });
+    return covariances;
   }
 
  private:
-  [[nodiscard]] Index lanes() const { return factors_.lanes(); }
-  [[nodiscard]] Index packs() const { return factors_.packs(); }
-  [[nodiscard]] bool coupled() const { return coupling_.size() > 0; }
+  [[nodiscard]] Index lanes() const { return systems_.lanes(); }
+  [[nodiscard]] Index vertices() const { return field_.vertices(); }
+  [[nodiscard]] Index rank() const { return losses_.cols(); }
+  [[nodiscard]] Index width(Index site) const { return starts_[site + 1] - starts_[site]; }
+  [[nodiscard]] Eigen::Ref<const Matrix> loss(Index site) const {
+    return losses_.middleCols(starts_[site], width(site));
+  }
+  [[nodiscard]] Eigen::Ref<Matrix> side(Eigen::Ref<Matrix> sides, Index a) const {
+    return sides.middleCols(a * vertices(), vertices());
+  }
+  [[nodiscard]] double dot(Index a, Index b) const {
+    const Index size = lanes() * vertices();
+    const Eigen::Map<const Matrix> white(white_.data(), size, white_.size() / size);
+    return white.col(a).dot(white.col(b));
+  }
+  /// The solutions need a pack's factor in full precision, which is gone after the next.
+  [[nodiscard]] bool solves_at_once() const {
+    return systems_.factors().keeps() == LaneCholesky::Keep::rounded;
+  }
 
-  bool diagonalise(double rho, const SiteInformation& information) {
-    const Index knots = information.knots();
-    Matrix mean = Matrix::Zero(knots, knots);
-    for (const Matrix& matrix : information.matrices) mean += matrix;
-    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
-        times_ar1_root(times_ar1_root(mean, rho).transpose(), rho));
-    if (eigen.info() != Eigen::Success) return false;
-    modes_.setZero(knots, lanes());
-    modes_.leftCols(knots) = ar1_root_times(eigen.eigenvectors(), rho);
-    strengths_.setZero(lanes(), field_.sites());
-    coupling_.resize(lanes(), information.shared() ? 0 : lanes() * field_.sites());
-    information_roots_.resize(0, 0);
-    if (information.shared()) {
-      strengths_.topRows(knots) = eigen.eigenvalues().cwiseMax(0) * information.active.transpose();
-      return true;
+  [[nodiscard]] std::vector<Matrix> at_sites(const Eigen::Ref<Matrix>& sides) const {
+    std::vector<Matrix> fields(sides.cols() / vertices());
+    for (Index a = 0; a < std::ssize(fields); ++a) fields[a] = field_.to_sites(side(sides, a));
+    return fields;
+  }
+
+  void find_losses(const Matrix& common, const SiteInformation& information) {
+    std::vector<Matrix> roots;
+    starts_ = {0};
+    for (const Index site : information.own()) {
+      roots.push_back(semidefinite_root(common - information.at(site),
+                                        kNegligibleLoss * common.diagonal().maxCoeff()));
+      starts_.push_back(starts_.back() + roots.back().cols());
     }
-    for (Index site = 0; site < field_.sites(); ++site) {
-      auto block = coupling_.middleCols(site * lanes(), lanes());
-      block.noalias() = modes_.transpose() * information.matrices[site] * modes_;
-      strengths_.col(site) = block.diagonal().cwiseMax(0);
-      block.diagonal().setZero();
-    }
-    return true;
+    Matrix all(common.rows(), starts_.back());
+    for (Index i = 0; i < std::ssize(roots); ++i) all.middleCols(starts_[i], width(i)) = roots[i];
+    losses_ = to_modes(all);
   }
 
-  /// L⁻¹A', from (mode, site) to (mode, vertex), and its transpose.
-  [[nodiscard]] Matrix whiten(const Matrix& at_sites) const {
-    Matrix result = field_.to_vertices(at_sites);
-    factors_.solve_lower(result);
-    return result;
-  }
-  [[nodiscard]] Matrix colour(Matrix white) const {
-    factors_.solve_upper(white);
-    return field_.to_sites(white);
-  }
-
-  [[nodiscard]] Matrix by_site(const Matrix& matrices, const Matrix& x) const {
-    Matrix result(x.rows(), x.cols());
-    multiply_by_site(as_packs(matrices.data()), x.data(), packs(), x.cols(),
-                     as_packs(result.data()));
-    return result;
-  }
-
-  /// E x.
-  [[nodiscard]] Matrix couple(const Matrix& x) const {
-    return whiten(by_site(coupling_, colour(x)));
-  }
-
-  /// (I + E)⁻¹ b.
-  [[nodiscard]] Matrix uncouple(Matrix residual, double tolerance) const {
-    if (!coupled()) return residual;
-    Matrix x = Matrix::Zero(residual.rows(), residual.cols());
-    Matrix direction = residual;
-    double norm = residual.squaredNorm();
-    const double goal = tolerance * tolerance * norm;
-    for (int iteration = 0; norm > goal; ++iteration) {
-      if (iteration == kMostGradientSteps)
-        throw NumericalError("conjugate gradients did not converge");
-      const Matrix applied = direction + couple(direction);
-      const double step = norm / direction.cwiseProduct(applied).sum();
-      x += step * direction;
-      residual -= step * applied;
-      const double before = norm;
-      norm = residual.squaredNorm();
-      direction = residual + (norm / before) * direction;
-    }
-    return x;
-  }
-
-  /// Solves for a right-hand side whose covariance is the posterior precision.
-  Matrix draw_coupled(const Matrix& at_vertices, const Matrix& at_sites, double tolerance) {
-    if (information_roots_.size() == 0) {
-      information_roots_ = coupling_;
-      for (Index site = 0; site < field_.sites(); ++site) {
-        auto block = information_roots_.middleCols(site * lanes(), lanes());
-        block.diagonal() = strengths_.col(site);
-        block = semidefinite_root(block);
+  bool factorise_core() {
+    core_.setZero(rank(), rank());
+    Matrix work(lanes(), 2);
+    for (Index j = 0; j < columns_.count(); ++j) {
+      for (Index i = j; i < columns_.count(); ++i) {
+        if (width(i) == 0 || width(j) == 0) continue;
+        columns_.covariance(i, j, work.data());
+        core_block(as_packs(&losses_(0, starts_[i])), width(i), as_packs(&losses_(0, starts_[j])),
+                   width(j), as_packs(work.data()), lanes() / kLanes, as_packs(&work(0, 1)),
+                   &core_(starts_[i], starts_[j]), rank());
       }
     }
-    Matrix b = field_.to_vertices(by_site(information_roots_, at_sites));
-    b += at_vertices * prior_root_;
-    factors_.solve_lower(b);
-    return colour(uncouple(b, tolerance));
+    core_.diagonal().array() += 1;
+    return factorise_in_place(core_);
+  }
+
+  /// U'x.
+  [[nodiscard]] Vector to_core(const Eigen::Ref<const Matrix>& x) const {
+    const Matrix at_own = columns_.at_sites(x);
+    Vector result(rank());
+    for (Index i = 0; i < columns_.count(); ++i) {
+      result.segment(starts_[i], width(i)) = loss(i).transpose().lazyProduct(at_own.col(i));
+    }
+    return result;
+  }
+
+  /// Adds U K⁻ᵀ y to each side, where K K' is the core.
+  void add_losses(Matrix y, const Eigen::Ref<Matrix>& sides) const {
+    if (rank() == 0) return;
+    core_.triangularView<Eigen::Lower>().transpose().solveInPlace(y);
+    Matrix at_own(lanes(), columns_.count());
+    for (Index a = 0; a < y.cols(); ++a) {
+      for (Index i = 0; i < columns_.count(); ++i) {
+        at_own.col(i) = loss(i).lazyProduct(y.col(a).segment(starts_[i], width(i)));
+      }
+      columns_.add(at_own, side(sides, a));
+    }
   }
 
   const SpatialField& field_;
-  LaneCholesky factors_;
-  std::vector<Index> entries_, site_entries_;
-  std::vector<double> site_weights_;
-  Matrix strengths_;          // (mode, site): λ
-  Matrix coupling_;           // (mode, mode × site); empty if the sites share their information
-  Matrix information_roots_;  // the same shape, made at the first draw
-  Matrix solved_;             // (mode, vertex × series): for `solve_again`, if nothing is coupled
-  Sparse prior_root_;         // S with S'S = Q
+  ModeSystems systems_;
+  SiteColumns columns_;
+  Matrix losses_;              // Z: (mode, rank), site after site
+  std::vector<Index> starts_;  // of each own site's columns in it
+  Matrix core_;                // its Cholesky factor K
+  Matrix white_, solved_;      // (mode, vertex × series): L⁻¹A'V'g, and the solutions
+  Matrix lost_;                // (rank, series): K⁻¹U' white
 };
 
 }  // namespace
 
 std::unique_ptr<FieldSolver> make_separable_solver(const SpatialField& field, Index knots,
+                                                   const std::vector<Index>& own,
                                                    LaneCholesky::Keep keep) {
-  return std::make_unique<SeparableSolver>(field, knots, keep);
+  return std::make_unique<SeparableSolver>(field, knots, own, keep);
 }
 
 }  // namespace windcore

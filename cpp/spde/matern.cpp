@@ -1,5 +1,7 @@
 #include "spde/matern.hpp"
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <string>
 
@@ -17,8 +19,23 @@ WINDCORE_KERNEL void interpolate(const Projector& projector, const double* at_ve
     const double* a = at_vertices + vertex[0] * stride;
     const double* b = at_vertices + vertex[1] * stride;
     const double* c = at_vertices + vertex[2] * stride;
-    for (Index k = 0; k < rows; ++k)
-      out[k] = weight[0] * a[k] + weight[1] * b[k] + weight[2] * c[k];
+    const auto [u, v, w] = std::array{weight[0], weight[1], weight[2]};
+    Index k = 0;
+    for (; k + kLanes <= rows; k += kLanes)
+      *as_packs(out + k) = u * *as_packs(a + k) + v * *as_packs(b + k) + w * *as_packs(c + k);
+    for (; k < rows; ++k) out[k] = u * a[k] + v * b[k] + w * c[k];
+  }
+}
+
+WINDCORE_KERNEL void distribute(const Projector& projector, const double* at_sites, Index rows, double* __restrict out) {
+  for (Index site = 0; site < projector.weights.cols(); ++site, at_sites += rows) {
+    for (int i = 0; i < 3; ++i) {
+      double* column = out + projector.vertices(i, site) * rows;
+      const double weight = projector.weights(i, site);
+      Index k = 0;
+      for (; k + kLanes <= rows; k += kLanes) *as_packs(column + k) += weight * *as_packs(at_sites + k);
+      for (; k < rows; ++k) column[k] += weight * at_sites[k];
+    }
   }
 }
 
@@ -35,7 +52,7 @@ Matern::Matern(double sd, double range_km)
     : kappa(std::sqrt(8.0) / range_km), tau(std::numbers::inv_sqrtpi / (2 * kappa * sd)) {}
 
 SpatialField::SpatialField(const Mesh& mesh, const Matrix& places, Backend backend)
-    : backend_(backend), fem_(assemble_fem(mesh)), projector_(locate(mesh, places)) {
+    : backend_(backend), places_(places), fem_(assemble_fem(mesh)), projector_(locate(mesh, places)) {
   const Permutation order = cheaper_order(fem_.stiffness2, mesh, backend);
   const auto reorder = [&](const Sparse& matrix) {
     const Sparse rows = order * matrix;
@@ -57,13 +74,35 @@ SpatialField::SpatialField(const Mesh& mesh, const Matrix& places, Backend backe
     }
   }
   supernodes_ = Supernodes(lower_);
+  pair_corners();
+}
+
+void SpatialField::pair_corners() {
+  const int* rows = lower_.innerIndexPtr();
+  const int* starts = lower_.outerIndexPtr();
+  for (int site = 0; site < sites(); ++site) {
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 3; ++j) {
+        const int row = projector_.vertices(i, site);
+        const int column = projector_.vertices(j, site);
+        if (row < column) continue;
+        const int* at = std::lower_bound(rows + starts[column], rows + starts[column + 1], row);
+        site_pairs_.push_back({site, row, column, static_cast<int>(at - rows),
+                               projector_.weights(i, site) * projector_.weights(j, site)});
+      }
+    }
+  }
+}
+
+Vector SpatialField::precision_entries(const Matern& matern) const {
+  const double square = matern.kappa * matern.kappa;
+  return matern.tau * matern.tau *
+         (lower_.coeffs().matrix() + square * square * terms_.col(0) + 2 * square * terms_.col(1));
 }
 
 Sparse SpatialField::precision(const Matern& matern) const {
-  const double square = matern.kappa * matern.kappa;
   Sparse result = lower_;
-  result.coeffs() += (square * square * terms_.col(0) + 2 * square * terms_.col(1)).array();
-  result.coeffs() *= matern.tau * matern.tau;
+  result.coeffs() = precision_entries(matern);
   return result;
 }
 
@@ -80,14 +119,9 @@ Matrix SpatialField::to_sites(const Eigen::Ref<const Matrix>& at_vertices) const
   return result;
 }
 
-Matrix SpatialField::to_vertices(const Eigen::Ref<const Matrix>& at_sites) const {
-  Matrix result = Matrix::Zero(at_sites.rows(), vertices());
-  for (Index site = 0; site < sites(); ++site) {
-    for (int i = 0; i < 3; ++i) {
-      result.col(projector_.vertices(i, site)) += projector_.weights(i, site) * at_sites.col(site);
-    }
-  }
-  return result;
+void SpatialField::to_vertices(const Matrix& at_sites, Eigen::Ref<Matrix> out) const {
+  std::fill_n(out.data(), out.size(), 0.0);
+  distribute(projector_, at_sites.data(), out.rows(), out.data());
 }
 
 }  // namespace windcore

@@ -1,0 +1,101 @@
+#include "inference/correction.hpp"
+
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace windcore {
+namespace {
+
+constexpr double kLongestReach = 0.25;    // in any one coordinate, or else one sd
+constexpr double kSlopeError = 0.05;      // in sds: with a larger one, more probes are drawn
+constexpr double kSlightCurvature = 0.01;  // of the posterior's own, along every axis
+constexpr int kMostBatches = 3;
+
+/// The standard error of the mean slope, along the axis where it is largest.
+double slope_error(const Matrix& slopes) {
+  const auto count = static_cast<double>(slopes.rows());
+  if (count < 2 || slopes.cols() == 0) return 0;
+  const Matrix centred = slopes.rowwise() - slopes.colwise().mean();
+  return centred.colwise().norm().maxCoeff() / std::sqrt(count * (count - 1));
+}
+
+}  // namespace
+
+Correction::Correction(const LatentModel& model, Evidence& evidence, const Control& control,
+                       Completion theta)
+    : model_(model), evidence_(evidence), control_(control), theta_(std::move(theta)) {}
+
+Matrix Correction::estimates(const Matrix& points, int first_batch, int batches) {
+  std::vector<std::vector<double>> found(points.cols());
+  control_.parallel_for(points.cols(), [&](Index p, int worker) {
+    const Theta theta = theta_(points.col(p));
+    const double quick = evidence_.at(theta, model_.quick_solver(), worker);
+    if (model_.costs().exact_correction_pays()) {
+      found[p] = {evidence_.at(theta, model_.exact_solver(), worker) - quick};
+      return;
+    }
+    FieldSolver& solver = evidence_.posterior(model_.quick_solver(), worker).solver();
+    for (int batch = first_batch; batch < first_batch + batches && std::isfinite(quick); ++batch) {
+      for (const double log_det : solver.missing_log_det(batch)) found[p].push_back(-log_det / 2);
+    }
+  });
+  evaluations_ += points.cols();
+  Matrix table = Matrix::Constant(std::max<Index>(1, std::ssize(found[0])), points.cols(), kInfinity);
+  for (Index p = 0; p < points.cols(); ++p) {
+    if (std::ssize(found[p]) == table.rows()) std::ranges::copy(found[p], table.col(p).begin());
+  }
+  return table;
+}
+
+void Correction::measure(const Mode& mode) {
+  const Index size = mode.point.size();
+  Vector reaches(size);  // sds
+  for (Index i = 0; i < size; ++i) {
+    reaches(i) = std::min(1.0, kLongestReach / mode.axes.col(i).cwiseAbs().maxCoeff());
+  }
+  const Matrix steps = mode.axes * reaches.asDiagonal();
+  Matrix points = mode.point.replicate(1, 2 * size + 1);
+  points.leftCols(size) += steps;
+  points.middleCols(size, size) -= steps;
+  Matrix table(0, points.cols());
+  double error = kInfinity;
+  for (batches_ = 0; batches_ < kMostBatches && error > kSlopeError; ++batches_) {
+    const Matrix more = estimates(points, batches_, 1);
+    precise_ = more.allFinite();
+    if (!precise_) return;
+    table.conservativeResize(table.rows() + more.rows(), Eigen::NoChange);
+    table.bottomRows(more.rows()) = more;
+    error = slope_error((table.leftCols(size) - table.middleCols(size, size)) *
+                        (2 * reaches).cwiseInverse().asDiagonal());
+  }
+  precise_ = error < 2 * kSlopeError;
+  const double value = table.col(2 * size).mean();
+  const Vector gains = table.leftCols(2 * size).colwise().mean().array() - value;
+  Matrix curvature = (gains.head(size) + gains.tail(size)).asDiagonal();
+  const Eigen::ArrayXd shares = curvature.diagonal().array().abs() / reaches.array().square();
+  if (size > 1 && shares.maxCoeff() > kSlightCurvature) {
+    const Vector crossed = estimates(pair_sums(steps).colwise() + mode.point, 0, batches_).colwise().mean().array() - value;
+    precise_ = precise_ && crossed.allFinite();
+    if (crossed.allFinite()) fill_cross_terms(gains.head(size), crossed, curvature);
+  }
+  const Matrix inverse = size > 0 ? Matrix(steps.inverse()) : steps;
+  value_ = value;
+  centre_ = mode.point;
+  gradient_ = inverse.transpose() * (gains.head(size) - gains.tail(size)) / 2;
+  hessian_ = inverse.transpose() * curvature * inverse;
+}
+
+void Correction::level(const Vector& point) {
+  const double found = estimates(point, 0, std::max(batches_, 1)).mean();
+  if (std::isfinite(found)) value_ += found - at(point);
+}
+
+double Correction::at(const Vector& point) const {
+  if (centre_.size() == 0) return value_;
+  const Vector offset = point - centre_;
+  return value_ + offset.dot(gradient_ + hessian_ * offset / 2);
+}
+
+}  // namespace windcore

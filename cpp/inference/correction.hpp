@@ -1,0 +1,45 @@
+#pragma once
+
+#include "inference/evidence.hpp"
+#include "inference/optimiser.hpp"
+
+namespace windcore {
+
+/// What the iterating solver's log likelihood lacks. It is small and smooth, so a quadratic about
+/// the mode stands in for it.
+class Correction {
+ public:
+  /// From the free hyperparameters to all six.
+  using Completion = std::function<Theta(const Vector&)>;
+
+  /// All must outlive the object. It is zero until it is measured.
+  Correction(const LatentModel& model, Evidence& evidence, const Control& control,
+             Completion theta);
+
+  /// By an exact solver if that is affordable, and otherwise by random probes.
+  void measure(const Mode& mode);
+  /// Measures the value alone again, at a point nearby or after the stand-ins have changed.
+  void level(const Vector& point);
+
+  [[nodiscard]] double at(const Vector& point) const;
+  /// False if it failed, or may be off by enough to move the mode a tenth of an sd.
+  [[nodiscard]] bool precise() const { return precise_; }
+  [[nodiscard]] Index evaluations() const { return evaluations_; }
+
+ private:
+  /// (estimate, point), from these batches of probes.
+  Matrix estimates(const Matrix& points, int first_batch, int batches);
+
+  const LatentModel& model_;
+  Evidence& evidence_;
+  const Control& control_;
+  Completion theta_;
+  int batches_ = 0;
+  Index evaluations_ = 0;
+  bool precise_ = true;
+  double value_ = 0;
+  Vector centre_, gradient_;
+  Matrix hessian_;
+};
+
+}  // namespace windcore

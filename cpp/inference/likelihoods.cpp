@@ -1,0 +1,58 @@
+#include "inference/likelihoods.hpp"
+
+#include <cmath>
+
+namespace windcore {
+namespace {
+
+constexpr Index kRemembered = 16;  // a point and the steps from it, with room to spare
+
+}  // namespace
+
+// Stand-ins have variances that do not scale, and so has the prior of Model T's intercepts.
+Likelihoods::Likelihoods(const LatentModel& model, Evidence& evidence, const Control& control)
+    : model_(model),
+      evidence_(evidence),
+      control_(control),
+      readings_(static_cast<double>((!model.problem().readings.array().isNaN()).count())) {
+  const ModelKind kind = model.problem().model;
+  if (!model.gaussian() || kind == ModelKind::temporal) return;
+  for (const int sd : {0, 1, 3}) ray_(sd) = has_hyperparameter(kind, sd) ? 1 : 0;
+}
+
+Index Likelihoods::find(const Theta& theta) const {
+  for (Index k = 0; ray_(0) > 0 && k < std::ssize(known_); ++k) {
+    const Theta offset = theta - known_[k].theta;
+    if ((offset - offset(0) * ray_).cwiseAbs().maxCoeff() < 1e-13) return k;
+  }
+  return -1;
+}
+
+Vector Likelihoods::at(const Matrix& thetas) {
+  while (std::ssize(known_) > kRemembered) known_.pop_front();
+  const Index old = std::ssize(known_);
+  std::vector<Index> sources;
+  for (const auto& theta : thetas.colwise()) {
+    const Index found = find(theta);
+    sources.push_back(found >= 0 ? found : std::ssize(known_));
+    if (found < 0) known_.emplace_back().theta = theta;
+  }
+  control_.parallel_for(std::ssize(known_) - old, [&](Index p, int worker) {
+    Known& point = known_[old + p];
+    point.value = evidence_.at(point.theta, model_.quick_solver(), worker);
+    point.remainder = evidence_.posterior(model_.quick_solver(), worker).remainder();
+  });
+  evaluations_ += std::ssize(known_) - old;
+  Vector values(thetas.cols());
+  for (Index p = 0; p < thetas.cols(); ++p) {
+    const Known& source = known_[sources[p]];
+    const double shift = thetas(0, p) - source.theta(0);
+    values(p) = source.value;
+    if (shift == 0 || !std::isfinite(source.value)) continue;
+    values(p) = Effects(source.remainder.rescaled(shift, readings_), model_.effect_precisions())
+                    .log_likelihood;
+  }
+  return values;
+}
+
+}  // namespace windcore

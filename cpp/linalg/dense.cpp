@@ -1,0 +1,117 @@
+#include "linalg/dense.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/simd.hpp"
+
+namespace windcore {
+namespace {
+
+constexpr Index kPanel = 48;  // columns that are brought up to date in one pass over the factor
+
+/// out += sign × a b. `a` and `out` are stored by column, and `b` with any two strides.
+struct Operands {
+  Index rows, depth, columns;
+  double sign;
+  const double* a;
+  Index a_stride;
+  const double* b;
+  Index b_row_stride, b_column_stride;
+  double* out;
+  Index out_stride;
+};
+
+/// The first `done` rows of the tile are left as they are.
+template <int Packs, int Columns>
+WINDCORE_INLINE void add_tile(const Operands& in, Index row, Index column, Index done) {
+  Pack sums[Packs][Columns] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
+  const double* a = in.a + row;
+  const double* b = in.b + column * in.b_column_stride;
+  for (Index k = 0; k < in.depth; ++k, a += in.a_stride, b += in.b_row_stride) {
+#pragma GCC unroll 4
+    for (int j = 0; j < Columns; ++j) {
+#pragma GCC unroll 3
+      for (int i = 0; i < Packs; ++i) sums[i][j] += as_packs(a)[i] * b[j * in.b_column_stride];
+    }
+  }
+  Pack signs = Pack{} + in.sign;
+  for (int lane = 0; lane < done; ++lane) signs[lane] = 0;
+#pragma GCC unroll 4
+  for (int j = 0; j < Columns; ++j) {
+    Pack* out = as_packs(in.out + (column + j) * in.out_stride + row);
+#pragma GCC unroll 3
+    for (int i = 0; i < Packs; ++i) out[i] += signs * sums[i][j];
+  }
+}
+
+WINDCORE_KERNEL void add_product(const Operands& in) {
+  const auto add_strip = [&](auto packs, Index row, Index done) WINDCORE_INLINED {
+    in_blocks<4>(0, in.columns, [&](auto columns, Index column) WINDCORE_INLINED {
+      add_tile<decltype(packs)::value, columns>(in, row, column, done);
+    });
+  };
+  if (in.rows < kLanes) {
+    for (Index j = 0; j < in.columns; ++j) {
+      for (Index k = 0; k < in.depth; ++k) {
+        const double factor = in.sign * in.b[k * in.b_row_stride + j * in.b_column_stride];
+        for (Index i = 0; i < in.rows; ++i)
+          in.out[j * in.out_stride + i] += factor * in.a[k * in.a_stride + i];
+      }
+    }
+    return;
+  }
+  in_blocks<3>(0, in.rows / kLanes,
+               [&](auto packs, Index pack) WINDCORE_INLINED { add_strip(packs, pack * kLanes, 0); });
+  if (const Index left = in.rows % kLanes; left > 0) {
+    add_strip(std::integral_constant<int, 1>(), in.rows - kLanes, kLanes - left);
+  }
+}
+
+/// Takes the factor's columns [from, first) off the `count` columns that start at `first`.
+void update_columns(Matrix& matrix, Index from, Index first, Index count) {
+  if (from == first) return;
+  const Index size = matrix.rows();
+  const double* known = &matrix(first, from);
+  add_product({size - first, first - from, count, -1, known, size, known, size, 1,
+               &matrix(first, first), size});
+}
+
+}  // namespace
+
+Matrix product(const Eigen::Ref<const Matrix>& a, const Eigen::Ref<const Matrix>& b) {
+  Matrix result = Matrix::Zero(a.rows(), b.cols());
+  add_product({a.rows(), a.cols(), b.cols(), 1, a.data(), a.outerStride(), b.data(), 1,
+               b.outerStride(), result.data(), result.rows()});
+  return result;
+}
+
+bool factorise_in_place(Matrix& matrix) {
+  const Index size = matrix.rows();
+  for (Index j = 0; j < size; ++j) {
+    if (j % kPanel == 0) update_columns(matrix, 0, j, std::min(kPanel, size - j));
+    if (j % 4 == 0) update_columns(matrix, j - j % kPanel, j, std::min<Index>(4, size - j));
+    update_columns(matrix, j - j % 4, j, 1);
+    if (!(matrix(j, j) > 0)) return false;
+    matrix.col(j).tail(size - j) *= 1 / std::sqrt(matrix(j, j));
+  }
+  return true;
+}
+
+// Cholesky with the largest remaining pivot first, which stops safely at the numerical rank.
+// Eigen's LDLT pivots on the original diagonal, and can divide by rounding error.
+Matrix semidefinite_root(const Matrix& matrix, double negligible) {
+  Matrix root(matrix.rows(), matrix.cols());
+  Vector remaining = matrix.diagonal();
+  Index rank = 0;
+  for (Index pivot = 0; rank < root.cols() && remaining.maxCoeff(&pivot) > negligible; ++rank) {
+    root.col(rank) = matrix.col(pivot);
+    for (Index k = 0; k < rank; ++k) root.col(rank) -= root(pivot, k) * root.col(k);
+    root.col(rank) /= std::sqrt(remaining(pivot));
+    remaining -= root.col(rank).cwiseAbs2();
+    remaining(pivot) = 0;
+  }
+  return root.leftCols(rank);
+}
+
+}  // namespace windcore

@@ -1,0 +1,65 @@
+// The constants are fitted to `windcore_bench`'s evaluations. Only their ratios matter.
+#include "solvers/costs.hpp"
+
+#include <cmath>
+
+#include "base/simd.hpp"
+
+namespace windcore {
+namespace {
+
+constexpr double kIterations = 14;  // of conjugate gradients in one likelihood, over all series
+
+/// A site loses at most one dimension for each gap, and for a run of them, one for each knot that
+/// it touches and two for the readings on either side.
+double lost_rank(const GaussianData& data, const std::vector<Index>& inexact, Index site,
+                 double knot_spacing) {
+  const Index steps = data.extra.cols();
+  Eigen::ArrayX<bool> lost = data.extra.row(site).transpose().array() > data.common.array();
+  for (const Index t : inexact) lost(t) = true;
+  double rank = 0;
+  for (Index t = 0, run = 0; t <= steps; ++t) {
+    if (t < steps && lost(t)) {
+      ++run;
+    } else if (run > 0) {
+      rank += std::min(static_cast<double>(run), static_cast<double>(run) / knot_spacing + 3);
+      run = 0;
+    }
+  }
+  return rank;
+}
+
+}  // namespace
+
+Costs Costs::of(const SpatialField& field, const GaussianData& data,
+                const std::vector<std::vector<Index>>& inexact, double knot_spacing, Index knots) {
+  const Supernodes& pattern = field.supernodes();
+  const auto size = static_cast<double>(knots);
+  const auto lanes = static_cast<double>((knots / kLanes + 1) * kLanes);
+  const auto sites = static_cast<double>(field.sites());
+  const auto own = static_cast<double>(data.own.size());
+  const auto entries = static_cast<double>(pattern.entries());
+  Costs costs;
+  double path_entries = 0;
+  double path_lengths = 0;
+  for (const Index site : data.own) {
+    costs.rank += std::min(size, lost_rank(data, inexact[site], site, knot_spacing));
+    pattern.climb(field.first_corner(site), [&](const Supernodes::Node& node) {
+      path_entries += static_cast<double>(node.width * node.rows.size());
+      path_lengths += node.width;
+    });
+  }
+  const double rank = costs.rank;
+  const double modes = lanes * (4e-5 * pattern.flops() + 1e-3 * entries) + 2e-3 * std::pow(size, 3);
+  costs.low_rank = modes + lanes * (2e-4 * path_entries + 3e-5 * own * path_lengths) +
+                   size * size * (8e-3 * own + 3e-4 * rank) + 1e-4 * lanes * rank * rank +
+                   1.5e-5 * std::pow(rank, 3);
+  const double iteration = lanes * (5e-4 * entries + sites * (2e-3 + 2e-4 * size));
+  costs.iterating = modes + 2e-3 * sites * size * size + 2 * kIterations * iteration;
+  costs.probes = modes + 4 * kIterations * iteration;
+  const double flop = field.backend() == Backend::cholmod ? 4e-5 : 5e-4;
+  costs.general = size * size * (flop * size * pattern.flops() + 1e-2 * entries);
+  return costs;
+}
+
+}  // namespace windcore

@@ -1,0 +1,78 @@
+#include "solvers/modes.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <utility>
+
+#include "latent/knots.hpp"
+
+namespace windcore {
+namespace {
+
+WINDCORE_KERNEL void assemble_shared(const double* prior, const double* gram, const Pack& strength,
+                                     Index count, Pack* __restrict out) {
+  for (Index i = 0; i < count; ++i) out[i] = prior[i] + gram[i] * strength;
+}
+
+WINDCORE_KERNEL void assemble_by_site(const double* prior, Index count,
+                                      const std::vector<SpatialField::SitePair>& pairs,
+                                      const Pack* strengths, Index stride, Pack* __restrict out) {
+  for (Index i = 0; i < count; ++i) out[i] = Pack{} + prior[i];
+  for (const auto& pair : pairs) out[pair.entry] += pair.weight * strengths[pair.site * stride];
+}
+
+}  // namespace
+
+std::optional<Modes> Modes::of(const Matrix& information, double rho) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
+      times_ar1_root(times_ar1_root(information, rho).transpose(), rho));
+  if (eigen.info() != Eigen::Success) return std::nullopt;
+  return Modes{eigen.eigenvectors(), ar1_root_times(eigen.eigenvectors(), rho),
+               eigen.eigenvalues().cwiseMax(0)};
+}
+
+ModeSystems::ModeSystems(const SpatialField& field, Index count, LaneCholesky::Keep keep)
+    : field_(field), factors_(field.supernodes(), (count / kLanes + 1) * kLanes, keep) {}
+
+Matrix ModeSystems::padded(const Matrix& columns) const {
+  Matrix result = Matrix::Zero(columns.rows(), lanes());
+  result.leftCols(columns.cols()) = columns;
+  return result;
+}
+
+void ModeSystems::set_strengths(const Vector& shared, const Vector& active) {
+  strengths_ = padded(shared.transpose()).transpose();
+  if (active_.size() > 0 && active_ == active) return;
+  active_ = active;
+  gram_.setZero(field_.supernodes().nonzeros());
+  for (const auto& pair : field_.site_pairs()) gram_(pair.entry) += active(pair.site) * pair.weight;
+}
+
+void ModeSystems::set_strengths(Matrix by_site) {
+  strengths_ = std::move(by_site);
+  active_.resize(0);
+}
+
+bool ModeSystems::factorise(const Matern& matern, Matrix& x,
+                            const std::function<void(Index)>& done) {
+  const Vector prior = field_.precision_entries(matern);
+  Matrix entries(kLanes, prior.size());
+  for (Index pack = 0; pack < factors_.packs(); ++pack) {
+    const Pack* strengths = as_packs(strengths_.data()) + pack;
+    if (active_.size() > 0) {
+      assemble_shared(prior.data(), gram_.data(), *strengths, prior.size(),
+                      as_packs(entries.data()));
+    } else {
+      assemble_by_site(prior.data(), prior.size(), field_.site_pairs(), strengths, factors_.packs(),
+                       as_packs(entries.data()));
+    }
+    if (!factors_.factorise(pack, entries, x)) return false;
+    if (done) done(pack);
+  }
+  return true;
+}
+
+double ModeSystems::log_det() const {
+  return (factors_.log_dets().array() - factors_.log_dets()(lanes() - 1)).sum();
+}
+
+}  // namespace windcore

@@ -1,0 +1,100 @@
+#include "solvers/site_columns.hpp"
+
+#include <algorithm>
+
+namespace windcore {
+namespace {
+
+/// Of two runs of `length` entries, each `packs` wide.
+WINDCORE_KERNEL void dot_by_lane(const Pack* a, const Pack* b, Index length, Index packs,
+                                 Pack* out) {
+  in_blocks<5>(0, packs, [&](auto size, Index first) WINDCORE_INLINED {
+    constexpr int kSize = size;
+    Pack sums[kSize] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
+    for (Index at = first; at < length * packs; at += packs) {
+#pragma GCC unroll 5
+      for (int p = 0; p < kSize; ++p) sums[p] += a[at + p] * b[at + p];
+    }
+    for (int p = 0; p < kSize; ++p) out[first + p] = sums[p];
+  });
+}
+
+WINDCORE_KERNEL void gather_path(const Pack* values, const int* vertices, Index length, Index packs,
+                                 const Pack* x, Pack* __restrict out) {
+  for (Index i = 0; i < length; ++i) {
+    for (Index p = 0; p < packs; ++p) out[p] += values[i * packs + p] * x[vertices[i] * packs + p];
+  }
+}
+
+WINDCORE_KERNEL void scatter_path(const Pack* values, const int* vertices, Index length,
+                                  Index packs, const Pack* y, Pack* __restrict x) {
+  for (Index i = 0; i < length; ++i) {
+    for (Index p = 0; p < packs; ++p) x[vertices[i] * packs + p] += values[i * packs + p] * y[p];
+  }
+}
+
+}  // namespace
+
+// A triangle's corners are neighbours, so all three lie on the path from the first.
+SiteColumns::SiteColumns(const SpatialField& field, const std::vector<Index>& sites, Index lanes)
+    : field_(field), sites_(sites), starts_{0} {
+  for (const Index site : sites) {
+    field.supernodes().climb(field.first_corner(site), [&](const Supernodes::Node& node) {
+      for (int k = 0; k < node.width; ++k) vertices_.push_back(node.first + k);
+    });
+    std::reverse(vertices_.begin() + starts_.back(), vertices_.end());
+    starts_.push_back(std::ssize(vertices_));
+  }
+  values_.resize(lanes, starts_.back());
+  work_.setZero(kLanes, sites.empty() ? 0 : field.vertices());
+}
+
+void SiteColumns::solve(const LaneCholesky& factors, Index pack) {
+  const Projector& projector = field_.projector();
+  Pack* work = as_packs(work_.data());
+  for (Index i = 0; i < count(); ++i) {
+    for (int corner = 0; corner < 3; ++corner) {
+      work[projector.vertices(corner, sites_[i])] += projector.weights(corner, sites_[i]);
+    }
+    factors.solve_along_path(pack, field_.first_corner(sites_[i]), work);
+    for (Index at = starts_[i]; at < starts_[i + 1]; ++at) {
+      as_packs(&values_(0, at))[pack] = work[vertices_[at]];
+      work[vertices_[at]] = Pack{};
+    }
+  }
+}
+
+void SiteColumns::covariance(Index i, Index j, double* out) const {
+  const Index shorter = std::min(starts_[i + 1] - starts_[i], starts_[j + 1] - starts_[j]);
+  Index shared = 0;
+  for (Index apart = shorter; shared < apart;) {  // paths that have parted never meet again
+    const Index middle = (shared + apart) / 2;
+    if (vertices_[starts_[i] + middle] == vertices_[starts_[j] + middle]) {
+      shared = middle + 1;
+    } else {
+      apart = middle;
+    }
+  }
+  dot_by_lane(as_packs(&values_(0, starts_[i])), as_packs(&values_(0, starts_[j])), shared,
+              values_.rows() / kLanes, as_packs(out));
+}
+
+Matrix SiteColumns::at_sites(const Eigen::Ref<const Matrix>& x) const {
+  Matrix result = Matrix::Zero(values_.rows(), count());
+  for (Index i = 0; i < count(); ++i) {
+    gather_path(as_packs(&values_(0, starts_[i])), &vertices_[starts_[i]],
+                starts_[i + 1] - starts_[i], values_.rows() / kLanes, as_packs(x.data()),
+                as_packs(&result(0, i)));
+  }
+  return result;
+}
+
+void SiteColumns::add(const Matrix& y, Eigen::Ref<Matrix> x) const {
+  for (Index i = 0; i < count(); ++i) {
+    scatter_path(as_packs(&values_(0, starts_[i])), &vertices_[starts_[i]],
+                 starts_[i + 1] - starts_[i], values_.rows() / kLanes, as_packs(&y(0, i)),
+                 as_packs(x.data()));
+  }
+}
+
+}  // namespace windcore
