@@ -5,22 +5,41 @@
 #include <cmath>
 
 #include "adaptive/product.hpp"
+#include "base/floats.hpp"
 #include "base/random.hpp"
 
 namespace windcore {
 namespace {
 
 constexpr Index kRowsPerBatch = 128;
+// A row's noise is any stretch of a pool, which is drawn anew before many stretches have come twice.
+constexpr Index kPool = 4096, kStepsPerPool = 8;
 // A quantile beyond a bound is clipped, so its exact value hardly matters. Weakening its gradient
 // lets it rest out there, which is what gives a forecast its mass at zero and at capacity.
 constexpr float kBeyondBounds = 0.05F;
 
-void apply(const FloatRows& layer, const FloatRows& in, bool rectify, FloatRows& out) {
-  out.resize(in.rows(), layer.cols());
-  multiply({in.data(), in.cols(), 1}, in.rows(), layer.data(), in.cols(), layer.cols(), out.data());
-  const float floor = rectify ? 0 : -std::numeric_limits<float>::infinity();
-  for (Index i = 0; i < out.rows(); ++i)
-    out.row(i) = (out.row(i) + layer.row(in.cols())).cwiseMax(floor);
+WINDCORE_KERNEL void sum_rows(const float* values, Index rows, Index width, float* __restrict out) {
+  for (Index j = 0; j < width; j += 16) {
+    Floats low = {};
+    Floats high = {};
+    for (Index i = 0; i < rows; ++i) {
+      low += as_floats(values + i * width + j)[0];
+      high += as_floats(values + i * width + j)[1];
+    }
+    as_floats(out + j)[0] = low;
+    as_floats(out + j)[1] = high;
+  }
+}
+
+// The small constants keep an idle unit's numbers from becoming subnormal, and slow.
+WINDCORE_KERNEL void descend(const float* gradient, Index count, float rate, float kept,
+                             float* __restrict mean, float* __restrict square,
+                             float* __restrict weights) {
+  for (Index i = 0; i < count; ++i) {
+    mean[i] = 0.9F * mean[i] + 0.1F * gradient[i] + 1e-15F;
+    square[i] = 0.99F * square[i] + 0.01F * gradient[i] * gradient[i] + 1e-12F;
+    weights[i] = kept * weights[i] - rate * mean[i] / std::sqrt(square[i]);
+  }
 }
 
 struct Activations {
@@ -44,26 +63,47 @@ class AdamW {
     const FloatRows transposed = layer_.topRows(in.cols()).transpose();
     out.resizeLike(in);
     multiply({slope.data(), slope.cols(), 1}, in.rows(), transposed.data(), slope.cols(), in.cols(),
-             out.data());
-    for (Index i = 0; i < out.size(); ++i) out(i) *= in(i) > 0 ? 1.F : 0.F;
+             out.data(), {.gate = in.data()});
   }
 
   void step(const FloatRows& in, const FloatRows& slope, float rate, float decay) {
     multiply({in.data(), 1, in.cols()}, in.cols(), slope.data(), in.rows(), slope.cols(),
              gradient_.data());
-    gradient_.row(in.cols()).setZero();
-    for (Index i = 0; i < slope.rows(); ++i) gradient_.row(in.cols()) += slope.row(i);
-    // The small constants keep an idle unit's numbers from becoming subnormal, and slow.
-    mean_.array() = 0.9F * mean_.array() + 0.1F * gradient_.array() + 1e-15F;
-    square_.array() = 0.99F * square_.array() + 0.01F * gradient_.array().square() + 1e-12F;
-    layer_.topRows(in.cols()) *= 1 - rate * decay;
-    layer_.array() -= rate * mean_.array() * square_.array().rsqrt();
+    const Index last = in.cols();  // the biases, which do not decay
+    sum_rows(slope.data(), slope.rows(), slope.cols(), &gradient_(last, 0));
+    descend(gradient_.data(), last * layer_.cols(), rate, 1 - rate * decay, mean_.data(),
+            square_.data(), layer_.data());
+    descend(&gradient_(last, 0), layer_.cols(), rate, 1, &mean_(last, 0), &square_(last, 0),
+            &layer_(last, 0));
   }
 
  private:
   FloatRows& layer_;
   FloatRows gradient_, mean_, square_;
 };
+
+/// Of the pinball loss in each (row, level) quantile, given the row's outcome, bounds and weight.
+WINDCORE_KERNEL void pinball_slopes(const float* quantiles, const float* outcomes, Index rows,
+                                    const float* levels, const float* emphasis,
+                                    float* __restrict out) {
+  const Floats ones = Floats{} + 1;
+  for (Index i = 0; i < rows; ++i, outcomes += 4) {
+    for (Index k = 0; k < kLevels; k += 8) {
+      const Floats quantile = *as_floats(quantiles + i * kLevels + k);
+      const Floats slope = (quantile > outcomes[0] ? ones : Floats{}) - *as_floats(levels + k);
+      const auto beyond = (quantile < outcomes[1]) | (quantile > outcomes[2]);
+      *as_floats(out + i * kLevels + k) =
+          slope * *as_floats(emphasis + k) * outcomes[3] * (beyond ? kBeyondBounds * ones : ones);
+    }
+  }
+}
+
+WINDCORE_KERNEL void add_noise(const float* inputs, const float* noise, Index count,
+                               float* __restrict out) {
+  for (Index j = 0; j < count; ++j) out[j] = inputs[j] + noise[j];
+}
+
+}  // namespace
 
 void check_shapes(const Network& network, Index inputs) {
   require(network.first.rows() == inputs + 1 && network.second.rows() == network.first.cols() + 1 &&
@@ -72,7 +112,11 @@ void check_shapes(const Network& network, Index inputs) {
           "the network's layers do not fit each other or its inputs");
 }
 
-}  // namespace
+void apply(const FloatRows& layer, const FloatRows& in, bool rectify, FloatRows& out) {
+  out.resize(in.rows(), layer.cols());
+  multiply({in.data(), in.cols(), 1}, in.rows(), layer.data(), in.cols(), layer.cols(), out.data(),
+           {.bias = &layer(in.cols(), 0), .rectify = rectify});
+}
 
 Network Network::random(Index inputs, Index first_width, Index second_width, std::uint64_t seed) {
   require(inputs > 0 && first_width > 0 && second_width > 0, "a layer cannot be empty");
@@ -86,25 +130,6 @@ Network Network::random(Index inputs, Index first_width, Index second_width, std
                   layer(second_width, kLevels, 0.02F)};
   for (Index k = 0; k < kLevels; ++k) network.last(second_width, k) = score_of_level(k);
   return network;
-}
-
-FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs,
-                  const Control& control) {
-  for (const Network& network : networks) check_shapes(network, inputs.cols());
-  FloatRows quantiles = FloatRows::Zero(inputs.rows(), kLevels);
-  control.parallel_for((inputs.rows() + kRowsPerBatch - 1) / kRowsPerBatch, [&](Index batch, int) {
-    const Index count = std::min(kRowsPerBatch, inputs.rows() - batch * kRowsPerBatch);
-    Activations activations;
-    activations.in = inputs.middleRows(batch * kRowsPerBatch, count);
-    auto mean = quantiles.middleRows(batch * kRowsPerBatch, count);
-    for (const Network& network : networks) {
-      activations.forward(network);
-      mean += activations.out / static_cast<float>(networks.size());
-    }
-    require(mean.allFinite(), "the networks' inputs and weights must be finite");
-    for (Index i = 0; i < count; ++i) std::sort(&mean(i, 0), &mean(i, 0) + kLevels);
-  });
-  return quantiles;
 }
 
 Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
@@ -130,28 +155,29 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
   Activations slopes;
   values.in.resize(kRowsPerBatch, inputs.cols());
   slopes.out.resize(kRowsPerBatch, kLevels);
+  Eigen::VectorXf pool(kPool + inputs.cols());
   std::array<Index, kRowsPerBatch> rows{};
+  Eigen::Matrix<float, kRowsPerBatch, 4, Eigen::RowMajor> drawn;
   for (Index step = 0; step < training.steps; ++step) {
     control.check();
     for (Index& row : rows) {
       row = static_cast<Index>(random.uniform() * static_cast<double>(inputs.rows() - held));
       if (row >= training.held_from) row += held;
       for (Index j = 0; j < inputs.cols(); j += 16) __builtin_prefetch(inputs.row(row).data() + j);
+      __builtin_prefetch(outcomes.row(row).data());
     }
-    random.normals(values.in.data(), values.in.size());
+    if (step % kStepsPerPool == 0) {
+      random.normals(pool.data(), pool.size());
+      pool *= training.noise;
+    }
     for (Index i = 0; i < kRowsPerBatch; ++i) {
-      values.in.row(i) = training.noise * values.in.row(i) + inputs.row(rows[i]);
+      const auto start = static_cast<Index>(random.uniform() * kPool);
+      add_noise(inputs.row(rows[i]).data(), &pool(start), inputs.cols(), &values.in(i, 0));
+      drawn.row(i) = outcomes.row(rows[i]).head<4>();
     }
     values.forward(network);
-    for (Index i = 0; i < kRowsPerBatch; ++i) {
-      const Eigen::Array4f outcome = outcomes.row(rows[i]);
-      for (Index k = 0; k < kLevels; ++k) {
-        const float quantile = values.out(i, k);
-        const float beyond = std::max(outcome(1) - quantile, quantile - outcome(2));
-        slopes.out(i, k) = ((quantile > outcome(0) ? 1.F : 0.F) - levels[k]) * emphasis[k] *
-                           outcome(3) * (beyond > 0 ? kBeyondBounds : 1.F);
-      }
-    }
+    pinball_slopes(values.out.data(), drawn.data(), kRowsPerBatch, levels.data(), emphasis.data(),
+                   slopes.out.data());
     last.propagate(values.second, slopes.out, slopes.second);
     second.propagate(values.first, slopes.second, slopes.first);
     const float done = static_cast<float>(step) / static_cast<float>(training.steps);

@@ -25,9 +25,10 @@ struct Network {
   static Network random(Index inputs, Index first_width, Index second_width, std::uint64_t seed);
 };
 
-/// (row, input) to (row, level): the networks' mean, in rising order.
-FloatRows predict(const std::vector<Network>& networks, const Eigen::Ref<const FloatRows>& inputs,
-                  const Control& control);
+/// Throws std::invalid_argument unless its layers fit each other and so many inputs.
+void check_shapes(const Network& network, Index inputs);
+/// One layer, for (row, input).
+void apply(const FloatRows& layer, const FloatRows& in, bool rectify, FloatRows& out);
 
 struct Training {
   Index steps = 0;  // of 128 rows each

@@ -1,4 +1,6 @@
 #include "adaptive/paths.hpp"
+#include "adaptive/prediction.hpp"
+#include "adaptive/sums.hpp"
 #include "adaptive/tracker.hpp"
 #include "bindings/common.hpp"
 #include "outlook/scenarios.hpp"
@@ -10,6 +12,14 @@ namespace {
 using namespace pybind11::literals;
 using Rows = Eigen::Ref<const FloatRows>;
 using Layers = std::array<FloatRows, 3>;
+
+template <class Value>
+using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
+
+template <class Value>
+std::span<const Value> span_of(const Array<Value>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
 
 void bind_network(py::module_& module) {
   module.attr("level_scores") =
@@ -38,13 +48,35 @@ void bind_network(py::module_& module) {
       },
       "members"_a, "inputs"_a, "outcomes"_a, "folds"_a, "steps"_a, "rate"_a, "decay"_a, "noise"_a,
       "seed"_a, "threads"_a);
-  module.def("predict", [](const std::vector<Layers>& members, const Rows& inputs, int threads) {
+}
+
+void bind_prediction(py::module_& module) {
+  using Block = std::tuple<Array<float>, std::vector<Index>, std::vector<Index>>;
+  module.def("predict", [](const std::vector<Layers>& members, const std::vector<Block>& given,
+                           Index sites, int threads) {
     std::vector<Network> networks;
     networks.reserve(members.size());
     for (const Layers& layers : members) networks.push_back({layers[0], layers[1], layers[2]});
+    std::vector<InputBlock> blocks;
+    for (const auto& [values, inputs, rows] : given) {
+      require(values.ndim() == 3 && values.shape(2) == std::ssize(inputs),
+              "a block's values are (row, site, input)");
+      blocks.push_back({span_of(values), values.shape(1), inputs, rows});
+    }
     return interruptible(
-        threads, [&](const Control& control) { return predict(networks, inputs, control); });
+        threads, [&](const Control& control) { return predict(networks, blocks, sites, control); });
   });
+  const auto released = py::call_guard<py::gil_scoped_release>();
+  py::class_<Warp>(module, "Warp").def(py::init<float, float, float>());
+  module.def("to_quantiles", &to_quantiles, released);
+  module.def("normal_scores", [](const Rows& quantiles, const Array<float>& outcomes) {
+    py::array_t<float> out(outcomes.size());
+    normal_scores(quantiles, span_of(outcomes), {out.mutable_data(), static_cast<std::size_t>(out.size())});
+    return out;
+  });
+  module.def("weighted_sums", &weighted_sums, released);
+  module.def("spread_scores", &spread_scores, released);
+  module.def("summed_distances", &summed_distances, released);
 }
 
 void bind_tracker(py::module_& module) {
@@ -77,14 +109,6 @@ void bind_paths(py::module_& module) {
     });
     return out;
   });
-}
-
-template <class Value>
-using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
-
-template <class Value>
-std::span<const Value> span_of(const Array<Value>& array) {
-  return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
 void bind_site_network(py::module_& module) {
@@ -149,6 +173,7 @@ void bind_scenarios(py::module_& module) {
 
 void bind_adaptive(py::module_& module) {
   bind_network(module);
+  bind_prediction(module);
   bind_tracker(module);
   bind_paths(module);
   bind_site_network(module);

@@ -320,11 +320,8 @@ SiteInformation::Reduced SiteInformation::filter(const Hyper& hyper, const Gauss
 }
 
 // Four columns of the identity go through one site's links together.
-Matrix SiteInformation::dense(Index block, Index lane) const {
-  const Matrix spread = links_.col(block)(Eigen::seqN(lane, links_.rows() / kLanes, kLanes))
-                            .transpose()
-                            .replicate(kLanes, 1)
-                            .reshaped();
+Matrix SiteInformation::dense(const Vector& links) const {
+  const Matrix spread = links.transpose().replicate<kLanes, 1>();
   const Matrix identity = Matrix::Identity(knots_, knots_);
   const Vector all = Vector::Ones(knots_);
   Matrix result = Matrix::Zero(knots_, knots_);
@@ -336,21 +333,22 @@ Matrix SiteInformation::dense(Index block, Index lane) const {
   return result;
 }
 
-Matrix SiteInformation::common() const { return dense(0, 0); }
-
-Matrix SiteInformation::at(Index site) const {
-  return active_(site) * dense(blocks_[site / kLanes], site % kLanes);
+Vector SiteInformation::links_of(Index block, Index lane) const {
+  return links_.col(block)(Eigen::seqN(lane, links_.rows() / kLanes, kLanes));
 }
 
-Matrix SiteInformation::mean() const {
-  Matrix sum(knots_, knots_);
-  Matrix unit = Matrix::Zero(knots_, sites());
-  for (Index k = 0; k < knots_; ++k) {
-    unit.row(k).setOnes();
-    sum.col(k) = times(unit) * active_;
-    unit.row(k).setZero();
+Matrix SiteInformation::common() const { return dense(links_of(0, 0)); }
+
+Matrix SiteInformation::at(Index site) const {
+  return active_(site) * dense(links_of(blocks_[site / kLanes], site % kLanes));
+}
+
+Matrix SiteInformation::typical() const {
+  Vector sum = Vector::Zero(links_.rows() / kLanes);
+  for (Index site = 0; site < sites(); ++site) {
+    sum += active_(site) * links_of(blocks_[site / kLanes], site % kLanes);
   }
-  return sum / std::max(1.0, active_.sum());
+  return dense(sum / std::max(1.0, active_.sum()));
 }
 
 Matrix SiteInformation::times(const Eigen::Ref<const Matrix>& x) const {

@@ -35,10 +35,10 @@ class SiteInformation {
   /// (site): the variance of an active site's local term at the last step, given the field.
   [[nodiscard]] const Vector& end_variance() const { return end_variance_; }
 
-  /// (knot, knot): that of a site with the common gaps, of one site, and the active sites' mean.
+  /// (knot, knot): that of a site with the common gaps, of one site, and one near the sites' mean.
   [[nodiscard]] Matrix common() const;
   [[nodiscard]] Matrix at(Index site) const;
-  [[nodiscard]] Matrix mean() const;
+  [[nodiscard]] Matrix typical() const;
 
   /// M_i x_i, for a (knot, site) x.
   [[nodiscard]] Matrix times(const Eigen::Ref<const Matrix>& x) const;
@@ -53,7 +53,8 @@ class SiteInformation {
  private:
   [[nodiscard]] Index intervals() const { return std::ssize(starts_) - 1; }
   [[nodiscard]] Index sites() const { return active_.size(); }
-  [[nodiscard]] Matrix dense(Index block, Index lane) const;
+  [[nodiscard]] Vector links_of(Index block, Index lane) const;
+  [[nodiscard]] Matrix dense(const Vector& links) const;
 
   Index knots_;
   std::vector<Index> starts_;  // the first step after each knot, and then the end

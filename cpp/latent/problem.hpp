@@ -10,8 +10,8 @@
 
 namespace windcore {
 
-/// How the field's posterior is computed. Where sites have gaps of their own, `separable` iterates
-/// and `low_rank` is exact. `dense` is another name for `low_rank`.
+/// How the field's posterior is computed. Where sites have gaps of their own, `separable` iterates,
+/// and the others are exact.
 enum class SolverKind : std::uint8_t {
   automatic,
   separable,

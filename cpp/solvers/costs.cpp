@@ -10,6 +10,8 @@ namespace {
 
 constexpr double kIterations = 14;  // of conjugate gradients in one likelihood, over all series
 
+double eigenvectors(double size) { return size * size * (5e-2 + 1.5e-3 * size); }
+
 /// A site loses at most one dimension for each gap, and for a run of them, one for each knot that
 /// it touches and two for the readings on either side.
 double lost_rank(const GaussianData& data, const std::vector<Index>& inexact, Index site,
@@ -50,10 +52,14 @@ Costs Costs::of(const SpatialField& field, const GaussianData& data,
     });
   }
   const double rank = costs.rank;
-  const double modes = lanes * (4e-5 * pattern.flops() + 1e-3 * entries) + 2e-3 * std::pow(size, 3);
-  costs.low_rank = modes + lanes * (2e-4 * path_entries + 3e-5 * own * path_lengths) +
-                   size * size * (8e-3 * own + 3e-4 * rank) + 1e-4 * lanes * rank * rank +
-                   1.5e-5 * std::pow(rank, 3);
+  const double pack = kLanes * (4e-5 * pattern.flops() + 1e-3 * entries);
+  const double modes = lanes / kLanes * pack + eigenvectors(size);
+  const double core = size * size * (8e-3 * own + 3e-4 * rank) + 1e-4 * lanes * rank * rank +
+                      1.5e-5 * std::pow(rank, 3);
+  costs.low_rank = modes + core + lanes * (2e-4 * path_entries + 3e-5 * own * path_lengths);
+  costs.dense = pack + eigenvectors(size) + eigenvectors(sites) + core +
+                sites * (5e-4 * entries + 1e-4 * sites * static_cast<double>(pattern.size()) +
+                         lanes * (2e-2 + 1e-4 * own * own));
   const double iteration = lanes * (5e-4 * entries + sites * (2e-3 + 2e-4 * size));
   costs.iterating = modes + 2e-3 * sites * size * size + 2 * kIterations * iteration;
   costs.probes = modes + 4 * kIterations * iteration;

@@ -12,7 +12,7 @@ namespace windcore {
 /// What one likelihood is expected to take by each solver, in microseconds of the machine in
 /// docs/speed.md. They follow from the problem's shape alone, so every run makes the same choice.
 struct Costs {
-  double low_rank = 0, general = 0;
+  double low_rank = 0, dense = 0, general = 0;
   double iterating = 0;  // with its share of the correction, and of the dearer draws
   double probes = 0;     // a batch of them, for the iterating solver's log determinant
   double rank = 0;       // of all the gaps, or somewhat more
@@ -21,8 +21,9 @@ struct Costs {
   static Costs of(const SpatialField& field, const GaussianData& data,
                   const std::vector<std::vector<Index>>& inexact, double knot_spacing, Index knots);
 
-  [[nodiscard]] double exact() const { return std::min(low_rank, general); }
-  [[nodiscard]] SolverKind cheaper_exact() const {
+  [[nodiscard]] double exact() const { return std::min({low_rank, dense, general}); }
+  [[nodiscard]] SolverKind cheapest_exact() const {
+    if (dense == exact()) return SolverKind::dense;
     return low_rank <= general ? SolverKind::low_rank : SolverKind::general;
   }
   /// Beside the iterating solver's estimates, an exact answer is worth some more time.

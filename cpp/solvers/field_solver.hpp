@@ -6,7 +6,7 @@
 
 #include "base/control.hpp"
 #include "latent/information.hpp"
-#include "linalg/lane_cholesky.hpp"
+#include "solvers/mode_space.hpp"
 #include "spde/matern.hpp"
 
 namespace windcore {
@@ -69,15 +69,13 @@ class DirectSolver : public FieldSolver {
   std::vector<Index> own_;
 };
 
+/// One system per mode in time, and a term of low rank for the gaps of the own sites, which the
+/// `space` was made with. Exact.
+std::unique_ptr<FieldSolver> make_separable_solver(std::unique_ptr<ModeSpace> space);
+
 // `field` must outlive the solver.
 
-/// One sparse system per mode in time, and a term of low rank for the gaps of the `own` sites.
-/// Exact. It can `keep` less: nothing for `condition` alone, and without own sites, rounded factors
-/// for `solutions` and for draws in single precision.
-std::unique_ptr<FieldSolver> make_separable_solver(const SpatialField& field, Index knots,
-                                                   const std::vector<Index>& own,
-                                                   LaneCholesky::Keep keep);
-/// The same systems precondition conjugate gradients, which stop at an error of `tolerance` sds in
+/// The sparse systems of the modes precondition conjugate gradients, which stop at an error of `tolerance` sds in
 /// all the unknowns together. `log_det` lacks a term of second order, and `site_covariances` is an
 /// approximation.
 std::unique_ptr<FieldSolver> make_iterating_solver(const SpatialField& field, Index knots,

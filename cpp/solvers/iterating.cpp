@@ -1,4 +1,4 @@
-// Gaps at many sites give each its own V'M_iV, for the modes V of their mean information. Its
+// Gaps at many sites give each its own V'M_iV, for the modes V of their typical information. Its
 // diagonal goes into P_k = L_k L_k'. The rest, E = L⁻¹ A' offdiag(V'MV) A L⁻ᵀ, couples the modes
 // weakly, and conjugate gradients solve with I + E.
 #include "base/random.hpp"
@@ -23,12 +23,12 @@ class IteratingSolver final : public FieldSolver {
 
   std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
                                   const Fields& g, const Fields& guesses) override {
-    const auto modes = Modes::of(information.mean(), hyper.field_rho);
+    const auto modes = Modes::of(information.typical(), hyper.field_rho);
     if (!modes) return std::nullopt;
     hyper_ = hyper;
     information_ = &information;
-    rotation_ = systems_.padded(modes->rotation).transpose();
-    modes_ = systems_.padded(modes->vectors);
+    rotation_ = padded(modes->rotation, lanes()).transpose();
+    modes_ = padded(modes->vectors, lanes());
     transposed_modes_ = modes_.transpose();
     systems_.set_strengths(information.diagonals(modes_));
 

@@ -10,7 +10,7 @@ namespace {
 
 // The error at which iterating stops, in posterior sds of all the unknowns together. A likelihood's
 // error is its square.
-constexpr double kExactly = 1e-9, kForLikelihoods = 1e-4, kForSamples = 1e-2;
+constexpr double kExactly = 1e-9, kForLikelihoods = 3e-4, kForSamples = 1e-2;
 
 void check(const Problem& problem, Index leads) {
   const Matrix& readings = problem.readings;
@@ -71,14 +71,14 @@ Vector LatentModel::effect_precisions() const {
 
 SolverKind LatentModel::quick_solver() const {
   if (!field_) return SolverKind::independent;
-  if (problem_.solver == SolverKind::dense) return SolverKind::low_rank;
   if (problem_.solver != SolverKind::automatic) return problem_.solver;
-  if (data_.shared() || costs_.iterating < costs_.exact()) return SolverKind::separable;
-  return costs_.cheaper_exact();
+  if (!data_.shared() && costs_.iterating < costs_.exact()) return SolverKind::separable;
+  const SolverKind exact = costs_.cheapest_exact();
+  return exact == SolverKind::low_rank && data_.shared() ? SolverKind::separable : exact;
 }
 
 SolverKind LatentModel::exact_solver() const {
-  return iterates(quick_solver()) ? costs_.cheaper_exact() : quick_solver();
+  return iterates(quick_solver()) ? costs_.cheapest_exact() : quick_solver();
 }
 
 SolverKind LatentModel::propagation_solver() const {
@@ -92,6 +92,7 @@ bool LatentModel::iterates(SolverKind solver) const {
 std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {
   if (!field_) return make_independent_solver(problem_.intercept_precision);
   if (solver == SolverKind::general) return make_general_solver(*field_, knots());
+  if (solver == SolverKind::dense) return make_separable_solver(make_site_space(*field_, knots(), data_.own));
   if (iterates(solver)) {
     const double enough = leads() == 0 ? kForLikelihoods : kForSamples;
     return make_iterating_solver(*field_, knots(), exact_draws_ || uses_laplace() ? kExactly : enough);
@@ -99,7 +100,7 @@ std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {
   using enum LaneCholesky::Keep;
   auto keep = leads() == 0 ? nothing : rounded;
   if (!gaussian_ || exact_draws_ || (leads() > 0 && !data_.shared())) keep = everything;
-  return make_separable_solver(*field_, knots(), data_.own, keep);
+  return make_separable_solver(make_mesh_space(*field_, knots(), data_.own, keep));
 }
 
 }  // namespace windcore

@@ -33,14 +33,14 @@ std::optional<Modes> Modes::of(const Matrix& information, double rho) {
 ModeSystems::ModeSystems(const SpatialField& field, Index count, LaneCholesky::Keep keep)
     : field_(field), factors_(field.supernodes(), (count / kLanes + 1) * kLanes, keep) {}
 
-Matrix ModeSystems::padded(const Matrix& columns) const {
-  Matrix result = Matrix::Zero(columns.rows(), lanes());
+Matrix padded(const Matrix& columns, Index lanes) {
+  Matrix result = Matrix::Zero(columns.rows(), lanes);
   result.leftCols(columns.cols()) = columns;
   return result;
 }
 
 void ModeSystems::set_strengths(const Vector& shared, const Vector& active) {
-  strengths_ = padded(shared.transpose()).transpose();
+  strengths_ = padded(shared.transpose(), lanes()).transpose();
   if (active_.size() > 0 && active_ == active) return;
   active_ = active;
   gram_.setZero(field_.supernodes().nonzeros());

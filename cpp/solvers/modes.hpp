@@ -17,6 +17,9 @@ struct Modes {
   static std::optional<Modes> of(const Matrix& information, double rho);
 };
 
+/// With columns of zeros added, up to one for each lane.
+Matrix padded(const Matrix& columns, Index lanes);
+
 /// The systems P_k = Q + A' diag(λ_k) A = L_k L_k', one in each lane.
 class ModeSystems {
  public:
@@ -25,8 +28,6 @@ class ModeSystems {
 
   [[nodiscard]] Index lanes() const { return factors_.lanes(); }
   [[nodiscard]] const LaneCholesky& factors() const { return factors_; }
-  /// With zero columns added, one for each lane.
-  [[nodiscard]] Matrix padded(const Matrix& columns) const;
 
   /// λ: one for each lane, which all `active` sites share, or else (lane, site).
   void set_strengths(const Vector& shared, const Vector& active);

@@ -1,11 +1,12 @@
 // With (B'R⁻¹B) V = C⁻¹ V Λ and V'C⁻¹V = I, the field's modes in time are independent a posteriori,
-// with precisions P_k = Q + λ_k A'A = L_k L_k'. A site with gaps of its own knows less: its V'M_iV
-// is Λ − Z_i Z_i', where Z_i has a few columns for each gap. With U = L⁻¹A'Z, the whitened
+// with precisions P_k = Q + λ_k A'A. A site with gaps of its own knows less: its V'M_iV
+// is Λ − Z_i Z_i', where Z_i has a few columns for each gap. With U = W Z, the whitened
 // precision is I − U U', and all that differs follows from the small core I − U'U.
+#include <utility>
+
 #include "linalg/dense.hpp"
 #include "solvers/field_solver.hpp"
 #include "solvers/modes.hpp"
-#include "solvers/site_columns.hpp"
 
 namespace windcore {
 namespace {
@@ -28,33 +29,24 @@ WINDCORE_KERNEL void core_block(const Pack* left, Index rows, const Pack* right,
 
 class SeparableSolver final : public FieldSolver {
  public:
-  SeparableSolver(const SpatialField& field, Index knots, const std::vector<Index>& own,
-                  LaneCholesky::Keep keep)
-      : field_(field), systems_(field, knots, keep), columns_(field, own, systems_.lanes()) {}
+  explicit SeparableSolver(std::unique_ptr<ModeSpace> space) : space_(std::move(space)) {}
 
   std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
                                   const Fields& g, const Fields& /*guesses*/) override {
     const Matrix common = information.common();
     const auto modes = Modes::of(common, hyper.field_rho);
     if (!modes) return std::nullopt;
-    modes_ = systems_.padded(modes->vectors);
-    systems_.set_strengths(modes->strengths, information.active());
+    modes_ = padded(modes->vectors, lanes());
     const Index count = std::ssize(g);
-    white_.resize(lanes(), vertices() * count);
-    for (Index a = 0; a < count; ++a) field_.to_vertices(to_modes(g[a]), side(white_, a));
-    if (solves_at_once()) solved_.resizeLike(white_);
-    const auto with_factor = [&](Index pack) {
-      columns_.solve(systems_.factors(), pack);
-      if (!solves_at_once()) return;
-      solved_.middleRows<kLanes>(kLanes * pack) = white_.middleRows<kLanes>(kLanes * pack);
-      systems_.factors().solve_upper(pack, solved_);
-    };
-    if (!systems_.factorise(Matern(hyper.field_sd, hyper.field_range_km), white_, with_factor)) {
+    std::vector<Matrix> sides(count);
+    for (Index a = 0; a < count; ++a) sides[a] = to_modes(g[a]);
+    if (!space_->factorise(Matern(hyper.field_sd, hyper.field_range_km), modes->strengths,
+                           information.active(), sides, white_)) {
       return std::nullopt;
     }
     find_losses(common, information);
     if (!factorise_core()) return std::nullopt;
-    log_det_ = systems_.log_det() + 2 * core_.diagonal().array().log().sum();
+    log_det_ = space_->log_det() + 2 * core_.diagonal().array().log().sum();
     lost_.resize(rank(), count);
     for (Index a = 0; a < count; ++a) lost_.col(a) = to_core(side(white_, a));
     if (rank() > 0) core_.triangularView<Eigen::Lower>().solveInPlace(lost_);
@@ -66,39 +58,35 @@ class SeparableSolver final : public FieldSolver {
   }
 
   std::vector<Matrix> solutions() override {
-    if (!solves_at_once()) {
-      solved_ = white_;
-      add_losses(lost_, solved_);
-      systems_.factors().solve_upper(solved_);
-    }
-    return at_sites(solved_);
+    Matrix white = white_;
+    add_losses(lost_, white);
+    return space_->solutions(std::move(white));
   }
 
-  [[nodiscard]] Index draw_size() const override { return lanes() * vertices() + rank(); }
+  [[nodiscard]] Index draw_size() const override { return lanes() * unknowns() + rank(); }
 
   // (I − U U')⁻¹ = I + U (I − U'U)⁻¹ U', so a draw is the sum of two independent ones.
   std::vector<Matrix> draw(Matrix& normals, double /*tolerance*/) override {
     const Index count = normals.cols();
     const Matrix own = normals.bottomRows(rank());
-    if (rank() > 0) normals = normals.topRows(lanes() * vertices()).eval();
-    Eigen::Map<Matrix> white(normals.data(), lanes(), vertices() * count);
+    if (rank() > 0) normals = normals.topRows(lanes() * unknowns()).eval();
+    Eigen::Map<Matrix> white(normals.data(), lanes(), unknowns() * count);
     add_losses(own, white);
-    systems_.factors().solve_upper(white);
-    return at_sites(white);
+    return space_->at_sites(white);
   }
 
   std::vector<Matrix> site_covariances(const Control& control) override {
-    std::vector<Matrix> covariances(columns_.count());
-    control.parallel_for(columns_.count(), [&](Index i, int) {
+    std::vector<Matrix> covariances(own_sites());
+    control.parallel_for(own_sites(), [&](Index i, int) {
       Matrix cross(lanes(), rank());
       Vector covariance(lanes());
-      for (Index j = 0; j < columns_.count(); ++j) {
-        columns_.covariance(i, j, covariance.data());
+      for (Index j = 0; j < own_sites(); ++j) {
+        space_->covariance(i, j, covariance.data());
         cross.middleCols(starts_[j], width(j)) = covariance.asDiagonal() * loss(j);
       }
       Matrix white = product(modes_, cross).transpose();
       if (rank() > 0) core_.triangularView<Eigen::Lower>().solveInPlace(white);
-      columns_.covariance(i, i, covariance.data());
+      space_->covariance(i, i, covariance.data());
       covariances[i] = product(white.transpose(), white) +
                        product(modes_ * covariance.asDiagonal(), modes_.transpose());
     });
@@ -106,30 +94,21 @@ class SeparableSolver final : public FieldSolver {
   }
 
  private:
-  [[nodiscard]] Index lanes() const { return systems_.lanes(); }
-  [[nodiscard]] Index vertices() const { return field_.vertices(); }
+  [[nodiscard]] Index lanes() const { return space_->lanes(); }
+  [[nodiscard]] Index unknowns() const { return space_->size(); }
+  [[nodiscard]] Index own_sites() const { return std::ssize(starts_) - 1; }
   [[nodiscard]] Index rank() const { return losses_.cols(); }
   [[nodiscard]] Index width(Index site) const { return starts_[site + 1] - starts_[site]; }
   [[nodiscard]] Eigen::Ref<const Matrix> loss(Index site) const {
     return losses_.middleCols(starts_[site], width(site));
   }
   [[nodiscard]] Eigen::Ref<Matrix> side(Eigen::Ref<Matrix> sides, Index a) const {
-    return sides.middleCols(a * vertices(), vertices());
+    return sides.middleCols(a * unknowns(), unknowns());
   }
   [[nodiscard]] double dot(Index a, Index b) const {
-    const Index size = lanes() * vertices();
+    const Index size = lanes() * unknowns();
     const Eigen::Map<const Matrix> white(white_.data(), size, white_.size() / size);
     return white.col(a).dot(white.col(b));
-  }
-  /// The solutions need a pack's factor in full precision, which is gone after the next.
-  [[nodiscard]] bool solves_at_once() const {
-    return systems_.factors().keeps() == LaneCholesky::Keep::rounded;
-  }
-
-  [[nodiscard]] std::vector<Matrix> at_sites(const Eigen::Ref<Matrix>& sides) const {
-    std::vector<Matrix> fields(sides.cols() / vertices());
-    for (Index a = 0; a < std::ssize(fields); ++a) fields[a] = field_.to_sites(side(sides, a));
-    return fields;
   }
 
   void find_losses(const Matrix& common, const SiteInformation& information) {
@@ -148,10 +127,10 @@ class SeparableSolver final : public FieldSolver {
   bool factorise_core() {
     core_.setZero(rank(), rank());
     Matrix work(lanes(), 2);
-    for (Index j = 0; j < columns_.count(); ++j) {
-      for (Index i = j; i < columns_.count(); ++i) {
+    for (Index j = 0; j < own_sites(); ++j) {
+      for (Index i = j; i < own_sites(); ++i) {
         if (width(i) == 0 || width(j) == 0) continue;
-        columns_.covariance(i, j, work.data());
+        space_->covariance(i, j, work.data());
         core_block(as_packs(&losses_(0, starts_[i])), width(i), as_packs(&losses_(0, starts_[j])),
                    width(j), as_packs(work.data()), lanes() / kLanes, as_packs(&work(0, 1)),
                    &core_(starts_[i], starts_[j]), rank());
@@ -163,9 +142,10 @@ class SeparableSolver final : public FieldSolver {
 
   /// U'x.
   [[nodiscard]] Vector to_core(const Eigen::Ref<const Matrix>& x) const {
-    const Matrix at_own = columns_.at_sites(x);
+    if (rank() == 0) return {};
+    const Matrix at_own = space_->at_own(x);
     Vector result(rank());
-    for (Index i = 0; i < columns_.count(); ++i) {
+    for (Index i = 0; i < own_sites(); ++i) {
       result.segment(starts_[i], width(i)) = loss(i).transpose().lazyProduct(at_own.col(i));
     }
     return result;
@@ -175,31 +155,27 @@ class SeparableSolver final : public FieldSolver {
   void add_losses(Matrix y, const Eigen::Ref<Matrix>& sides) const {
     if (rank() == 0) return;
     core_.triangularView<Eigen::Lower>().transpose().solveInPlace(y);
-    Matrix at_own(lanes(), columns_.count());
+    Matrix at_own(lanes(), own_sites());
     for (Index a = 0; a < y.cols(); ++a) {
-      for (Index i = 0; i < columns_.count(); ++i) {
+      for (Index i = 0; i < own_sites(); ++i) {
         at_own.col(i) = loss(i).lazyProduct(y.col(a).segment(starts_[i], width(i)));
       }
-      columns_.add(at_own, side(sides, a));
+      space_->add(at_own, side(sides, a));
     }
   }
 
-  const SpatialField& field_;
-  ModeSystems systems_;
-  SiteColumns columns_;
+  std::unique_ptr<ModeSpace> space_;
   Matrix losses_;              // Z: (mode, rank), site after site
   std::vector<Index> starts_;  // of each own site's columns in it
   Matrix core_;                // its Cholesky factor K
-  Matrix white_, solved_;      // (mode, vertex × series): L⁻¹A'V'g, and the solutions
+  Matrix white_;  // (mode, unknown × series): W V'g
   Matrix lost_;                // (rank, series): K⁻¹U' white
 };
 
 }  // namespace
 
-std::unique_ptr<FieldSolver> make_separable_solver(const SpatialField& field, Index knots,
-                                                   const std::vector<Index>& own,
-                                                   LaneCholesky::Keep keep) {
-  return std::make_unique<SeparableSolver>(field, knots, own, keep);
+std::unique_ptr<FieldSolver> make_separable_solver(std::unique_ptr<ModeSpace> space) {
+  return std::make_unique<SeparableSolver>(std::move(space));
 }
 
 }  // namespace windcore

@@ -46,6 +46,8 @@ class SpatialField {
   [[nodiscard]] Vector precision_entries(const Matern& matern) const;
   /// D = τ(κ²C + G), so that Q = D C⁻¹ D.
   [[nodiscard]] Sparse differential(const Matern& matern) const;
+  /// Its lower triangle, on the pattern of Q.
+  [[nodiscard]] Vector differential_entries(const Matern& matern) const;
 
   /// (row, vertex) to (row, site), and its transpose, whose `out` is contiguous.
   [[nodiscard]] Matrix to_sites(const Eigen::Ref<const Matrix>& at_vertices) const;

@@ -22,6 +22,7 @@ class SolverKind(Enum):
     general = 2
     dense = 3
     independent = 4
+    low_rank = 5
 
 class Approximation(Enum):
     expectation_propagation = 0
@@ -67,6 +68,8 @@ def fit(
     integrate: bool,
     threads: int,
     poll: Callable[[], None],
+    start: Floats | None = None,
+    start_covariance: Floats | None = None,
 ) -> dict[str, Any]: ...
 def sample(
     problem: Problem,
@@ -100,6 +103,9 @@ class Tracker:
     ) -> None: ...
     def run(self, state: Floats, shares: Floats, keep: Sequence[int], /) -> Floats: ...
 
+class Warp:
+    def __init__(self, margin: float, slope_beyond: float, snap: float, /) -> None: ...
+
 class Bridge:
     def __init__(
         self, anchor: int, other: int, previous: float, next: float, start: float, end: float, /
@@ -118,7 +124,18 @@ def train(
     seed: int,
     threads: int,
 ) -> list[list[Floats]]: ...
-def predict(members: Sequence[Sequence[Floats]], inputs: Floats, threads: int, /) -> Floats: ...
+def predict(
+    members: Sequence[Sequence[Floats]],
+    blocks: Sequence[tuple[Floats, Sequence[int], Sequence[int]]],
+    sites: int,
+    threads: int,
+    /,
+) -> Floats: ...
+def to_quantiles(changes: Floats, cases: Floats, warp: Warp, /) -> None: ...
+def normal_scores(quantiles: Floats, outcomes: Floats, /) -> Floats: ...
+def weighted_sums(members: Ints, weights: Floats, values: Floats, /) -> Floats: ...
+def spread_scores(scores: Floats, weights: Floats, common: Floats, spread: Floats, /) -> None: ...
+def summed_distances(points: Floats, /) -> float: ...
 def trace_paths(
     scores: Floats, bridges: Sequence[Bridge], quantiles: Floats, samples: int, threads: int, /
 ) -> Floats: ...

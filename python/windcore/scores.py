@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from windcore import _core
 from windcore._types import Floats
-from windcore.data.samples import LEVELS, sample_quantiles
+from windcore.data.samples import LEVELS, crps_of_sorted, in_order, sample_quantiles
 from windcore.errors import InputError, check_count, warn
 
 __all__ = [
@@ -62,11 +63,7 @@ def crps(samples: ArrayLike, outcomes: ArrayLike, fair: bool = True) -> Floats:
     The fair estimator is unbiased. With `fair=False` it is the paper's, which is a little higher.
     """
     x, y = _checked(samples, outcomes, 1 + fair)
-    count = len(x)
-    errors = np.array(np.moveaxis(x - y, 0, -1), order="C")
-    errors.sort(axis=-1)
-    spread = np.einsum("...i,i->...", errors, 2.0 * np.arange(count) - count + 1)
-    return np.asarray(np.abs(errors).mean(axis=-1) - spread / (count * (count - fair)))
+    return crps_of_sorted(in_order(x - y), fair)
 
 
 def pinball(samples: ArrayLike, outcomes: ArrayLike, levels: Sequence[float] = LEVELS) -> Floats:
@@ -148,19 +145,19 @@ def _known_parts(samples: ArrayLike, outcomes: ArrayLike, fewest: int) -> tuple[
 
 def energy_score(samples: ArrayLike, outcomes: ArrayLike, fair: bool = True) -> float:
     """Of joint paths: all the outcomes that are known form one vector."""
-    from scipy.spatial.distance import pdist
-
     x, y = _known_parts(samples, outcomes, 1 + fair)
     if len(y) == 0:
         return np.nan
-    return float(np.linalg.norm(x - y, axis=1).mean() - pdist(x).sum() / (len(x) * (len(x) - fair)))
+    apart = _core.summed_distances(x) / (len(x) * (len(x) - fair))
+    return float(np.linalg.norm(x - y, axis=1).mean() - apart)
 
 
 def variogram_score(samples: ArrayLike, outcomes: ArrayLike, order: float = 0.5) -> float:
     """Of joint paths (Scheuerer and Hamill, 2015), summed over ordered pairs with unit weights."""
     x, y = _known_parts(samples, outcomes, 1)
     total = 0.0 if len(y) else np.nan
+    x = np.ascontiguousarray(x.T)
     for at in range(1, len(y)):
-        expected = (np.abs(x[:, :at] - x[:, [at]]) ** order).mean(axis=0)
+        expected = (np.abs(x[:at] - x[at]) ** order).mean(axis=1)
         total += 2 * float(((np.abs(y[:at] - y[at]) ** order - expected) ** 2).sum())
     return total

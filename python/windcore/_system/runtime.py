@@ -55,6 +55,7 @@ def stoppable(call: Callable[[Callable[[], None]], _Result]) -> _Result:
 
 @cache
 def _pools() -> Any:
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be there to be found)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -56,7 +56,7 @@ def utc_clock(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
 def nanoseconds(times: pd.DatetimeIndex) -> Ints:
     """Since 1970, in UTC where there is a zone."""
     try:
-        return utc_clock(times).as_unit("ns").to_numpy().view(np.int64)
+        return (times if times.unit == "ns" else times.as_unit("ns")).values.astype(np.int64)
     except pd.errors.OutOfBoundsDatetime as error:
         raise InputError(f"A time stamp is centuries away ({error}); correct it.") from None
 
@@ -138,8 +138,9 @@ def times_from(start: pd.Timestamp, step: pd.Timedelta, count: int) -> pd.Dateti
 
 def stamps_at(values: Ints, zone: datetime.tzinfo | None, name: str = "time") -> pd.DatetimeIndex:
     """The inverse of `nanoseconds`."""
-    times = pd.DatetimeIndex(values.view("M8[ns]"), name=name)
-    return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
+    if zone is None:
+        return pd.DatetimeIndex(values.view("M8[ns]"), name=name)
+    return pd.DatetimeIndex(values, dtype=pd.DatetimeTZDtype("ns", zone), name=name)
 
 
 def gather_rows(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from windcore._types import Floats
+from windcore._types import Floats, Ints
 from windcore.data import weather as weather_tables
 from windcore.data.gaps import rows_with_any
 from windcore.data.grid import nanoseconds, times_from
@@ -46,6 +46,10 @@ class History:
     def times(self, leads: int = 0) -> pd.DatetimeIndex:
         rows = len(self.shares)
         return times_from(self.origin - (rows - 1) * self.step, self.step, rows + leads)
+
+    def nanoseconds(self) -> Ints:
+        """The same times, without the cost of an index."""
+        return self.origin.value - self.step.value * np.arange(len(self.shares))[::-1]
 
     def power(self, capacity: pd.Series) -> pd.DataFrame:
         """The readings by time and site, in the unit of these capacities."""

@@ -130,7 +130,7 @@ class Intake:
         power = self._listed(
             as_numbers(in_zone(power, history.origin.tz, "the new power"), "power")
         )
-        old = power.index < history.times()[0] - history.step / 2
+        old = power.index < history.origin - (len(history.shares) - 1) * history.step - history.step / 2
         if old.all():
             warn(f"The readings up to {power.index.max()} are too old to affect the forecast.")
             return self
@@ -157,17 +157,16 @@ class Intake:
         return replace(intake, history=replace(intake.history, waiting=waiting))
 
     def _listed(self, power: pd.DataFrame) -> pd.DataFrame:
+        if set(power.columns.tolist()) <= set(self.fleet.sites.index[self.fleet.listed].tolist()):
+            return power
         if len(unknown := power.columns.difference(self.fleet.sites.index)):
             raise InputError(
                 f"{listed(unknown)} are not among the fitted sites. To add farms, pass their rows "
                 "as update(..., sites=...)."
             )
-        if len(gone := power.columns.difference(self.fleet.table.index)):
-            warn(
-                f"{listed(gone)} have been removed from the sites, so their readings are left out."
-            )
-            return power.assign(**dict.fromkeys(gone, np.nan))
-        return power
+        gone = power.columns.difference(self.fleet.table.index)
+        warn(f"{listed(gone)} have been removed from the sites, so their readings are left out.")
+        return power.assign(**dict.fromkeys(gone, np.nan))
 
     def _with_rows(self, power: pd.DataFrame) -> "Intake":
         history, sites = self.history, self.fleet.sites

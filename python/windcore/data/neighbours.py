@@ -45,11 +45,14 @@ def nearest(places: Floats, count: int) -> Ints:
 
 
 def neighbour_mean(values: Floats, neighbours: Ints) -> Floats:
-    """(time, site): the mean of each site's neighbours that have a value; NaN if none has."""
-    known = ~np.isnan(values.T)
-    filled = np.ascontiguousarray(np.where(known, values.T, 0))
-    sums, counts = np.zeros_like(filled), np.zeros(filled.shape, dtype=np.int16)
-    for column in neighbours.T:
+    """(time, row): the mean of each row's neighbours that have a value; NaN if none has."""
+    sums = np.zeros((len(neighbours), len(values)), dtype=values.dtype)
+    counts = np.zeros(sums.shape, dtype=np.int16)
+    used, places = np.unique(neighbours, return_inverse=True)
+    filled = values.T[used]
+    known = ~np.isnan(filled)
+    filled[~known] = 0
+    for column in places.reshape(neighbours.shape).T:
         sums += filled[column]
         counts += known[column]
     return np.where(counts > 0, sums / counts.clip(1), np.nan).T

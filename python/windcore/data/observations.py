@@ -10,7 +10,6 @@ import pandas as pd
 from windcore._types import Bools, Floats, Ints
 from windcore.data.curtailment import beyond_limits
 from windcore.data.fleet import Fleet
-from windcore.data.grid import nanoseconds
 from windcore.data.history import History
 from windcore.data.restrictions import Restrictions
 from windcore.data.screening.checks import CHECKS, Readings, run_checks
@@ -93,7 +92,7 @@ class Observations:
         return believed.rows(slice(-leads - 1, None))
 
     def findings(self) -> list[Finding]:
-        times, sites, found = nanoseconds(self.history.times()), self.fleet.sites.index, []
+        times, sites, found = self.history.nanoseconds(), self.fleet.sites.index, []
         for fault, flags in self.flags.items():
             if fault == "tops out":  # One finding, though the farm comes and goes.
                 for site in np.flatnonzero(flags.any(axis=0)).tolist():

@@ -128,7 +128,9 @@ def part_of(
 ) -> Portfolio:
     """Some rows and sites of a portfolio, which need no new checks."""
     part = copy.copy(portfolio)
-    part.power, part.sites = portfolio.power.iloc[rows][sites], portfolio.sites.loc[sites]
+    part.power = portfolio.power.iloc[rows]
+    if not sites.equals(portfolio.sites.index):
+        part.power, part.sites = part.power[sites], portfolio.sites.loc[sites]
     part.weather, part.schedules, part.strays = weather, schedules or Schedules(), part.power[:0]
     return part
 

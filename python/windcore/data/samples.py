@@ -22,16 +22,35 @@ def sample_quantiles(samples: Floats, levels: Sequence[float] | float) -> Floats
         wanted = np.array([np.nan])
     if wanted.ndim != 1 or not ((wanted >= 0) & (wanted <= 1)).all():
         raise InputError(f"The levels are {levels!r}; give shares between 0 and 1, such as 0.95.")
-    position = wanted * (len(samples) - 1)
-    below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
     columns = samples.reshape(len(samples), -1)
     result = np.empty((columns.shape[1], len(wanted)))
     for start in range(0, len(result), 64):
         block = columns[:, start : start + 64].T.copy()
         block.sort(axis=1)
-        low = block[:, below]
-        result[start : start + 64] = low + (position - below) * (block[:, above] - low)
+        result[start : start + 64] = quantiles_of_sorted(block, wanted)
     return result.T.reshape(len(wanted), *samples.shape[1:])
+
+
+def in_order(samples: Floats) -> Floats:
+    """From (sample, ...) to a sorted (..., sample) copy."""
+    ordered = np.array(np.moveaxis(samples, 0, -1), order="C")
+    ordered.sort(axis=-1)
+    return ordered
+
+
+def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
+    """(..., level) from sorted (..., sample)."""
+    position = levels * (ordered.shape[-1] - 1)
+    below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
+    low = ordered[..., below]
+    return np.asarray(low + (position - below) * (ordered[..., above] - low))
+
+
+def crps_of_sorted(errors: Floats, fair: bool = True) -> Floats:
+    """From sorted (..., sample) samples less their outcome."""
+    count = errors.shape[-1]
+    spread = np.einsum("...i,i->...", errors, 2.0 * np.arange(count) - count + 1)
+    return np.asarray(np.abs(errors).mean(axis=-1) - spread / (count * (count - fair)))
 
 
 def grouping(sites: pd.DataFrame, by: str | None) -> tuple[pd.DataFrame, Floats]:

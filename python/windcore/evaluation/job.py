@@ -14,7 +14,7 @@ from windcore._types import Bools, Floats, Ints
 from windcore.data.grid import nanoseconds
 from windcore.data.periods import Periods
 from windcore.data.portfolio import Portfolio, part_of, possible_shares
-from windcore.data.samples import bid_level, grouping, sample_quantiles
+from windcore.data.samples import bid_level, sample_quantiles
 from windcore.data.sites import Projection, coordinate_columns
 from windcore.data.weather import Weather, between
 from windcore.evaluation.baselines import MEMORY, POWER_CURVE, Analogue, hub_speed, persistence
@@ -23,7 +23,7 @@ from windcore.evaluation.rivals import Rival
 from windcore.fitting import Fit, fit
 from windcore.models.settings import Model
 from windcore.results.tables import COST, PERSISTENCE
-from windcore.results.tally import Case, Tally, series_of, with_groups
+from windcore.results.tally import Case, Scored, Tally
 
 EXAMPLES = 4  # origins whose quantiles are kept for fan charts
 
@@ -83,12 +83,13 @@ class Backtest:
             shares[:, sites.index.get_indexer(scored.index)],
             _Forecaster(self, own),
         )
+        series = Scored.of(scored, self.by, sites)
         for issue, (origin, paths) in zip(own.issues, forecaster.forecasts(), strict=True):
             if isinstance(paths, Exception):
                 reason = f"{type(paths).__name__}: {paths}"
                 tally.note("failures", model=own.label, origin=origin, fold=own.fold, error=reason)
             else:
-                self._score(tally, own.label, issue, paths, shares, scored)
+                self._score(tally, own.label, issue, paths, shares, series)
         last = own.issues[-1] == self.tasks[-1].issues[-1] and self.folds is None
         if (
             last
@@ -116,30 +117,30 @@ class Backtest:
         issue: Issue,
         paths: Floats,
         shares: Floats,
-        sites: pd.DataFrame,
+        scored: Scored,
     ) -> None:
         data, rows = self.portfolio, slice(issue.scored.start, issue.scored.stop)
-        periods, series = self.timing.periods(data, issue), series_of(sites, self.by)
+        periods = self.timing.periods(data, issue)
         x, y = (
             values if self.timing.every is None else periods.means(values)
             for values in (paths, shares[rows])
         )
-        x, y = with_groups(x, sites, self.by), with_groups(y, sites, self.by)
-        levels = series.get_level_values("level")
+        x, y = scored.with_groups(x), scored.with_groups(y)
         theirs = {
-            name: rival.at(issue.moment, data.times[rows], periods, data.stamps, sites, self.by)
+            name: rival.at(issue.moment, data.times[rows], periods, data.stamps, scored)
             for name, rival in self.rivals.items()
         }
         # At a level that a rival forecasts, everyone is scored on its cases alone.
         for name, values in theirs.items():
-            y[np.isnan(values[0]) & levels.isin(self.rivals[name].covers(self.by))] = np.nan
+            covered = scored.series.isin(self.rivals[name].covers(self.by), level="level")
+            y[np.isnan(values[0]) & covered] = np.nan
         skipped = (issue.scored.start + periods.bounds[0] - issue.origin - 1) * data.step
         first = skipped // (self.timing.every or data.step)
-        case = Case(issue.origin, y, series, series_of(data.sites, self.by), first, self.most_leads)
+        case = Case(issue.origin, y, scored, first, self.most_leads)
         tally.score(label, case, x, issue.origin in self.examples)
         if label in self.models:
             for name, values in theirs.items():
-                self._duel(tally, (label, name), case, x, values, periods, sites)
+                self._duel(tally, (label, name), case, x, values, periods)
         for name, values in theirs.items() if label == PERSISTENCE else ():
             evenly = (np.arange(self.samples) + 1) / (self.samples + 1)
             own = replace(case, outcomes=np.where(np.isnan(values[0]), np.nan, y))
@@ -149,7 +150,7 @@ class Backtest:
         if self.costs:
             bids = sample_quantiles(x, float(bid_level(*self.costs)))[0]
             _note_sums(
-                tally, "costs", case, {"cost": self._cost(bids, case, periods, sites)}, model=label
+                tally, "costs", case, {"cost": self._cost(bids, case, periods)}, model=label
             )
 
     def _duel(
@@ -160,7 +161,6 @@ class Backtest:
         x: Floats,
         theirs: Floats,
         periods: Periods,
-        sites: pd.DataFrame,
     ) -> None:
         rival, labels = self.rivals[names[1]], dict(zip(("model", "rival"), names, strict=True))
         levels = rival.levels or (0.5,)
@@ -177,15 +177,13 @@ class Backtest:
                 "ours": sample_quantiles(x, level.tolist()),
                 "theirs": rival.at_levels(theirs, level),
             }
-            money = {who: self._cost(own[0], case, periods, sites) for who, own in bids.items()}
+            money = {who: self._cost(own[0], case, periods) for who, own in bids.items()}
             _note_sums(tally, "duels", case, money, measure=COST, **labels)
 
-    def _cost(self, bids: Floats, case: Case, periods: Periods, sites: pd.DataFrame) -> Floats:
+    def _cost(self, bids: Floats, case: Case, periods: Periods) -> Floats:
         """(period, series), in money."""
         assert self.costs is not None
-        groups = [grouping(sites, column)[0] for column in [self.by] * bool(self.by) + [None]]
-        capacity = np.concatenate([table["capacity"] for table in (sites, *groups)])
-        short = (bids - case.outcomes) * capacity * periods.intervals.hours[:, None]
+        short = (bids - case.outcomes) * case.scored.capacity * periods.intervals.hours[:, None]
         return np.asarray(np.maximum(self.costs[0] * short, -self.costs[1] * short))
 
 
@@ -194,8 +192,8 @@ def _note_sums(
 ) -> None:
     """A row for each level, of the (period, series) cells that all the values have."""
     known = ~np.isnan(sum(values.values()))
-    for level in case.series.unique("level"):
-        own = known & (case.series.get_level_values("level") == level)
+    for level, members in case.scored.levels.items():
+        own = known & members
         sums = {name: float(cells[own].sum()) for name, cells in values.items()}
         tally.note(table, **labels, level=level, origin=case.origin, count=int(own.sum()), **sums)
 

@@ -13,7 +13,7 @@ from windcore.data.portfolio import Portfolio
 from windcore.data.runs import ALWAYS, Runs
 from windcore.data.weather import check_table
 from windcore.errors import InputError, listed
-from windcore.results.tally import with_groups
+from windcore.results.tally import Scored
 
 _POINTS = ("mean", "median", "power", "forecast", "value", "")  # in order of preference
 
@@ -95,8 +95,7 @@ class Rival:
         steps: pd.DatetimeIndex,
         periods: Periods,
         stamps: str,
-        sites: pd.DataFrame,
-        by: str | None,
+        scored: Scored,
     ) -> Floats:
         """(level, period, series) as it stood at that moment; NaN where it says nothing.
 
@@ -106,7 +105,8 @@ class Rival:
             values = periods.means(self._newest(moment, steps))
         else:
             values = self._newest(moment, periods.intervals.times(stamps))
-        found = with_groups(values[..., self.sites.get_indexer(sites.index)], sites, by)
+        sites = scored.sites
+        found = scored.with_groups(values[..., self.sites.get_indexer(sites.index)])
         if self.levels and len(sites) > 1:  # Quantiles do not add up.
             found[..., len(sites) :] = np.nan
         if len(sites) == len(self.sites) < values.shape[2]:

@@ -20,7 +20,7 @@ from windcore.models import MODELS
 from windcore.models.settings import TYPICAL, Model
 from windcore.report import evaluation_report
 from windcore.results.tables import PERSISTENCE
-from windcore.results.tally import Case, Tally, series_of, with_groups
+from windcore.results.tally import Case, Scored, Tally, series_of
 from windcore.simulation import simulate
 
 _STEPS, _LEADS = 192, 20
@@ -50,11 +50,8 @@ class _Study:
     def run(self, task: int) -> Tally:
         whole, tally, seed = self.dataset(task), Tally(), self.seeds(task)[1]
         past, shares = part_of(whole, slice(_STEPS), whole.sites.index, {}), whole.shares.to_numpy()
-        series, outcomes = (
-            series_of(whole.sites, None),
-            with_groups(shares[_STEPS:], whole.sites, None),
-        )
-        case = Case(task, outcomes, series, series, 0, _LEADS)
+        scored = Scored.of(whole.sites, None, whole.sites)
+        case = Case(task, scored.with_groups(shares[_STEPS:]), scored, 0, _LEADS)
         for name in (*MODELS[1:], PERSISTENCE):
             if name == PERSISTENCE:
                 paths = persistence(shares[:_STEPS], whole.step, _LEADS, self.samples, seed)
@@ -65,7 +62,7 @@ class _Study:
                 tally.note(
                     "estimates", model=name, origin=task, converged=fitted.converged, **modes
                 )
-            tally.score(name, case, with_groups(paths, whole.sites, None), task < EXAMPLES)
+            tally.score(name, case, scored.with_groups(paths), task < EXAMPLES)
         return tally
 
 

@@ -103,7 +103,7 @@ class Model:
     mesh: replaces the automatic one.
     priors: by the names in `HYPERPRIORS`, "intercept" and "covariates".
     fixed: hyperparameters that are not estimated, by their names in `Fit.hyperparameters`.
-    solver: "auto", "separable", "general" or "dense".
+    solver: "auto", "separable", "low_rank", "dense" or "general".
     backend: "cholmod" or "eigen"; by default the one in `build_info`.
     """
 
@@ -127,7 +127,7 @@ class Model:
         check_choice("likelihood", self.likelihood, ("gaussian", "censored"))
         check_choice("approximation", self.approximation, ("ep", "laplace"))
         check_choice("integration", self.integration, ("ccd", "mode"))
-        check_choice("solver", self.solver, ("auto", "separable", "general", "dense"))
+        check_choice("solver", self.solver, ("auto", "separable", "low_rank", "dense", "general"))
         if self.backend is not None:
             check_choice("backend", self.backend, sorted({_core.default_backend().name, "eigen"}))
         for name in ("window", "knot_spacing"):

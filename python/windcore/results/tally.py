@@ -10,8 +10,8 @@ import pandas as pd
 
 from windcore import scores
 from windcore._system.files import atomic_write
-from windcore._types import Floats
-from windcore.data.samples import LEVELS, grouping, sample_quantiles
+from windcore._types import Bools, Floats, Ints
+from windcore.data.samples import LEVELS, crps_of_sorted, grouping, in_order, quantiles_of_sorted
 
 INTERVALS = (50, 80, 90)
 FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -26,13 +26,41 @@ def series_of(sites: pd.DataFrame, by: str | None) -> pd.MultiIndex:
     return pd.MultiIndex.from_tuples(series, names=["level", "name"])
 
 
-def with_groups(values: Floats, sites: pd.DataFrame, by: str | None) -> Floats:
-    """From (..., site) shares to (..., series). A group with a missing farm is missing."""
-    weights = np.hstack([grouping(sites, column)[1] for column in [by] * bool(by) + [None]])
-    if not np.isnan(values.min(initial=0)):
-        return np.concatenate([values, values @ weights], axis=-1)
-    summed = np.where(np.isnan(values) @ weights > 0, np.nan, np.nan_to_num(values) @ weights)
-    return np.concatenate([values, summed], axis=-1)
+@dataclass(frozen=True)
+class Scored:
+    """The series that a task scores, worked out once for all its origins."""
+
+    sites: pd.DataFrame
+    series: pd.MultiIndex
+    levels: dict[str, Bools]  # (series), by level
+    weights: Floats  # (site, group and total)
+    capacity: Floats  # (series)
+    places: Ints  # (series): among the series of all tasks
+    everything: int  # how many those are
+
+    @classmethod
+    def of(cls, sites: pd.DataFrame, by: str | None, among: pd.DataFrame) -> "Scored":
+        series, everything = series_of(sites, by), series_of(among, by)
+        levels = series.get_level_values("level")
+        tables, weights = zip(*(grouping(sites, c) for c in [by] * bool(by) + [None]), strict=True)
+        return cls(
+            sites,
+            series,
+            {level: np.asarray(levels == level) for level in levels.unique()},
+            np.hstack(weights),
+            np.concatenate([table["capacity"] for table in (sites, *tables)]),
+            everything.get_indexer(series),
+            len(everything),
+        )
+
+    def with_groups(self, values: Floats) -> Floats:
+        """From (..., site) shares to (..., series). A group with a missing farm is missing."""
+        flat = values.reshape(-1, values.shape[-1])
+        summed = flat @ self.weights
+        if np.isnan(summed).any():
+            lacking = np.isnan(flat) @ self.weights > 0
+            summed = np.where(lacking, np.nan, np.nan_to_num(flat) @ self.weights)
+        return np.concatenate([values, summed.reshape(*values.shape[:-1], -1)], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -41,8 +69,7 @@ class Case:
 
     origin: int
     outcomes: Floats  # (lead, series), shares; NaN where there is nothing to score
-    series: pd.MultiIndex
-    everything: pd.MultiIndex  # the series of all cases
+    scored: Scored
     first: int  # the leads before those that are scored
     most_leads: int  # of any case, those included
 
@@ -66,33 +93,37 @@ class Tally:
 
     def score(self, model: str, case: Case, x: Floats, example: bool, joint: bool = True) -> None:
         """Adds one forecast, as (sample, lead, series) shares. joint: its samples are paths."""
-        x, y, series, origin = 100 * x, 100 * case.outcomes, case.series, case.origin
-        known, quantiles, crps = ~np.isnan(y), sample_quantiles(x, LEVELS), scores.crps(x, y)
+        y, scored, origin, total = 100 * case.outcomes, case.scored, case.origin, 100 * x[..., -1]
+        ordered, known = in_order(x), ~np.isnan(y)
+        ordered *= 100
+        quantiles = np.moveaxis(quantiles_of_sorted(ordered, np.array(LEVELS)), -1, 0)
+        hits, mean = scores.hits(np.moveaxis(ordered, -1, 0), y), ordered.mean(axis=-1)
+        crps = crps_of_sorted(np.subtract(ordered, y[..., None], out=ordered))
         at = {round(100 * level): values for level, values in zip(LEVELS, quantiles, strict=True)}
         loss = scores.quantile_loss(quantiles, y, LEVELS)
         widths = [at[50 + size // 2] - at[50 - size // 2] for size in INTERVALS]
         values = [
             known,
             known,
-            (x.mean(axis=0) - y) ** 2,
+            (mean - y) ** 2,
             crps,
             loss.mean(axis=0),
             *widths,
-            *scores.hits(x, y),
+            *hits,
         ]
         block = np.where(known, values, 0)
         block[SUMS.index("missing")] = ~known
 
         sums = self.sums.setdefault(
-            model, np.zeros((len(case.everything), case.most_leads, len(SUMS)))
+            model, np.zeros((scored.everything, case.most_leads, len(SUMS)))
         )
-        sums[case.everything.get_indexer(series), case.first : case.first + len(y)] += block.T
-        for level in series.unique("level"):
-            own = known & (series.get_level_values("level") == level)
+        sums[scored.places, case.first : case.first + len(y)] += block.T
+        for level, members in scored.levels.items():
+            own = known & members
             row = {"model": model, "origin": origin, "level": level, "count": int(own.sum())}
             if joint and level == "total" and own.any():
-                row["energy"] = scores.energy_score(x[..., -1], y[:, -1])
-                row["variogram"] = scores.variogram_score(x[..., -1], y[:, -1])
+                row["energy"] = scores.energy_score(total, y[:, -1])
+                row["variogram"] = scores.variogram_score(total, y[:, -1])
             self.note("origins", **row, crps=float(crps[own].sum()))
         if example:
             fan = np.array([*(at[round(100 * level)] for level in FAN), y]).round(2)
@@ -101,7 +132,7 @@ class Tally:
                 model=model,
                 origin=origin,
                 first=case.first,
-                series=series.tolist(),
+                series=scored.series.tolist(),
                 values=fan.T.tolist(),
             )
 

@@ -41,6 +41,8 @@ def runs_of(
 
 def cells_of(fault: str, table: pd.DataFrame) -> list[Finding]:
     """For the values that a table holds."""
+    if len(table) == 0:
+        return []
     times = nanoseconds(pd.DatetimeIndex(table.index))
     return runs_of(fault, table.notna().to_numpy(), times, table.columns)
 

@@ -45,10 +45,11 @@ def _jumps(shares: Floats, monitor: Monitor) -> Iterator[tuple[Floats, list[int]
     """For each, the row before it, and the rows with readings from it on."""
     rows = np.flatnonzero(rows_with_any(shares))
     known = shares if len(rows) == len(shares) else shares[rows]
-    large = np.abs(_mean_change(known[:-1], known[1:])) >= _LOST_EACH
+    changes = np.abs(_mean_change(known[:-1], known[1:]))
+    large = changes >= _LOST_EACH
     large &= np.diff(rows) <= 2  # After a gap, the wind has had time to change.
     low = np.fmax.reduce(known[1:], axis=1, initial=0) <= DEAD
-    far = np.abs(_mean_change(known[:-1][large], known[1:][large])) > _LEAST_LEAP
+    far = changes[large] > _LEAST_LEAP
     for at in np.flatnonzero(large)[far | low[large]]:
         if _is_jump(known[at], known[at + 1], monitor):
             yield known[at], rows[at + 1 :].tolist()

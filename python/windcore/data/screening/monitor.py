@@ -73,9 +73,11 @@ class Monitor:
         spread, level = _ranges(shares, self.steps), shares[self.steps - 1 :]
         frozen = (spread == 0) & (level > 0.02) & (level < 0.98 * self.tops)
         flat = (spread <= _FLAT) & (level > 0.06) & (level < 0.9 * self.tops)
-        if flat.any():
-            flat &= _ranges(neighbour_mean(shares, self.neighbours), self.steps) > _MOVED
-        return _widen(frozen | flat, self.steps)
+        if len(some := np.flatnonzero(flat.any(axis=0))):
+            around = neighbour_mean(shares, self.neighbours[some])
+            flat[:, some] &= _ranges(around, self.steps) > _MOVED
+        starts = frozen | flat
+        return _widen(starts, self.steps) if starts.any() else np.zeros(shares.shape, dtype=bool)
 
     def outages(self, shares: Floats) -> Bools:
         """Runs of zeros, gaps within them included, in which the neighbours produced for long.
@@ -88,12 +90,13 @@ class Monitor:
         suspects = np.flatnonzero(zero.sum(axis=0) >= self.steps)
         if len(suspects) == 0:
             return off
-        around = neighbour_mean(shares, self.neighbours)
-        windy = zero * ((around > PRODUCING) + 2 * (around > 2 * PRODUCING)) / 3
-        for site in suspects:
+        around = neighbour_mean(shares, self.neighbours[suspects])
+        windy = zero[:, suspects] * ((around > PRODUCING) + 2 * (around > 2 * PRODUCING)) / 3
+        likely = (windy > 0).sum(axis=0) >= self.steps
+        for site, wind in zip(suspects[likely], windy.T[likely], strict=True):
             running = shares[:, site] > DEAD
             run = np.cumsum(running)
             tripped = np.append(False, shares[running, site] > _TRIPPED)[run]
-            evidence = np.where(tripped, windy[:, site] > 0, windy[:, site])
+            evidence = np.where(tripped, wind > 0, wind)
             off[:, site] = (np.bincount(run, weights=evidence) > self.steps - 0.1)[run] & ~running
         return off

@@ -52,7 +52,8 @@ class Tops:
             self.ended | passed.any(axis=0),
         )
         flat = (np.abs(np.diff(shares, axis=0)) <= _TOLERANCE) & (shares[1:] > _LEVELS[0])
-        for site in np.flatnonzero(flat.sum(axis=0) >= 2 * steps):
+        suspects = np.flatnonzero(flat.sum(axis=0) >= 2 * steps)
+        for site in suspects[_near_highest(shares[:, suspects]).sum(axis=0) > 2 * steps]:
             found = _plateau(shares[:, site], steps, whole)
             if found and (ended[site] or not found[0] > levels[site] - _TOLERANCE):
                 levels[site], ended[site] = found[0], False
@@ -67,6 +68,13 @@ class Tops:
         return np.asarray(
             (np.abs(shares - self.levels) <= _depth(self.levels)) & (serials >= self.since)
         )
+
+
+def _near_highest(shares: Floats) -> Bools:
+    """(row, site): where a reading could lie on a plateau, since no later one is much higher."""
+    highest = np.fmax.accumulate(shares[::-1])[::-1]
+    within = (highest > _LEVELS[0] - _TOLERANCE) & (highest < _LEVELS[1] + _TOLERANCE)
+    return np.asarray(within & (shares >= highest - 2 * _TOLERANCE))
 
 
 def _plateau(shares: Floats, steps: int, whole: bool) -> tuple[float, int] | None:

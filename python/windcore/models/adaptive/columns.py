@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore._types import Floats
+from windcore._types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -36,3 +36,20 @@ class Columns:
         if names == self.names:
             return self.values
         return self.values.take([self.names.index(name) for name in names], axis=-1)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some features of a (pair, site) grid of cases, held once for all the cases that share them."""
+
+    columns: Columns  # (row, site or 1, name)
+    rows: Ints  # (pair)
+
+    @classmethod
+    def of(cls, columns: Columns, pairs: int) -> "Block":
+        """With a row for each pair, or one for all."""
+        return cls(columns, np.arange(pairs) * (len(columns.values) > 1))
+
+    def by_pair(self) -> Columns:
+        """(pair, name), for cases with a single site each."""
+        return Columns(self.columns.names, self.columns.values[self.rows, 0])

@@ -12,9 +12,9 @@ import pandas as pd
 from windcore import _core
 from windcore._types import Bools, Floats, Ints
 from windcore.models.adaptive.bridges import bridge_leads
-from windcore.models.adaptive.graph import Graph
+from windcore.models.adaptive.graph import Graph, weighted_sums
 from windcore.models.adaptive.timeline import HOUR
-from windcore.models.adaptive.verification import Verified, normal_scores
+from windcore.models.adaptive.verification import Verified
 
 SLOTS = 480  # past origins that are kept
 _KEY_HOURS = (1, 1.5, 2, 3, 4, 5, 6, 9, 12, 18, 24, 36, 48)
@@ -65,34 +65,20 @@ class Copula:
         )
 
     def record(self, verified: Verified, graph: Graph) -> None:
-        from scipy.special import ndtr, ndtri
-
-        low, high = normal_scores(verified.quantiles, verified.outcomes)
         rng = np.random.default_rng(verified.serial % 2**63)
-        scores = _completed(ndtri((ndtr(low) + ndtr(high)) / 2), graph, rng)
-        for key in np.flatnonzero(~np.isnan(scores[:, 0])):
-            slot = int((self.origins == verified.origins[key]).argmax())
-            if self.origins[slot] != verified.origins[key]:
-                if key > 0:
-                    continue
-                slot = int(self.origins.argmin())
-                self.origins[slot] = verified.origins[0]
-                self.residuals[:, slot] = np.nan
-            self.residuals[key, slot] = scores[key]
+        scores = _completed(verified.residuals, graph, rng)
+        known = ~np.isnan(scores[:, 0])
+        if known[0] and verified.origins[0] not in self.origins:
+            oldest = self.origins.argmin()
+            self.origins[oldest], self.residuals[:, oldest] = verified.origins[0], np.nan
+        keys, slots = np.nonzero((self.origins == verified.origins[:, None]) & known[:, None])
+        self.residuals[keys, slots] = scores[keys]
 
     def calibrate(self, verified: Verified, weights: Floats) -> None:
         """Widens after a miss and narrows after a hit, in steps that balance at 90% coverage."""
-        from scipy.special import ndtr
-
         seen = ~np.isnan(verified.outcomes)
-        low, high = (
-            ndtr(z / np.exp(self.farm_spread)[:, None])
-            for z in normal_scores(verified.quantiles, verified.outcomes)
-        )
-        inside = (np.minimum(high, 1 - _TAIL) - np.maximum(low, _TAIL) + 1e-9) / (high - low + 1e-9)
-        excess = np.where(seen, 1 - 2 * _TAIL - inside.clip(0, 1), 0).sum(axis=1) / seen.sum(
-            axis=1
-        ).clip(1)
+        inside = _inside(verified.low, verified.high, np.exp(self.farm_spread)[:, None])
+        excess = (1 - 2 * _TAIL - inside).sum(axis=1, where=seen) / seen.sum(axis=1).clip(1)
 
         usable = ~np.isnan(self.residuals[:, :, 0]) & (self.origins != verified.origins[:, None])
         ready = np.flatnonzero(
@@ -105,7 +91,8 @@ class Copula:
             bridges = [_core.Bridge(at, 0, 0, 1, 0, 0) for at in range(len(ready))]
             quantiles = verified.quantiles[ready].reshape(-1, verified.quantiles.shape[2])
             paths = _core.trace_paths(scores, bridges, quantiles, _FEWEST_DRAWS, 1)
-            errors = np.nansum((paths - verified.outcomes[ready]) * weights, axis=2)
+            paths -= np.nan_to_num(verified.outcomes[ready])
+            errors = np.einsum("sai,ai->sa", paths, seen[ready] * weights)
             missed = np.minimum((errors <= 0).sum(axis=0), (errors >= 0).sum(axis=0)) < _TAIL_DRAWS
             self.common_spread[ready] += _COMMON_RATE * (missed - 2 * _TAIL)
         self.farm_spread[:] = (self.farm_spread + _FARM_RATE * excess).clip(*_FARM_LIMITS)
@@ -141,19 +128,28 @@ class Copula:
         self, key_leads: Ints, picks: Ints, weights: Floats, rng: np.random.Generator
     ) -> Floats:
         """(sample, key lead, site) scores, each column with mean zero and the calibrated spread."""
-        parts = rng.standard_normal((*picks.shape[:2], 1, 1), dtype=np.float32)
+        parts = rng.standard_normal(picks.shape[:2], dtype=np.float32)
         parts /= np.sqrt((parts**2).sum(axis=0))
-        scores = np.zeros((picks.shape[1], len(key_leads), len(weights)), dtype=np.float32)
-        for part, slots in zip(parts, picks, strict=True):
-            past = self.residuals[key_leads, slots]
-            past *= part
-            scores += past
-        common = np.einsum("sai,i->sa", scores, weights.astype(np.float32))
-        scores += (np.expm1(self.common_spread[key_leads]) * common).astype(np.float32)[..., None]
-        scores -= scores.mean(axis=0)
-        sd = np.sqrt(np.einsum("sai,sai->ai", scores, scores) / (len(scores) - 1)) + 1e-6
-        scores *= (np.exp(self.farm_spread[key_leads])[:, None] / sd).astype(np.float32)
-        return scores
+        members = (key_leads * self.residuals.shape[1] + picks).reshape(_PARTS, -1).T
+        past = self.residuals.reshape(-1, len(weights))
+        scores = weighted_sums(members, parts.T.repeat(len(key_leads), axis=0), past)
+        common, spread = np.expm1(self.common_spread), np.exp(self.farm_spread)
+        _core.spread_scores(
+            scores.reshape(picks.shape[1], -1), weights, common[key_leads], spread[key_leads]
+        )
+        return scores.reshape(picks.shape[1], len(key_leads), -1)
+
+
+def _inside(low: Floats, high: Floats, spread: Floats) -> Floats:
+    """How much of the mass from each low to its high score lies within the 90% interval."""
+    from scipy.special import ndtr, ndtri
+
+    inside = (np.abs(low) <= ndtri(1 - _TAIL) * spread).astype(float)
+    if len((apart := np.nonzero(low < high))[0]):
+        low, high = (ndtr(z[apart] / spread[apart[0], 0]) for z in (low, high))
+        within = np.minimum(high, 1 - _TAIL) - np.maximum(low, _TAIL)
+        inside[apart] = ((within + 1e-9) / (high - low + 1e-9)).clip(0, 1)
+    return inside
 
 
 def _pick(usable: Bools, count: int, rng: np.random.Generator) -> Ints:
@@ -169,9 +165,10 @@ def _completed(scores: Floats, graph: Graph, rng: np.random.Generator) -> Floats
     gaps = missing & ~missing.all(axis=1, keepdims=True)
     if gaps.any():
         row, site = np.nonzero(gaps)
-        around = scores[row[:, None], graph.neighbours[site]]
-        weights = graph.weights[0, site] * ~np.isnan(around)
-        mean = np.nansum(weights * around, axis=1) / (weights.sum(axis=1) + 1e-12)
+        known = np.vstack([np.where(missing, 0, scores), ~missing]).T
+        sums = weighted_sums(graph.neighbours[site], graph.weights[0, site], known)
+        each = np.arange(len(site))
+        mean = sums[each, row] / (sums[each, len(scores) + row] + 1e-12)
         scores = scores.copy()
         scores[gaps] = _FILL_FOLLOWS * mean + _FILL_NOISE * rng.standard_normal(len(site))
     return scores.astype(np.float32)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcore._types import Floats, Ints
-from windcore.models.adaptive.features import Cases, Features, Predictors
+from windcore.models.adaptive.columns import Columns
+from windcore.models.adaptive.features import Cases, Predictors
 from windcore.models.adaptive.state import just_read
 from windcore.models.adaptive.timeline import HORIZON, HOUR
 from windcore.models.adaptive.warp import unwarp
@@ -21,7 +22,8 @@ _LEAD_DISCOUNT = 0.125  # the power of the lead by which a case's weight falls
 
 @dataclass(frozen=True)
 class Examples:
-    features: Features
+    inputs: Columns  # (case, name)
+    labels: Columns
     outcomes: Floats  # (case, 4): the outcome, zero and capacity as scaled changes, and the weight
     folds: Ints  # (case), in order
 
@@ -32,18 +34,22 @@ def draw_examples(
     """Up to `count` of them. warped: the (row, site) outcomes, NaN where not known."""
     cases = _draw_cases(predictors, count, rng)
     target = predictors.origins[cases.origin] + cases.lead
-    outcome = warped[target.clip(max=len(warped) - 1), cases.site]
+    outcome = warped[target.clip(max=len(warped) - 1), cases.site[:, 0]]
     known = (target < len(warped)) & ~np.isnan(outcome)
     cases, outcome = cases.where(known), outcome[known]
     features = predictors.features(cases, rng.random(len(outcome)) < _WITHOUT_WEATHER)
-    level, scale = features.level, features.scale
+    level, scale = features.level[:, 0], features.scale[:, 0]
     with_bounds = np.column_stack([outcome, np.zeros_like(outcome), np.ones_like(outcome)])
     # The score is in shares, so cases count more where a warped unit is more of a share. The factor
     # of ten brings the weights near one.
     slope = (unwarp(level + 0.01) - unwarp(level - 0.01)) / 0.02
     weight = np.sqrt(10 * scale * slope) / cases.lead**_LEAD_DISCOUNT
     outcomes = np.column_stack([(with_bounds - level[:, None]) / scale[:, None], weight])
-    return Examples(features, outcomes.astype(np.float32), predictors.folds[cases.origin])
+    inputs, labels = (
+        Columns.joined([block.by_pair() for block in blocks])
+        for blocks in (features.inputs, features.labels)
+    )
+    return Examples(inputs, labels, outcomes.astype(np.float32), predictors.folds[cases.origin])
 
 
 def _draw_cases(predictors: Predictors, count: int, rng: np.random.Generator) -> Cases:
@@ -58,4 +64,4 @@ def _draw_cases(predictors: Predictors, count: int, rng: np.random.Generator) ->
         _NEAR_HOURS * draw**_NEAR_SKEW,
     )
     lead = np.ceil(hours * (HOUR / predictors.step)).astype(int).clip(1)
-    return Cases(site[picks], origin[picks], lead)
+    return Cases(site[picks, None], origin[picks], lead)

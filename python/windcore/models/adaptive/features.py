@@ -7,7 +7,7 @@ import pandas as pd
 
 from windcore._types import Bools, Floats, Ints
 from windcore.models.adaptive import state as traits
-from windcore.models.adaptive.columns import Columns
+from windcore.models.adaptive.columns import Block, Columns
 from windcore.models.adaptive.graph import Graph
 from windcore.models.adaptive.potential import REACHES, Potential
 from windcore.models.adaptive.regressions import CYCLE_HALF_LIVES, UPWIND_HOURS
@@ -23,35 +23,33 @@ _TYPICAL_VOLATILITY, _LEAST_VOLATILITY, _VOLATILITY_POWER = 0.05, 0.005, 0.45
 _SQUASH_FLOOR, _LEVEL_FLOOR, _HEADROOM_FLOOR, _VOLATILITY_FLOOR = 0.01, 0.005, 0.02, 0.001
 _HALFWAY_HOURS = 3  # where a time that is mapped into [0, 1) reaches a half
 
+_IN_CACHE = 50_000  # values that are transposed at once
+
 _TRENDS = [f"trend_{hours:g}h" for hours in traits.AVERAGE_HOURS]
 _VOLATILITIES = [f"volatility_{hours:g}h" for hours in traits.VOLATILITY_HOURS]
 
 
 @dataclass(frozen=True)
 class Cases:
-    """Single forecasts: each is of one site, from one origin, at one lead."""
+    """Single forecasts on a (pair, site) grid. A pair is an origin and a lead."""
 
-    site: Ints
-    origin: Ints  # indexes `Predictors.origins`
-    lead: Ints
-
-    @classmethod
-    def at_all_sites(cls, sites: int, origin: Ints, lead: Ints) -> "Cases":
-        """In the order (pair of origin and lead, site)."""
-        return cls(np.tile(np.arange(sites), len(origin)), origin.repeat(sites), lead.repeat(sites))
+    site: Ints  # (1, site) if every pair has them all, or (pair, 1)
+    origin: Ints  # (pair), indexing `Predictors.origins`
+    lead: Ints  # (pair)
 
     def where(self, chosen: Bools) -> "Cases":
+        """Of cases with a single site each."""
         return Cases(self.site[chosen], self.origin[chosen], self.lead[chosen])
 
 
 @dataclass(frozen=True)
 class Features:
-    """A row for each case. The networks give a change from `level` in units of `scale`."""
+    """The networks give a change from `level` in units of `scale`."""
 
-    inputs: Columns
-    labels: Columns  # the site's code and the time of day, which need no standardising
-    level: Floats  # warped
-    scale: Floats
+    inputs: list[Block]
+    labels: list[Block]  # the site's code and the time of day, which need no standardising
+    level: Floats  # (pair, site), warped
+    scale: Floats  # (pair, site)
 
 
 @dataclass(frozen=True)
@@ -69,42 +67,65 @@ class Predictors:
     potential: Potential | None
 
     def features(self, cases: Cases, hide_weather: Bools | bool = False) -> Features:
-        site, origin, lead = cases.site, cases.origin, cases.lead
-        hours, now = lead * (self.step / HOUR), self.origins[origin]
-        state = self.states[site, origin]
-        level, turn = state[:, traits.LEVEL], self.waves[now + lead] - self.waves[now]
-        basics = {
-            "level": level,
+        """hide_weather: (pair), for cases with a single site each."""
+        site, origin, lead = cases.site, cases.origin, cases.lead[:, None]
+        used, rows = origin, np.arange(len(origin))
+        if len(site) == 1:
+            used, rows = np.unique(origin, return_inverse=True)
+        hours, now = lead * (self.step / HOUR), self.origins[origin, None]
+        state = self.states[site, used[:, None]]
+        level = state[..., traits.LEVEL]
+        timing = {
             "log_hours": np.log(hours),
             "hours": hours / (hours + _HALFWAY_HOURS),
             "inverse_steps": 1 / lead,
         }
-        cycle = (self.cycles[self.folds[origin], site] * turn[:, None]).sum(axis=2)
         inputs = [
-            Columns.of("basics", basics),
-            Columns(self.past.names, self.past.values[site, origin]),
-            Columns.named("cycle", CYCLE_HALF_LIVES, cycle),
+            Block(Columns.of("basics", {"level": level}), rows),
+            Block.of(Columns.of("basics", timing), len(rows)),
+            Block(Columns(self.past.names, self.past.values[site, used[:, None]]), rows),
+            Block.of(self._cycle(cases), len(rows)),
         ]
+        level = level[rows]
         if self.potential is not None:
-            inputs.append(self.potential.columns(site, now, lead, level, hide_weather))
+            flat = (np.broadcast_to(a, level.shape).ravel() for a in (site, now, lead))
+            weather = self.potential.columns(*flat, level.ravel(), hide_weather)
+            weather = Columns(weather.names, weather.values.reshape(*level.shape, -1))
+            inputs.append(Block.of(weather, len(rows)))
         labels = [
             Columns.named("code", map(str, range(self.codes.shape[1])), self.codes[site]),
             Columns.named("clock", ("sin", "cos"), self.waves[:, ::3][now + lead // 2]),
         ]
-        scale = _expected_change(state, hours, self.step)
-        return Features(Columns.joined(inputs), Columns.joined(labels), level, scale)
+        scale = _growth(hours) * _unrest(state, self.step)[rows]
+        return Features(inputs, [Block.of(part, len(rows)) for part in labels], level, scale)
+
+    def _cycle(self, cases: Cases) -> Columns:
+        """(pair, site, name): how far each daily cycle moves up to the target."""
+        now, folds = self.origins[cases.origin, None], self.folds[cases.origin, None]
+        turn = self.waves[now + cases.lead[:, None]] - self.waves[now]
+        cycles = self.cycles[folds[:1] if (folds == folds[:1]).all() else folds, cases.site]
+        moves = {
+            name: sum(cycles[..., at, k].copy() * turn[..., k] for k in range(turn.shape[2]))
+            for at, name in enumerate(CYCLE_HALF_LIVES)
+        }
+        return Columns.of("cycle", moves)
 
 
-def _expected_change(state: Floats, hours: Floats, step: pd.Timedelta) -> Floats:
-    volatility = state[:, traits.VOLATILITIES][:, 1:].mean(axis=1) / (step / HOUR) ** 0.5
-    unrest = ((volatility + _LEAST_VOLATILITY) / _TYPICAL_VOLATILITY) ** _VOLATILITY_POWER
-    growth = np.sqrt(hours / (1 + hours / _LEVELLING_HOURS))
-    return np.asarray(_HOURLY_CHANGE * growth * unrest, dtype=np.float32)
+def _growth(hours: Floats) -> Floats:
+    return np.asarray(_HOURLY_CHANGE * np.sqrt(hours / (1 + hours / _LEVELLING_HOURS)), np.float32)
+
+
+def _unrest(state: Floats, step: pd.Timedelta) -> Floats:
+    slower = np.moveaxis(state[..., traits.VOLATILITIES][..., 1:], -1, 0)
+    volatility = sum(slower) / (len(slower) * (step / HOUR) ** 0.5)
+    return np.asarray(((volatility + _LEAST_VOLATILITY) / _TYPICAL_VOLATILITY) ** _VOLATILITY_POWER)
 
 
 def _squash(values: Floats) -> Floats:
     """Signed square roots, so that rare large values do not dominate."""
-    return np.asarray(values / np.sqrt(np.abs(values) + _SQUASH_FLOOR))
+    roots = np.abs(values)
+    roots += _SQUASH_FLOOR
+    return np.asarray(np.divide(values, np.sqrt(roots, out=roots), out=roots))
 
 
 def past_features(states: Floats, upwind: Floats, graph: Graph, step: pd.Timedelta) -> Columns:
@@ -112,31 +133,33 @@ def past_features(states: Floats, upwind: Floats, graph: Graph, step: pd.Timedel
 
     states: (site, origin, trait). upwind: (site, origin, lead), the regression's changes.
     """
-    level, volatilities = states[..., [traits.LEVEL]], states[..., traits.VOLATILITIES]
+    # The work is done as (site, feature, origin), in which each feature is contiguous.
+    state, upwind = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (states, upwind))
+    level, volatilities = state[:, [traits.LEVEL]], state[:, traits.VOLATILITIES]
     moves = ["change", *_TRENDS, *_VOLATILITIES]
-    level_and_moves = np.concatenate(
-        [level, states[..., [traits.CHANGE]], level - states[..., traits.AVERAGES], volatilities],
-        axis=2,
+    own = np.concatenate(
+        [level, state[:, [traits.CHANGE]], level - state[:, traits.AVERAGES], volatilities, upwind],
+        axis=1,
     )
-    idle_hours = states[..., [traits.IDLE]] * (step / HOUR)
-    headroom = (states[..., [traits.PEAK]] - level).clip(0)
+    idle_hours = state[:, [traits.IDLE]] * (step / HOUR)
+    headroom = (state[:, [traits.PEAK]] - level).clip(0)
+    own_moves, upwinds = slice(1, 1 + len(moves)), slice(1 + len(moves), None)
+    close, wide = graph.average(own, traits.liveness(states, step).swapaxes(1, 2))
     parts = [
-        Columns.named("own", moves, _squash(level_and_moves[..., 1:])),
-        Columns.named("own", ["previous_change"], _squash(states[..., [traits.PREVIOUS]])),
-        Columns.named("own", ["log_level"], np.log(level + _LEVEL_FLOOR)),
-        Columns.named("own", ["log_headroom"], np.log(headroom + _HEADROOM_FLOOR)),
-        Columns.named(
-            "own",
-            [f"log_{name}" for name in _VOLATILITIES],
-            np.log(volatilities + _VOLATILITY_FLOOR),
-        ),
-        Columns.named("own", ["idle"], idle_hours / (idle_hours + _HALFWAY_HOURS)),
+        ("own", moves, _squash(own[:, own_moves])),
+        ("own", ["previous_change"], _squash(state[:, [traits.PREVIOUS]])),
+        ("own", ["log_level"], np.log(level + _LEVEL_FLOOR)),
+        ("own", ["log_headroom"], np.log(headroom + _HEADROOM_FLOOR)),
+        ("own", [f"log_{n}" for n in _VOLATILITIES], np.log(volatilities + _VOLATILITY_FLOOR)),
+        ("own", ["idle"], idle_hours / (idle_hours + _HALFWAY_HOURS)),
     ]
-    live = traits.liveness(states, step)
-    for reach, means in zip(REACHES[1:], graph.average(level_and_moves, live), strict=True):
-        parts.append(Columns.named(reach, ["level"], means[..., :1]))
-        parts.append(Columns.named(reach, moves, _squash(means[..., 1:])))
-    for reach, changes in (("own", upwind), ("wide", graph.average(upwind, live)[1])):
+    for reach, means in zip(REACHES[1:], (close, wide), strict=True):
+        parts += [(reach, ["level"], means[:, :1]), (reach, moves, _squash(means[:, own_moves]))]
+    for reach, values in (("own", own), ("wide", wide)):
         names = [f"{reach}_{hours}h" for hours in UPWIND_HOURS]
-        parts.append(Columns.named("upwind", names, _squash(changes)))
-    return Columns.joined(parts)
+        parts.append(("upwind", names, _squash(values[:, upwinds])))
+    joined = np.empty((*states.shape[:2], sum(len(names) for _, names, _ in parts)), np.float32)
+    together = 1 + _IN_CACHE // max(joined[0].size, 1)
+    for some in (slice(site, site + together) for site in range(0, len(joined), together)):
+        joined[some] = np.concatenate([part[some] for _, _, part in parts], axis=1).swapaxes(1, 2)
+    return Columns(tuple(f"{group}.{name}" for group, names, _ in parts for name in names), joined)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from windcore import _core
 from windcore._types import Floats, Ints
 from windcore.data.neighbours import nearest, standardised
 
@@ -18,13 +19,10 @@ _FLOOR, _FLOOR_FALL = 0.05, 0.1
 
 
 def weighted_sums(members: Ints, weights: Floats, values: Floats) -> Floats:
-    """For each site, the sum of its (site, member) members' (site, ...) values."""
-    from scipy.sparse import csr_array
-
-    count, width = members.shape
-    pattern = (weights.ravel(), members.ravel(), width * np.arange(count + 1))
-    sums = csr_array(pattern, shape=(count, count)) @ values.reshape(count, -1)
-    return np.asarray(sums).reshape(values.shape)
+    """For each row of (row, member) indices, the sum of their (index, ...) values, as float32."""
+    flat = np.ascontiguousarray(values, dtype=np.float32).reshape(len(values), -1)
+    sums = _core.weighted_sums(members, np.ascontiguousarray(weights, dtype=np.float32), flat)
+    return sums.reshape(len(members), *values.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -63,9 +61,12 @@ class Graph:
 
         A site whose neighbours are all silent gets its own values.
         """
-        means = []
+        means, weighted = [], values * live
         for weights in self.weights:
-            total = weighted_sums(self.neighbours, weights, values * live)
+            total = weighted_sums(self.neighbours, weights, weighted)
             mass = weighted_sums(self.neighbours, weights, live)
-            means.append((total + 1e-9 * values) / (mass + 1e-9))
+            total /= mass + 1e-9
+            if (silent := mass == 0).any():
+                np.copyto(total, values, where=silent)
+            means.append(total)
         return means

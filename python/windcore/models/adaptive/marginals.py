@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from windcore import _core
 from windcore._types import Floats, Ints
 from windcore.models.adaptive import regressions
 from windcore.models.adaptive.features import Cases, Predictors, past_features
@@ -14,11 +15,10 @@ from windcore.models.adaptive.power_curves import PowerCurves
 from windcore.models.adaptive.regressions import FOLDS, UPWIND_HOURS, Changes, harmonics
 from windcore.models.adaptive.state import AGE, empty_state, liveness, track
 from windcore.models.adaptive.timeline import DAY, HOUR, Series
-from windcore.models.adaptive.warp import unwarp, warp
+from windcore.models.adaptive.warp import to_quantiles, warp
 
 _FOLD_BLOCK = 36 * HOUR  # longer than most weather events, and not a whole number of days
 _CODE_SIZE, _CODE_LENGTH = 16, 2  # of the random vector that tells a site from the others
-_SNAP = 0.002  # a quantile below this share is put at zero
 
 
 @dataclass(frozen=True)
@@ -96,19 +96,25 @@ class Marginals:
 
         held_out: use only the network that has not seen the origin.
         """
-        cases = Cases.at_all_sites(len(self.codes), origin, lead)
-        features = predictors.features(cases)
-        folds = predictors.folds[cases.origin] if held_out else None
-        changes = self.networks.predict(features, threads, folds)
+        if not held_out:
+            return self._quantiles(predictors, origin, lead, threads, None)
+        folds = predictors.folds[origin]
+        found = np.empty((len(origin), len(self.codes), len(_core.level_scores)), dtype=np.float32)
+        for fold in np.unique(folds).tolist():
+            own = folds == fold
+            found[own] = self._quantiles(predictors, origin[own], lead[own], threads, fold)
+        return found
+
+    def _quantiles(
+        self, predictors: Predictors, origin: Ints, lead: Ints, threads: int, fold: int | None
+    ) -> Floats:
+        features = predictors.features(Cases(np.arange(len(self.codes))[None], origin, lead))
+        changes = self.networks.predict(features, threads, fold)
         # A late site's level is a guess, and its error has been growing since its last reading.
-        age = predictors.states[cases.site, cases.origin, AGE]
-        if (late := age > 0).any():
-            middle = changes[late, 7:9].mean(axis=1, keepdims=True)
-            growth = np.sqrt(1 + age[late] / cases.lead[late])[:, None]
-            changes[late] = middle + growth * (changes[late] - middle)
-        quantiles = unwarp(features.level[:, None] + features.scale[:, None] * changes)
-        quantiles -= (2 * _SNAP - quantiles).clip(0, 2 * _SNAP)
-        return np.asarray(quantiles.reshape(len(origin), len(self.codes), -1))
+        age = predictors.states[..., AGE].T[origin]
+        growth = np.sqrt(1 + age / lead[:, None].astype(np.float32))
+        to_quantiles(changes, features.level, features.scale, growth)
+        return changes.reshape(*growth.shape, -1)
 
     def with_sites(self, places: Floats) -> "Marginals":
         """With neutral terms for the sites that have been added."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windcore import _core
-from windcore._types import Floats, Ints
-from windcore.models.adaptive.examples import draw_examples
+from windcore._types import Floats
+from windcore.models.adaptive.examples import Examples, draw_examples
 from windcore.models.adaptive.features import Features, Predictors
 from windcore.models.adaptive.regressions import FOLDS
 
@@ -64,22 +64,37 @@ class Inputs:
     labels: tuple[str, ...]  # which follow the names, as they are
 
     @classmethod
-    def suiting(cls, features: Features) -> "Inputs":
-        names, values = features.inputs.names, features.inputs.values
+    def suiting(cls, examples: Examples) -> "Inputs":
+        names, values = examples.inputs.names, examples.inputs.values
         spread = values.std(axis=0) + _LEAST_SPREAD
         spread[[name.startswith("basics.") for name in names]] /= _BASICS_GAIN
         spread[[name.startswith(_TELLING) for name in names]] /= _TELLING_GAIN
-        return cls(names, values.mean(axis=0), spread, features.labels.names)
+        return cls(names, values.mean(axis=0), spread, examples.labels.names)
 
     @property
     def from_outlook(self) -> bool:
         return "weather.low_at_target" in self.names
 
-    def standardise(self, features: Features) -> Floats:
-        scaled = features.inputs.select(self.names) - self.centre
-        scaled /= self.spread
-        scaled.clip(-_MOST_SDS, _MOST_SDS, out=scaled)
-        return np.concatenate([scaled, features.labels.select(self.labels)], axis=1)
+    def standardise(self, examples: Examples) -> Floats:
+        scaled = self._scaled(examples.inputs.select(self.names), slice(None))
+        return np.concatenate([scaled, examples.labels.select(self.labels)], axis=1)
+
+    def blocks(self, features: Features) -> list[tuple[Floats, list[int], list[int]]]:
+        """As the core takes them: the values, their places among the inputs, and each pair's row."""
+        places, blocks = {name: at for at, name in enumerate(self.names + self.labels)}, []
+        for block in (*features.inputs, *features.labels):
+            if names := tuple(name for name in block.columns.names if name in places):
+                values, own = block.columns.select(names), [places[name] for name in names]
+                values = self._scaled(values, own) if own[0] < len(self.names) else values
+                blocks.append((values, own, block.rows.tolist()))
+        return blocks
+
+    def _scaled(self, values: Floats, places: slice | list[int]) -> Floats:
+        # NumPy is slow on a short last axis, so the sites join it.
+        sites = values.shape[1] if values.ndim == 3 else 1
+        scaled = values.reshape(len(values), -1) - np.tile(self.centre[places], sites)
+        scaled /= np.tile(self.spread[places], sites)
+        return np.asarray(scaled.clip(-_MOST_SDS, _MOST_SDS, out=scaled).reshape(values.shape))
 
 
 @dataclass(frozen=True)
@@ -97,8 +112,8 @@ class Networks:
         """warped: the (row, site) outcomes."""
         rng = np.random.default_rng(0)
         examples = draw_examples(predictors, warped, _CASES, rng)
-        inputs = Inputs.suiting(examples.features)
-        values, outcomes = inputs.standardise(examples.features), examples.outcomes
+        inputs = Inputs.suiting(examples)
+        values, outcomes = inputs.standardise(examples), examples.outcomes
         members = [_core.random_network(values.shape[1], *_WIDTHS, fold) for fold in range(FOLDS)]
         kept = rng.permutation(len(values))[: _REMEMBERED if days < _SETTLED_DAYS else 0]
         untrained = cls(members, inputs, days, values[kept].astype(np.float16), outcomes[kept])
@@ -122,19 +137,14 @@ class Networks:
             return self
         values, outcomes = self.remembered_inputs.copy(), self.remembered_outcomes.copy()
         places = rng.permutation(held)[: len(new.outcomes)]
-        values[places], outcomes[places] = self.inputs.standardise(new.features), new.outcomes
+        values[places], outcomes[places] = self.inputs.standardise(new), new.outcomes
         updated = replace(self, remembered_inputs=values, remembered_outcomes=outcomes)
         return updated._train(values.astype(np.float32), outcomes, _NO_FOLDS, Schedule.daily(seed))
 
-    def predict(self, features: Features, threads: int, folds: Ints | None = None) -> Floats:
-        """(case, level) changes. With `folds`, each is from the network that has not seen it."""
-        values = self.inputs.standardise(features)
-        if folds is None:
-            return _core.predict(self.members, values, threads)
-        changes = np.empty((len(values), len(_core.level_scores)), dtype=np.float32)
-        for fold, member in enumerate(self.members):
-            changes[folds == fold] = _core.predict([member], values[folds == fold], threads)
-        return changes
+    def predict(self, features: Features, threads: int, fold: int | None = None) -> Floats:
+        """(pair × site, level) changes. With a `fold`, from the network that has not seen it."""
+        members = self.members if fold is None else [self.members[fold]]
+        return _core.predict(members, self.inputs.blocks(features), features.level.shape[1], threads)
 
     def _train(
         self, values: Floats, outcomes: Floats, fold_bounds: list[int], schedule: Schedule

@@ -1,6 +1,7 @@
 """Each site's own ridge regressions: on its neighbours, and on the time of day."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,20 +31,27 @@ class Changes:
 
 
 def cross_fit(
-    design: Floats, outcomes: Floats, folds: Ints, penalty: float
+    design: Floats, outcomes: Floats, bounds: Ints, penalty: float
 ) -> tuple[Floats, Floats]:
-    """The coefficients, and each row's prediction from the other folds alone.
+    """The coefficients, and each case's prediction from the other folds alone.
 
     The networks train on those predictions, and so learn how far to trust them on new data.
-    design: (row, regressor), finite. outcomes: (row, output), NaN where unknown.
+    design: (regressor, case), finite. outcomes: (output, case), NaN where unknown.
+    bounds: of the folds, in whose order the cases stand.
     """
-    known = ~np.isnan(outcomes).any(axis=1)
-    parts = [np.flatnonzero(known & (folds == fold)) for fold in range(FOLDS)]
-    grams = np.array([(block := design[rows]).T @ block for rows in parts], dtype=float)
-    moments = np.array([design[rows].T @ outcomes[rows] for rows in parts], dtype=float)
-    gram, moment = grams.sum(axis=0) + penalty * np.eye(design.shape[1]), moments.sum(axis=0)
-    others = np.linalg.solve(gram - grams, moment - moments).astype(np.float32)
-    return np.linalg.solve(gram, moment), (design @ others)[folds, np.arange(len(folds))]
+    from scipy.linalg.lapack import sposv
+
+    size, both = len(design), np.vstack([design, outcomes])
+    both[:, np.isnan(outcomes).any(axis=0)] = 0
+    folds = [slice(start, stop) for start, stop in pairwise(bounds)]
+    grams = [both[:, fold] @ both[:, fold].T for fold in folds]
+    whole = sum(grams, np.float32(penalty) * np.eye(len(both), dtype=np.float32))
+
+    def solved(gram: Floats) -> Floats:
+        return np.asarray(sposv(gram[:size, :size].T, gram[:size, size:], lower=True)[1])
+
+    held_out = [solved(whole - gram).T @ design[:, f] for gram, f in zip(grams, folds, strict=True)]
+    return solved(whole), np.hstack(held_out)
 
 
 def _upwind_terms(states: Floats, live: Floats) -> Floats:
@@ -69,14 +77,18 @@ def fit_upwind(
 
     Returns the (site, member, term, lead) coefficients and the cross-fitted changes.
     """
-    terms, coefficients, fitted = _upwind_terms(states, live), [], []
-    penalty = _UPWIND_PENALTY * changes.density
+    order, coefficients = np.argsort(changes.folds, kind="stable"), []
+    bounds = np.searchsorted(changes.folds[order], np.arange(FOLDS + 1))
+    terms, outcomes = (
+        values.swapaxes(1, 2).take(order, axis=2)
+        for values in (_upwind_terms(states, live), changes.values)
+    )
+    penalty, fitted = _UPWIND_PENALTY * changes.density, np.empty_like(outcomes)
     for site, members in enumerate(_members(graph)):
-        design = terms[members].transpose(1, 0, 2).reshape(len(changes.origins), -1)
-        own, held_out = cross_fit(design, changes.values[site], changes.folds, penalty)
-        coefficients.append(own.reshape(len(members), terms.shape[2], -1))
-        fitted.append(held_out)
-    return np.array(coefficients, dtype=np.float32), np.array(fitted)
+        design = terms[members].reshape(-1, len(order))
+        own, fitted[site][:, order] = cross_fit(design, outcomes[site], bounds, penalty)
+        coefficients.append(own.reshape(len(members), terms.shape[1], -1))
+    return np.array(coefficients, dtype=np.float32), fitted.swapaxes(1, 2)
 
 
 def predict_upwind(coefficients: Floats, states: Floats, live: Floats, graph: Graph) -> Floats:

@@ -42,6 +42,17 @@ def _knot_spacing(model: Model, step: pd.Timedelta) -> float:
     return max(1.0, duration("knot_spacing", model.knot_spacing) / step)
 
 
+def _check_exact_solver(model: Model, window: Window, readings: Floats, knots: float) -> None:
+    """A gap or a censored reading adds one to the rank, up to the knots at each site."""
+    lost = np.isnan(readings)
+    lost &= ~lost.all(axis=0) & ~lost.all(axis=1, keepdims=True)
+    if model.likelihood == "censored":
+        lost |= (window.shares <= 0) | (window.shares >= window.ceilings)
+    rank = float(lost.sum(axis=0).clip(max=knots).sum())
+    sites = len(window.names) * (model.solver == "dense")
+    check_memory(rank**2 + 8 * sites**2, f"The {model.solver} solver", "use another")
+
+
 def build_problem(
     model: Model,
     mesh: Mesh | None,
@@ -74,8 +85,8 @@ def build_problem(
         if knots > _MOST_KNOTS:
             raise InputError(f"The field would have {knots:,.0f} knots, which is too many; {cure}.")
         check_memory(knots * (len(readings) + leads), "The knots", cure)
-        if model.solver == "dense":
-            check_memory(2 * (knots * len(window.names)) ** 2, "The dense solver", "use another")
+        if model.solver in ("dense", "low_rank"):
+            _check_exact_solver(model, window, readings, knots)
     if model.solver != "auto":
         problem.solver = _core.SolverKind.__members__[model.solver]
     if model.backend == "eigen":
