@@ -17,19 +17,24 @@ import pandas as pd
 import windcore as wc
 from common import read_case, show
 from windcore.models.adaptive import copula, networks
-from windcore.models.adaptive.columns import Columns
+from windcore.models.adaptive.columns import Block, Columns
 from windcore.models.adaptive.features import Features, Predictors
 
 
 def without_inputs(*groups: str) -> AbstractContextManager[Any]:
     whole: Callable[..., Features] = Predictors.features
 
+    def kept(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(name for name in names if name.split(".")[0] not in groups)
+
+    def changed(block: Block, names: tuple[str, ...], factor: float) -> Block:
+        return replace(block, columns=Columns(names, factor * block.columns.select(names)))
+
     def features(*arguments: Any) -> Features:
         found = whole(*arguments)
         if "labels" in groups:
-            return replace(found, labels=replace(found.labels, values=0 * found.labels.values))
-        names = tuple(name for name in found.inputs.names if name.split(".")[0] not in groups)
-        return replace(found, inputs=Columns(names, found.inputs.select(names)))
+            return replace(found, labels=[changed(b, b.columns.names, 0) for b in found.labels])
+        return replace(found, inputs=[changed(b, kept(b.columns.names), 1) for b in found.inputs])
 
     return patch.object(Predictors, "features", features)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import windcore as wc
 from windcore import scores
-from windcore.models.adaptive.columns import Columns
+from windcore.models.adaptive.columns import Block, Columns
 from windcore.models.adaptive.features import Predictors
 
 
@@ -116,7 +116,7 @@ def test_a_model_ignores_features_that_came_after_it(fit, monkeypatch):
     def with_another(*given):
         found = features(*given)
         another = Columns.of("later", {"feature": found.level})
-        return replace(found, inputs=Columns.joined([another, found.inputs]))
+        return replace(found, inputs=[Block.of(another, len(found.level)), *found.inputs])
 
     monkeypatch.setattr(Predictors, "features", with_another)
     assert np.array_equal(fit.forecast(3, 50, 0).samples, expected)

@@ -40,6 +40,28 @@ void look_up_shares(const float* scores, const float* quantiles, Index sites, do
   look_up(scores, quantiles, static_cast<int>(sites), out);
 }
 
+Matrix total_errors(const Eigen::Ref<const FloatRows>& scores,
+                    const Eigen::Ref<const FloatRows>& quantiles, const Vector& outcomes,
+                    const Vector& weights) {
+  const Index sites = weights.size();
+  require(sites > 0 && scores.cols() % sites == 0 && outcomes.size() == scores.cols() &&
+              quantiles.rows() == scores.cols() && quantiles.cols() == kLevels &&
+              quantiles.outerStride() == kLevels,
+          "the quantiles and the outcomes must cover every anchor and site");
+  Matrix errors(scores.rows(), scores.cols() / sites);
+  Vector shares(sites);
+  for (Index anchor = 0; anchor < errors.cols(); ++anchor) {
+    const auto own = outcomes.segment(anchor * sites, sites).array();
+    const Vector known = own.isNaN().select(0, own);
+    const Vector counted = own.isNaN().select(0, weights);
+    for (Index s = 0; s < errors.rows(); ++s) {
+      look_up_shares(scores.row(s).data() + anchor * sites, quantiles.row(anchor * sites).data(), sites, shares.data());
+      errors(s, anchor) = (shares - known).dot(counted);
+    }
+  }
+  return errors;
+}
+
 void trace_paths(std::span<const float> scores, Index anchors, const std::vector<Bridge>& bridges,
                  const Eigen::Ref<const FloatRows>& quantiles, std::span<double> out,
                  const Control& control) {

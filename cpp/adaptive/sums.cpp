@@ -60,24 +60,29 @@ WINDCORE_KERNEL void spread_anchor(float* scores, Index samples, Index stride, I
   }
 }
 
-/// From row `to` to all the rows before it.
-WINDCORE_KERNEL double distances_before(const Matrix& points, Index to, double* __restrict squares) {
-  std::fill_n(squares, to + kLanes, 0.0);
-  in_blocks<4>(0, points.cols(), [&](auto size, Index first) WINDCORE_INLINED {
-    constexpr int kColumns = size;
-    const double* columns = &points(0, first);
-    const Index stride = points.rows();
-    for (Index i = 0; i < to; ++i) {
-      for (int k = 0; k < kColumns; ++k) {
-        const double gap = columns[k * stride + i] - columns[k * stride + to];
-        squares[i] += gap * gap;
+/// From row `to` to all the rows before it. `points` has spare rows after the last.
+WINDCORE_KERNEL double distances_before(const Matrix& points, Index to) {
+  const Pack lanes = {0, 1, 2, 3};
+  Pack total = {};
+  in_blocks<4>(0, (to + kLanes - 1) / kLanes, [&](auto size, Index first) WINDCORE_INLINED {
+    constexpr int kPacks = size;
+    Pack squares[kPacks] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
+    for (Index k = 0; k < points.cols(); ++k) {
+      const double* column = points.data() + k * points.rows();
+#pragma GCC unroll 4
+      for (int p = 0; p < kPacks; ++p) {
+        const Pack gap = as_packs(column)[first + p] - column[to];
+        squares[p] += gap * gap;
       }
     }
+#pragma GCC unroll 4
+    for (int p = 0; p < kPacks; ++p) {
+      Pack root = lanes < static_cast<double>(to - (first + p) * kLanes) ? squares[p] : Pack{};
+      for (int lane = 0; lane < kLanes; ++lane) root[lane] = std::sqrt(root[lane]);
+      total += root;
+    }
   });
-  for (Index i = 0; i < to; ++i) squares[i] = std::sqrt(squares[i]);
-  Pack sum = {};
-  for (Index i = 0; i < to; i += kLanes) sum += *as_packs(squares + i);
-  return lane_sum(sum);
+  return lane_sum(total);
 }
 
 }  // namespace
@@ -120,9 +125,10 @@ void spread_scores(Eigen::Ref<FloatRows> scores, const Eigen::VectorXf& weights,
 }
 
 double summed_distances(const Matrix& points) {
-  Vector squares(points.rows() + kLanes);
+  Matrix spared = Matrix::Zero((points.rows() / kLanes + 1) * kLanes, points.cols());
+  spared.topRows(points.rows()) = points;
   double sum = 0;
-  for (Index to = 1; to < points.rows(); ++to) sum += distances_before(points, to, squares.data());
+  for (Index to = 1; to < points.rows(); ++to) sum += distances_before(spared, to);
   return sum;
 }
 

@@ -76,6 +76,7 @@ void bind_prediction(py::module_& module) {
   });
   module.def("weighted_sums", &weighted_sums, released);
   module.def("spread_scores", &spread_scores, released);
+  module.def("total_errors", &total_errors, released);
   module.def("summed_distances", &summed_distances, released);
 }
 

@@ -16,7 +16,7 @@ constexpr int kMostBatches = 3;
 /// The standard error of the mean slope, along the axis where it is largest.
 double slope_error(const Matrix& slopes) {
   const auto count = static_cast<double>(slopes.rows());
-  if (count < 2 || slopes.cols() == 0) return 0;
+  if (count < 2) return 0;
   const Matrix centred = slopes.rowwise() - slopes.colwise().mean();
   return centred.colwise().norm().maxCoeff() / std::sqrt(count * (count - 1));
 }
@@ -56,6 +56,9 @@ void Correction::measure(const Mode& mode) {
     reaches(i) = std::min(1.0, kLongestReach / mode.axes.col(i).cwiseAbs().maxCoeff());
   }
   const Matrix steps = mode.axes * reaches.asDiagonal();
+  // It changes by no more than its own size over a unit of theta.
+  level(mode.point);
+  if (size == 0 || std::abs(value_) * steps.cwiseAbs().maxCoeff() < kSlopeError / 2) return;
   Matrix points = mode.point.replicate(1, 2 * size + 1);
   points.leftCols(size) += steps;
   points.middleCols(size, size) -= steps;
@@ -80,7 +83,7 @@ void Correction::measure(const Mode& mode) {
     precise_ = precise_ && crossed.allFinite();
     if (crossed.allFinite()) fill_cross_terms(gains.head(size), crossed, curvature);
   }
-  const Matrix inverse = size > 0 ? Matrix(steps.inverse()) : steps;
+  const Matrix inverse = steps.inverse();
   value_ = value;
   centre_ = mode.point;
   gradient_ = inverse.transpose() * (gains.head(size) - gains.tail(size)) / 2;
@@ -89,6 +92,7 @@ void Correction::measure(const Mode& mode) {
 
 void Correction::level(const Vector& point) {
   const double found = estimates(point, 0, std::max(batches_, 1)).mean();
+  precise_ = precise_ && std::isfinite(found);
   if (std::isfinite(found)) value_ += found - at(point);
 }
 

@@ -77,13 +77,48 @@ void update_columns(Matrix& matrix, Index from, Index first, Index count) {
                &matrix(first, first), size});
 }
 
+/// Of two runs of `length` entries, each `packs` wide.
+WINDCORE_KERNEL void dot_packs(const Pack* a, const Pack* b, Index length, Index packs,
+                                 Pack* out) {
+  in_blocks<5>(0, packs, [&](auto size, Index first) WINDCORE_INLINED {
+    constexpr int kSize = size;
+    Pack sums[kSize] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
+    for (Index at = first; at < length * packs; at += packs) {
+#pragma GCC unroll 5
+      for (int p = 0; p < kSize; ++p) sums[p] += a[at + p] * b[at + p];
+    }
+    for (int p = 0; p < kSize; ++p) out[first + p] = sums[p];
+  });
+}
+
 }  // namespace
+
+Matrix padded(const Matrix& columns, Index count) {
+  Matrix result = Matrix::Zero(columns.rows(), count);
+  result.leftCols(columns.cols()) = columns;
+  return result;
+}
+
+void dot_by_lane(const double* a, const double* b, Index length, Index lanes, double* out) {
+  dot_packs(as_packs(a), as_packs(b), length, lanes / kLanes, as_packs(out));
+}
 
 Matrix product(const Eigen::Ref<const Matrix>& a, const Eigen::Ref<const Matrix>& b) {
   Matrix result = Matrix::Zero(a.rows(), b.cols());
   add_product({a.rows(), a.cols(), b.cols(), 1, a.data(), a.outerStride(), b.data(), 1,
                b.outerStride(), result.data(), result.rows()});
   return result;
+}
+
+Matrix outer_product(const Matrix& a) {
+  constexpr Index kColumns = 12;
+  const Index size = a.rows();
+  Matrix result = Matrix::Zero(size, size);
+  for (Index j = 0; j < size && a.cols() > 0; j += kColumns) {
+    add_product({size - j, a.cols(), std::min(kColumns, size - j), 1, &a(j, 0), size, &a(j, 0), size,
+                 1, &result(j, j), size});
+  }
+  return result.selfadjointView<Eigen::Lower>();
 }
 
 bool factorise_in_place(Matrix& matrix) {
@@ -106,7 +141,8 @@ Matrix semidefinite_root(const Matrix& matrix, double negligible) {
   Index rank = 0;
   for (Index pivot = 0; rank < root.cols() && remaining.maxCoeff(&pivot) > negligible; ++rank) {
     root.col(rank) = matrix.col(pivot);
-    for (Index k = 0; k < rank; ++k) root.col(rank) -= root(pivot, k) * root.col(k);
+    add_product({root.rows(), rank, 1, -1, root.data(), root.rows(), &root(pivot, 0), root.rows(), 0,
+                 &root(0, rank), root.rows()});
     root.col(rank) /= std::sqrt(remaining(pivot));
     remaining -= root.col(rank).cwiseAbs2();
     remaining(pivot) = 0;

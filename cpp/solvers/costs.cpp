@@ -9,6 +9,7 @@ namespace windcore {
 namespace {
 
 constexpr double kIterations = 14;  // of conjugate gradients in one likelihood, over all series
+constexpr double kDraws = 4;  // of the field for each likelihood, in a fit and a forecast
 
 double eigenvectors(double size) { return size * size * (5e-2 + 1.5e-3 * size); }
 
@@ -56,12 +57,13 @@ Costs Costs::of(const SpatialField& field, const GaussianData& data,
   const double modes = lanes / kLanes * pack + eigenvectors(size);
   const double core = size * size * (8e-3 * own + 3e-4 * rank) + 1e-4 * lanes * rank * rank +
                       1.5e-5 * std::pow(rank, 3);
-  costs.low_rank = modes + core + lanes * (2e-4 * path_entries + 3e-5 * own * path_lengths);
-  costs.dense = pack + eigenvectors(size) + eigenvectors(sites) + core +
-                sites * (5e-4 * entries + 1e-4 * sites * static_cast<double>(pattern.size()) +
-                         lanes * (2e-2 + 1e-4 * own * own));
+  const double draws = kDraws * lanes * 2e-4 * entries;
+  costs.low_rank = modes + draws + core + lanes * (2e-4 * path_entries + 3e-5 * own * path_lengths);
+  costs.dense = pack / 3 + eigenvectors(size) + core + lanes * sites * sites * (2e-5 * sites + 1e-3 + 1e-4 * own) +
+                sites * (2e-4 * entries + 6e-5 * sites * static_cast<double>(pattern.size()) +
+                         lanes * (2e-2 + 3e-5 * own * own));
   const double iteration = lanes * (5e-4 * entries + sites * (2e-3 + 2e-4 * size));
-  costs.iterating = modes + 2e-3 * sites * size * size + 2 * kIterations * iteration;
+  costs.iterating = modes + draws + 2e-3 * sites * size * size + 1.5 * kIterations * iteration;
   costs.probes = modes + 4 * kIterations * iteration;
   const double flop = field.backend() == Backend::cholmod ? 4e-5 : 5e-4;
   costs.general = size * size * (flop * size * pattern.flops() + 1e-2 * entries);

@@ -45,7 +45,7 @@ class ModeSpace {
 /// alone, and without own sites, rounded factors for draws in single precision.
 std::unique_ptr<ModeSpace> make_mesh_space(const SpatialField& field, Index knots,
                                            const std::vector<Index>& own, LaneCholesky::Keep keep);
-/// With an unknown for each site, from the eigenvectors of their covariance. For few sites.
+/// With an unknown for each site, and dense factors. For few sites.
 std::unique_ptr<ModeSpace> make_site_space(const SpatialField& field, Index knots,
                                            const std::vector<Index>& own);
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "latent/knots.hpp"
+#include "linalg/dense.hpp"
 
 namespace windcore {
 namespace {
@@ -32,12 +33,6 @@ std::optional<Modes> Modes::of(const Matrix& information, double rho) {
 
 ModeSystems::ModeSystems(const SpatialField& field, Index count, LaneCholesky::Keep keep)
     : field_(field), factors_(field.supernodes(), (count / kLanes + 1) * kLanes, keep) {}
-
-Matrix padded(const Matrix& columns, Index lanes) {
-  Matrix result = Matrix::Zero(columns.rows(), lanes);
-  result.leftCols(columns.cols()) = columns;
-  return result;
-}
 
 void ModeSystems::set_strengths(const Vector& shared, const Vector& active) {
   strengths_ = padded(shared.transpose(), lanes()).transpose();

@@ -17,9 +17,6 @@ struct Modes {
   static std::optional<Modes> of(const Matrix& information, double rho);
 };
 
-/// With columns of zeros added, up to one for each lane.
-Matrix padded(const Matrix& columns, Index lanes);
-
 /// The systems P_k = Q + A' diag(λ_k) A = L_k L_k', one in each lane.
 class ModeSystems {
  public:

@@ -2,22 +2,10 @@
 
 #include <algorithm>
 
+#include "linalg/dense.hpp"
+
 namespace windcore {
 namespace {
-
-/// Of two runs of `length` entries, each `packs` wide.
-WINDCORE_KERNEL void dot_by_lane(const Pack* a, const Pack* b, Index length, Index packs,
-                                 Pack* out) {
-  in_blocks<5>(0, packs, [&](auto size, Index first) WINDCORE_INLINED {
-    constexpr int kSize = size;
-    Pack sums[kSize] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
-    for (Index at = first; at < length * packs; at += packs) {
-#pragma GCC unroll 5
-      for (int p = 0; p < kSize; ++p) sums[p] += a[at + p] * b[at + p];
-    }
-    for (int p = 0; p < kSize; ++p) out[first + p] = sums[p];
-  });
-}
 
 WINDCORE_KERNEL void gather_path(const Pack* values, const int* vertices, Index length, Index packs,
                                  const Pack* x, Pack* __restrict out) {
@@ -75,8 +63,7 @@ void SiteColumns::covariance(Index i, Index j, double* out) const {
       apart = middle;
     }
   }
-  dot_by_lane(as_packs(&values_(0, starts_[i])), as_packs(&values_(0, starts_[j])), shared,
-              values_.rows() / kLanes, as_packs(out));
+  dot_by_lane(&values_(0, starts_[i]), &values_(0, starts_[j]), shared, values_.rows(), out);
 }
 
 Matrix SiteColumns::at_sites(const Eigen::Ref<const Matrix>& x) const {

@@ -1,105 +1,94 @@
-// A few sites have fewer unknowns than their mesh. Their prior covariance is A Q⁻¹ A' = Φ Φ', where
-// the active sites' Φ'Φ is diag(μ). Every mode's system is then diagonal: 1 + λ_k μ_j.
-#include <Eigen/Eigenvalues>
+// A few sites have fewer unknowns than their mesh. With their prior covariance A Q⁻¹ A' = Φ Φ', a
+// mode's system is the dense I + λ_k Φ'Φ, in which only the active sites' rows of Φ count.
 #include <utility>
 
 #include "linalg/dense.hpp"
 #include "solvers/mode_space.hpp"
+#include "spde/site_prior.hpp"
 
 namespace windcore {
 namespace {
 
+Sparse full_lower(Index size) {
+  return Matrix(Matrix::Ones(size, size).triangularView<Eigen::Lower>()).sparseView();
+}
+
+/// The lower triangle of I + strength × gram, column by column.
+WINDCORE_KERNEL void assemble_dense(const Matrix& gram, const Pack& strength, Pack* __restrict out) {
+  for (Index j = 0; j < gram.cols(); ++j) {
+    *out++ = 1 + gram(j, j) * strength;
+    for (Index i = j + 1; i < gram.rows(); ++i) *out++ = gram(i, j) * strength;
+  }
+}
+
 class SiteSpace final : public ModeSpace {
  public:
   SiteSpace(const SpatialField& field, Index knots, std::vector<Index> own)
-      : field_(field),
-        lanes_((knots + kLanes - 1) / kLanes * kLanes),
-        own_(std::move(own)),
-        differential_(field.supernodes(), kLanes, LaneCholesky::Keep::nothing) {}
+      : own_(std::move(own)),
+        prior_(field),
+        pattern_(full_lower(field.sites())),
+        factors_(pattern_, (knots + kLanes - 1) / kLanes * kLanes, LaneCholesky::Keep::everything) {}
 
-  [[nodiscard]] Index lanes() const override { return lanes_; }
-  [[nodiscard]] Index size() const override { return field_.sites(); }
-  [[nodiscard]] double log_det() const override { return log_det_; }
+  [[nodiscard]] Index lanes() const override { return factors_.lanes(); }
+  [[nodiscard]] Index size() const override { return pattern_.size(); }
+  [[nodiscard]] double log_det() const override { return factors_.log_dets().sum(); }
 
   bool factorise(const Matern& matern, const Vector& strengths, const Vector& active,
                  const std::vector<Matrix>& sides, Matrix& white) override {
-    const Matrix prior = prior_covariance(matern);
+    const Matrix prior = prior_.covariance(matern);
     if (prior.size() == 0 || !prior.allFinite()) return false;
-    const Matrix root = semidefinite_root(prior, 1e-15 * prior.diagonal().maxCoeff());
-    if (root.cols() == 0) return false;
-    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
-        product(root.transpose(), active.asDiagonal() * root));
-    if (eigen.info() != Eigen::Success) return false;
-    loadings_.setZero(size(), size());
-    loadings_.leftCols(root.cols()) = product(root, eigen.eigenvectors());
-    transposed_ = loadings_.transpose();
-    own_loadings_ = transposed_(Eigen::all, own_);
-    Matrix precisions = Matrix::Ones(lanes_, size());
-    precisions.topLeftCorner(strengths.size(), root.cols()) +=
-        strengths * eigen.eigenvalues().cwiseMax(0).transpose();
-    log_det_ = precisions.array().log().sum();
-    variances_ = precisions.cwiseInverse();
-    sds_ = variances_.cwiseSqrt();
-    white.resize(lanes_, size() * std::ssize(sides));
+    const Matrix root = padded(semidefinite_root(prior, 1e-15 * prior.diagonal().maxCoeff()), size());
+    loadings_ = root.transpose();
+    const Matrix gram = outer_product(loadings_ * active.asDiagonal());
+    const Index given = size() * std::ssize(sides);
+    Matrix all(lanes(), given + size() * std::ssize(own_));
     for (Index a = 0; a < std::ssize(sides); ++a) {
-      white.middleCols(a * size(), size()) = sds_.cwiseProduct(product(sides[a], loadings_));
+      all.middleCols(a * size(), size()) = product(sides[a], root);
     }
+    for (Index at = given; at < all.cols(); ++at) {
+      all.col(at).setConstant(loadings_(at % size(), own_[(at - given) / size()]));
+    }
+    const Matrix by_lane = padded(strengths.transpose(), lanes());
+    Matrix entries(kLanes, pattern_.nonzeros());
+    for (Index pack = 0; pack < factors_.packs(); ++pack) {
+      assemble_dense(gram, as_packs(by_lane.data())[pack], as_packs(entries.data()));
+      if (!factors_.factorise(pack, entries, all)) return false;
+    }
+    white = all.leftCols(given);
+    columns_ = all.rightCols(all.cols() - given);
     return true;
   }
 
   [[nodiscard]] std::vector<Matrix> at_sites(Eigen::Ref<Matrix> white) const override {
+    factors_.solve_upper(white);
     std::vector<Matrix> fields(white.cols() / size());
     for (Index a = 0; a < std::ssize(fields); ++a) {
-      fields[a] = product(sds_.cwiseProduct(white.middleCols(a * size(), size())), transposed_);
+      fields[a] = product(white.middleCols(a * size(), size()), loadings_);
     }
     return fields;
   }
 
   void covariance(Index i, Index j, double* out) const override {
-    Eigen::Map<Vector>(out, lanes_) =
-        product(variances_, own_loadings_.col(i).cwiseProduct(own_loadings_.col(j)));
+    dot_by_lane(column(i), column(j), size(), lanes(), out);
   }
   [[nodiscard]] Matrix at_own(const Eigen::Ref<const Matrix>& x) const override {
-    return product(sds_.cwiseProduct(x), own_loadings_);
+    Matrix result(lanes(), std::ssize(own_));
+    for (Index i = 0; i < result.cols(); ++i) dot_by_lane(column(i), x.data(), size(), lanes(), &result(0, i));
+    return result;
   }
   void add(const Matrix& y, Eigen::Ref<Matrix> x) const override {
-    x += sds_.cwiseProduct(product(y, own_loadings_.transpose()));
+    for (Index i = 0; i < y.cols(); ++i) x += y.col(i).asDiagonal() * columns_.middleCols(i * size(), size());
   }
 
  private:
-  /// A D⁻¹ C D⁻¹ A', or nothing. D is far better conditioned than Q. Every lane holds it, and solves
-  /// for another site.
-  [[nodiscard]] Matrix prior_covariance(const Matern& matern) {
-    const Index vertices = field_.vertices();
-    const Index packs = (size() + kLanes - 1) / kLanes;
-    const Projector& projector = field_.projector();
-    Matrix x = Matrix::Zero(kLanes, vertices * packs);
-    for (Index site = 0; site < size(); ++site) {
-      for (int corner = 0; corner < 3; ++corner) {
-        x(site % kLanes, site / kLanes * vertices + projector.vertices(corner, site)) =
-            projector.weights(corner, site);
-      }
-    }
-    const Matrix entries = field_.differential_entries(matern).transpose().replicate<kLanes, 1>();
-    if (!differential_.factorise(0, entries, x)) return {};
-    differential_.solve_upper(0, x);
-    Matrix half(kLanes * packs, vertices);
-    const Vector root_mass = field_.mass().cwiseSqrt();
-    for (Index pack = 0; pack < packs; ++pack) {
-      half.middleRows<kLanes>(kLanes * pack) =
-          x.middleCols(pack * vertices, vertices).topRows<kLanes>() * root_mass.asDiagonal();
-    }
-    return product(half, half.transpose()).topLeftCorner(size(), size());
-  }
+  [[nodiscard]] const double* column(Index own) const { return &columns_(0, own * size()); }
 
-  const SpatialField& field_;
-  Index lanes_;
   std::vector<Index> own_;
-  LaneCholesky differential_;
-  Matrix loadings_, transposed_;  // Φ as (site, unknown), and Φ'
-  Matrix own_loadings_;           // (unknown, own site)
-  Matrix variances_, sds_;        // (lane, unknown)
-  double log_det_ = 0;
+  SitePrior prior_;
+  Supernodes pattern_;
+  LaneCholesky factors_;
+  Matrix loadings_;  // Φ'
+  Matrix columns_;   // (lane, unknown × own site): W at those sites
 };
 
 }  // namespace

@@ -112,10 +112,6 @@ Sparse SpatialField::differential(const Matern& matern) const {
   return matern.tau * result;
 }
 
-Vector SpatialField::differential_entries(const Matern& matern) const {
-  return matern.tau * (matern.kappa * matern.kappa * terms_.col(0) + terms_.col(1));
-}
-
 Matrix SpatialField::to_sites(const Eigen::Ref<const Matrix>& at_vertices) const {
   Matrix result(at_vertices.rows(), sites());
   interpolate(projector_, at_vertices.data(), result.rows(), at_vertices.outerStride(),

@@ -31,6 +31,7 @@ class SpatialField {
   [[nodiscard]] Index sites() const { return projector_.weights.cols(); }
   [[nodiscard]] Backend backend() const { return backend_; }
   [[nodiscard]] const Vector& mass() const { return fem_.mass; }
+  [[nodiscard]] const Sparse& stiffness() const { return fem_.stiffness; }
   [[nodiscard]] const Projector& projector() const { return projector_; }
   [[nodiscard]] const Matrix& places() const { return places_; }
   [[nodiscard]] const Supernodes& supernodes() const { return supernodes_; }
@@ -46,8 +47,6 @@ class SpatialField {
   [[nodiscard]] Vector precision_entries(const Matern& matern) const;
   /// D = τ(κ²C + G), so that Q = D C⁻¹ D.
   [[nodiscard]] Sparse differential(const Matern& matern) const;
-  /// Its lower triangle, on the pattern of Q.
-  [[nodiscard]] Vector differential_entries(const Matern& matern) const;
 
   /// (row, vertex) to (row, site), and its transpose, whose `out` is contiguous.
   [[nodiscard]] Matrix to_sites(const Eigen::Ref<const Matrix>& at_vertices) const;

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from windcore import _core
 from windcore._types import Floats
-from windcore.data.samples import LEVELS, crps_of_sorted, in_order, sample_quantiles
+from windcore.data.samples import LEVELS, crps_of_sorted, hit_shares, in_order, sample_quantiles
 from windcore.errors import InputError, check_count, warn
 
 __all__ = [
@@ -85,9 +85,8 @@ def hits(samples: ArrayLike, outcomes: ArrayLike, levels: Sequence[float] = LEVE
     evenly over those ranks gives a calibrated forecast a mean of exactly the level.
     """
     x, y = _checked(samples, outcomes)
-    below, ties = (x < y).sum(axis=0), (x == y).sum(axis=0)
-    shares = (_column(levels, y) * (len(x) + 1) - below) / (ties + 1)
-    return np.where(np.isnan(y), np.nan, shares.clip(0, 1))
+    shares = hit_shares((x < y).sum(axis=0), (x == y).sum(axis=0), len(x), levels)
+    return np.where(np.isnan(y), np.nan, shares)
 
 
 def _ends(level: float) -> list[float]:

@@ -15,6 +15,7 @@ from windcore.errors import InputError, check_count
 _MINUTE = 60 * 10**9
 _MOST_EMPTY_CELLS = 50_000_000
 _MOST_CELLS = 500_000_000
+_TEXT = pd.Index([""]).dtype
 _DECADES = pd.Timedelta("25000D").value
 
 
@@ -56,7 +57,7 @@ def utc_clock(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
 def nanoseconds(times: pd.DatetimeIndex) -> Ints:
     """Since 1970, in UTC where there is a zone."""
     try:
-        return (times if times.unit == "ns" else times.as_unit("ns")).values.astype(np.int64)
+        return (times if times.unit == "ns" else times.as_unit("ns")).asi8.copy()
     except pd.errors.OutOfBoundsDatetime as error:
         raise InputError(f"A time stamp is centuries away ({error}); correct it.") from None
 
@@ -144,7 +145,7 @@ def stamps_at(values: Ints, zone: datetime.tzinfo | None, name: str = "time") ->
 
 
 def gather_rows(
-    grid: Grid, names: Sequence[str], values: Floats, where: Callable[[int], str]
+    grid: Grid, names: Sequence[str] | pd.Index, values: Floats, where: Callable[[int], str]
 ) -> pd.DataFrame:
     """A table on the grid from (stamp, name) values, with duplicates as in `gather_cells`."""
     if np.array_equal(grid.rows, np.arange(len(grid.times))):
@@ -160,7 +161,7 @@ def gather_rows(
 
 
 def gather_cells(
-    grid: Grid, names: Sequence[str], values: Floats, columns: Ints, where: Callable[[int], str]
+    grid: Grid, names: Sequence[str] | pd.Index, values: Floats, columns: Ints, where: Callable[[int], str]
 ) -> pd.DataFrame:
     """A table on the grid from one value and one column per stamp.
 
@@ -199,7 +200,7 @@ def gather_cells(
     return _table(grid, names, flat.reshape(len(grid.times), len(names)))
 
 
-def _table(grid: Grid, names: Sequence[str], values: Floats) -> pd.DataFrame:
+def _table(grid: Grid, names: Sequence[str] | pd.Index, values: Floats) -> pd.DataFrame:
     return pd.DataFrame(values, index=grid.times, columns=pd.Index(names, name="site"), copy=False)
 
 
@@ -210,8 +211,11 @@ def as_numbers(frame: pd.DataFrame, what: str) -> pd.DataFrame:
         raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
     if frame.empty:
         raise InputError(f"{what} is empty; it needs a row per time and a column per site.")
-    names = pd.Index([str(name) for name in frame.columns.tolist()])
-    if names.has_duplicates:
+    given = frame.columns.tolist()
+    names = frame.columns.rename(None) if frame.columns.dtype == _TEXT else pd.Index(given)
+    if not all(type(name) is str for name in given):
+        names = pd.Index(given := [str(name) for name in given])
+    if len(set(given)) < len(given):
         raise InputError(f"{what} has the column {names[names.duplicated()][0]!r} twice; drop one.")
     try:
         values = frame.to_numpy(dtype=float, copy=True, na_value=np.nan)
@@ -237,7 +241,7 @@ def regular(
         return f"{what}, row {row}"
 
     grid = snap(pd.DatetimeIndex(frame.index), where, len(names), onto)
-    return gather_rows(grid, names.tolist(), values, where), grid.step
+    return gather_rows(grid, names, values, where), grid.step
 
 
 def in_zone(frame: pd.DataFrame, zone: datetime.tzinfo | None, what: str) -> pd.DataFrame:

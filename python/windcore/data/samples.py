@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from windcore._types import Floats
+from windcore._types import Floats, Ints
 from windcore.errors import InputError, check_choice, listed
 
 LEVELS = tuple(level / 20 for level in range(1, 20))
@@ -51,6 +51,22 @@ def crps_of_sorted(errors: Floats, fair: bool = True) -> Floats:
     count = errors.shape[-1]
     spread = np.einsum("...i,i->...", errors, 2.0 * np.arange(count) - count + 1)
     return np.asarray(np.abs(errors).mean(axis=-1) - spread / (count * (count - fair)))
+
+
+def count_sorted(errors: Floats, compare: np.ufunc) -> Ints:
+    """How many of the sorted (..., sample) errors are `np.less` than zero, or `np.less_equal`."""
+    rows, count = errors.reshape(-1, errors.shape[-1]), errors.shape[-1]
+    each, found = np.arange(len(rows)), np.zeros(len(rows), dtype=int)
+    for stride in 2 ** np.arange(count.bit_length())[::-1]:
+        further = np.minimum(found + stride, count)
+        found = np.where(compare(rows[each, further - 1], 0), further, found)
+    return found.reshape(errors.shape[:-1])
+
+
+def hit_shares(below: Ints, ties: Ints, count: int, levels: Sequence[float]) -> Floats:
+    """(level, ...), as `scores.hits`, from how many of `count` samples are below and equal."""
+    shares = (np.multiply.outer(levels, np.full(below.shape, count + 1)) - below) / (ties + 1)
+    return np.asarray(shares.clip(0, 1))
 
 
 def grouping(sites: pd.DataFrame, by: str | None) -> tuple[pd.DataFrame, Floats]:

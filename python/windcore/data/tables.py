@@ -1,6 +1,7 @@
 """A portfolio's tables once they are checked, which is all that the stages below it need."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import pandas as pd
 
@@ -23,7 +24,7 @@ class Tables:
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self.power.index)
+        return cast(pd.DatetimeIndex, self.power.index)
 
     @property
     def shares(self) -> pd.DataFrame:

@@ -17,9 +17,11 @@ _BINS, _PER_BIN = 25, 20  # of a power curve: the most, and the fewest readings 
 
 def persistence(shares: Floats, step: pd.Timedelta, leads: int, samples: int, seed: int) -> Floats:
     """(sample, lead, site): the last reading plus joint paths of change from the last 14 days."""
-    recent = pd.DataFrame(shares[-(MEMORY // step + leads) :].clip(0, 1)).ffill().bfill()
-    # A farm with no reading at all follows the rest.
-    known = np.where(recent.isna(), recent.mean(axis=1).to_numpy()[:, None], recent)
+    known = np.ascontiguousarray(shares[-(MEMORY // step + leads) :].clip(0, 1))
+    if np.isnan(known).any():
+        recent = pd.DataFrame(known).ffill().bfill()
+        # A farm with no reading at all follows the rest.
+        known = np.where(recent.isna(), recent.mean(axis=1).to_numpy()[:, None], recent).copy()
     if len(known) <= leads or np.isnan(known).any():
         raise InputError("Persistence needs recent readings that span more than the horizon.")
     starts = np.random.default_rng(seed).integers(len(known) - leads, size=(samples, 1))

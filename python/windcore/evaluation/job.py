@@ -4,6 +4,7 @@ import hashlib
 import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ import pandas as pd
 from windcore import scores
 from windcore._system.runtime import build_info
 from windcore._types import Bools, Floats, Ints
-from windcore.data.grid import nanoseconds
 from windcore.data.periods import Periods
 from windcore.data.portfolio import Portfolio, part_of, possible_shares
 from windcore.data.samples import bid_level, sample_quantiles
@@ -120,27 +120,25 @@ class Backtest:
         scored: Scored,
     ) -> None:
         data, rows = self.portfolio, slice(issue.scored.start, issue.scored.stop)
-        periods = self.timing.periods(data, issue)
-        x, y = (
-            values if self.timing.every is None else periods.means(values)
-            for values in (paths, shares[rows])
-        )
+        periods = cache(lambda: self.timing.periods(data, issue))
+        x, y, skipped = paths, shares[rows], issue.scored.start - issue.origin - 1
+        if self.timing.every is not None:
+            x, y, skipped = periods().means(x), periods().means(y), skipped + periods().bounds[0]
         x, y = scored.with_groups(x), scored.with_groups(y)
         theirs = {
-            name: rival.at(issue.moment, data.times[rows], periods, data.stamps, scored)
+            name: rival.at(issue.moment, data.times[rows], periods(), data.stamps, scored)
             for name, rival in self.rivals.items()
         }
         # At a level that a rival forecasts, everyone is scored on its cases alone.
         for name, values in theirs.items():
             covered = scored.series.isin(self.rivals[name].covers(self.by), level="level")
             y[np.isnan(values[0]) & covered] = np.nan
-        skipped = (issue.scored.start + periods.bounds[0] - issue.origin - 1) * data.step
-        first = skipped // (self.timing.every or data.step)
+        first = skipped * data.step // (self.timing.every or data.step)
         case = Case(issue.origin, y, scored, first, self.most_leads)
         tally.score(label, case, x, issue.origin in self.examples)
         if label in self.models:
             for name, values in theirs.items():
-                self._duel(tally, (label, name), case, x, values, periods)
+                self._duel(tally, (label, name), case, x, values, periods())
         for name, values in theirs.items() if label == PERSISTENCE else ():
             evenly = (np.arange(self.samples) + 1) / (self.samples + 1)
             own = replace(case, outcomes=np.where(np.isnan(values[0]), np.nan, y))
@@ -150,7 +148,7 @@ class Backtest:
         if self.costs:
             bids = sample_quantiles(x, float(bid_level(*self.costs)))[0]
             _note_sums(
-                tally, "costs", case, {"cost": self._cost(bids, case, periods)}, model=label
+                tally, "costs", case, {"cost": self._cost(bids, case, periods())}, model=label
             )
 
     def _duel(
@@ -256,7 +254,7 @@ class _Forecaster:
         self, model: Model, past: Portfolio, weather: Weather, issue: Issue, leads: int, seed: int
     ) -> Floats:
         if isinstance(self.fitted, Fit):
-            new = past.power[nanoseconds(past.times) > self.fitted.origin.value]
+            new = past.power.iloc[past.times.searchsorted(self.fitted.origin, "right") :]
             fitted = self.fitted.update(new, past.weather, **vars(past.schedules))
         else:
             fitted = fit(past, model, threads=1)

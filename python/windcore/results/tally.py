@@ -11,7 +11,7 @@ import pandas as pd
 from windcore import scores
 from windcore._system.files import atomic_write
 from windcore._types import Bools, Floats, Ints
-from windcore.data.samples import LEVELS, crps_of_sorted, grouping, in_order, quantiles_of_sorted
+from windcore.data.samples import LEVELS, count_sorted, crps_of_sorted, grouping, hit_shares, in_order, quantiles_of_sorted
 
 INTERVALS = (50, 80, 90)
 FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -95,17 +95,18 @@ class Tally:
         """Adds one forecast, as (sample, lead, series) shares. joint: its samples are paths."""
         y, scored, origin, total = 100 * case.outcomes, case.scored, case.origin, 100 * x[..., -1]
         ordered, known = in_order(x), ~np.isnan(y)
-        ordered *= 100
-        quantiles = np.moveaxis(quantiles_of_sorted(ordered, np.array(LEVELS)), -1, 0)
-        hits, mean = scores.hits(np.moveaxis(ordered, -1, 0), y), ordered.mean(axis=-1)
-        crps = crps_of_sorted(np.subtract(ordered, y[..., None], out=ordered))
+        quantiles = 100 * np.moveaxis(quantiles_of_sorted(ordered, np.array(LEVELS)), -1, 0)
+        errors = np.subtract(ordered, case.outcomes[..., None], out=ordered)
+        below, reached = (count_sorted(errors, side) for side in (np.less, np.less_equal))
+        hits, crps = hit_shares(below, reached - below, len(x), LEVELS), 100 * crps_of_sorted(errors)
+        bias = 100 * errors.mean(axis=-1)
         at = {round(100 * level): values for level, values in zip(LEVELS, quantiles, strict=True)}
         loss = scores.quantile_loss(quantiles, y, LEVELS)
         widths = [at[50 + size // 2] - at[50 - size // 2] for size in INTERVALS]
         values = [
             known,
             known,
-            (mean - y) ** 2,
+            bias**2,
             crps,
             loss.mean(axis=0),
             *widths,

@@ -40,7 +40,7 @@ def sort_out(
     """
     if not power.index.is_monotonic_increasing:
         power = power.sort_index(kind="stable")
-    times, known = nanoseconds(pd.DatetimeIndex(power.index)), power.notna().to_numpy()
+    times, known = nanoseconds(pd.DatetimeIndex(power.index)), ~np.isnan(power.to_numpy())
     read, steps = np.asarray(known.any(axis=1)), confirmation_steps(step)
     first, stop, waits = 0, len(times), False
     if (
@@ -68,6 +68,8 @@ def sort_out(
         if confirmed or (stamps == 0 and gap <= _JUMP.value):
             break
         stop, waits = int(jump), not goes_on or farms.sum() > max(reporting, before) / 2
+    if stop - first == len(times):
+        return Sorted(power, (none := power.iloc[:0]), none)
     ahead = power.iloc[stop:][read[stop:]]
     if stop < len(times):  # The empty rows that led up to it go too.
         stop = int(np.flatnonzero(read[:stop]).max(initial=-1)) + 1

@@ -35,7 +35,7 @@ class Columns:
     def select(self, names: tuple[str, ...]) -> Floats:
         if names == self.names:
             return self.values
-        return self.values.take([self.names.index(name) for name in names], axis=-1)
+        return self.values.take(np.array([self.names.index(name) for name in names], int), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -52,4 +52,6 @@ class Block:
 
     def by_pair(self) -> Columns:
         """(pair, name), for cases with a single site each."""
-        return Columns(self.columns.names, self.columns.values[self.rows, 0])
+        values = self.columns.values[:, 0]
+        in_order = np.array_equal(self.rows, np.arange(len(values)))
+        return Columns(self.columns.names, values if in_order else values[self.rows])

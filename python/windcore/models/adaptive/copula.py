@@ -65,8 +65,9 @@ class Copula:
         )
 
     def record(self, verified: Verified, graph: Graph) -> None:
-        rng = np.random.default_rng(verified.serial % 2**63)
-        scores = _completed(verified.residuals, graph, rng)
+        scores = verified.residuals
+        if np.isnan(scores).any():
+            scores = _completed(scores, graph, np.random.default_rng(verified.serial % 2**63))
         known = ~np.isnan(scores[:, 0])
         if known[0] and verified.origins[0] not in self.origins:
             oldest = self.origins.argmin()
@@ -88,11 +89,9 @@ class Copula:
             rng = np.random.default_rng([verified.serial % 2**63, 1])
             picks = _pick(usable[ready], _FEWEST_DRAWS, rng)
             scores = self._mix(ready, picks, weights, rng)
-            bridges = [_core.Bridge(at, 0, 0, 1, 0, 0) for at in range(len(ready))]
             quantiles = verified.quantiles[ready].reshape(-1, verified.quantiles.shape[2])
-            paths = _core.trace_paths(scores, bridges, quantiles, _FEWEST_DRAWS, 1)
-            paths -= np.nan_to_num(verified.outcomes[ready])
-            errors = np.einsum("sai,ai->sa", paths, seen[ready] * weights)
+            outcomes = verified.outcomes[ready].ravel()
+            errors = _core.total_errors(scores.reshape(len(scores), -1), quantiles, outcomes, weights)
             missed = np.minimum((errors <= 0).sum(axis=0), (errors >= 0).sum(axis=0)) < _TAIL_DRAWS
             self.common_spread[ready] += _COMMON_RATE * (missed - 2 * _TAIL)
         self.farm_spread[:] = (self.farm_spread + _FARM_RATE * excess).clip(*_FARM_LIMITS)
@@ -154,9 +153,9 @@ def _inside(low: Floats, high: Floats, spread: Floats) -> Floats:
 
 def _pick(usable: Bools, count: int, rng: np.random.Generator) -> Ints:
     """(part, sample, row) slots, at random among each row's (row, slot) usable ones."""
-    usable_first = np.argsort(~usable, axis=1, kind="stable")
-    ranks = (rng.random((_PARTS, count, 1)) * usable.sum(axis=1)).astype(int)
-    return np.asarray(usable_first[np.arange(len(usable)), ranks])
+    counts = np.count_nonzero(usable, axis=1)
+    ranks = (rng.random((_PARTS, count, 1)) * counts).astype(int)
+    return np.asarray(np.flatnonzero(usable)[ranks + (counts.cumsum() - counts)] % usable.shape[1])
 
 
 def _completed(scores: Floats, graph: Graph, rng: np.random.Generator) -> Floats:

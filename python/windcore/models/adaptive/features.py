@@ -73,7 +73,8 @@ class Predictors:
         if len(site) == 1:
             used, rows = np.unique(origin, return_inverse=True)
         hours, now = lead * (self.step / HOUR), self.origins[origin, None]
-        state = self.states[site, used[:, None]]
+        cells = site * len(self.origins) + used[:, None]
+        state, past = (_at(values, cells) for values in (self.states, self.past.values))
         level = state[..., traits.LEVEL]
         timing = {
             "log_hours": np.log(hours),
@@ -83,17 +84,17 @@ class Predictors:
         inputs = [
             Block(Columns.of("basics", {"level": level}), rows),
             Block.of(Columns.of("basics", timing), len(rows)),
-            Block(Columns(self.past.names, self.past.values[site, used[:, None]]), rows),
+            Block(Columns(self.past.names, past), rows),
             Block.of(self._cycle(cases), len(rows)),
         ]
         level = level[rows]
         if self.potential is not None:
             flat = (np.broadcast_to(a, level.shape).ravel() for a in (site, now, lead))
             weather = self.potential.columns(*flat, level.ravel(), hide_weather)
-            weather = Columns(weather.names, weather.values.reshape(*level.shape, -1))
+            weather = Columns(weather.names, weather.values.reshape(*level.shape, len(weather.names)))
             inputs.append(Block.of(weather, len(rows)))
         labels = [
-            Columns.named("code", map(str, range(self.codes.shape[1])), self.codes[site]),
+            Columns.named("code", map(str, range(self.codes.shape[1])), self.codes.take(site, axis=0)),
             Columns.named("clock", ("sin", "cos"), self.waves[:, ::3][now + lead // 2]),
         ]
         scale = _growth(hours) * _unrest(state, self.step)[rows]
@@ -102,13 +103,20 @@ class Predictors:
     def _cycle(self, cases: Cases) -> Columns:
         """(pair, site, name): how far each daily cycle moves up to the target."""
         now, folds = self.origins[cases.origin, None], self.folds[cases.origin, None]
-        turn = self.waves[now + cases.lead[:, None]] - self.waves[now]
-        cycles = self.cycles[folds[:1] if (folds == folds[:1]).all() else folds, cases.site]
+        waves = np.ascontiguousarray(self.waves.T)
+        turns = waves.take(now + cases.lead[:, None], axis=1) - waves.take(now, axis=1)
+        cells = (folds[:1] if (folds == folds[:1]).all() else folds) * len(self.codes) + cases.site
+        terms = np.ascontiguousarray(self.cycles.transpose(2, 3, 0, 1))
         moves = {
-            name: sum(cycles[..., at, k].copy() * turn[..., k] for k in range(turn.shape[2]))
-            for at, name in enumerate(CYCLE_HALF_LIVES)
+            name: sum(term.take(cells) * turn for term, turn in zip(own, turns, strict=True))
+            for name, own in zip(CYCLE_HALF_LIVES, terms, strict=True)
         }
         return Columns.of("cycle", moves)
+
+
+def _at(values: Floats, cells: Ints) -> Floats:
+    """At flat indices of all axes but the last, which is quicker than indexing each."""
+    return values.reshape(-1, values.shape[-1]).take(cells, axis=0)
 
 
 def _growth(hours: Floats) -> Floats:

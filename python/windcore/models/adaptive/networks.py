@@ -13,6 +13,7 @@ from windcore.models.adaptive.regressions import FOLDS
 _CASES = 150_000  # to train on
 _WIDTHS = (64, 32)  # of the hidden layers
 _LEAST_SPREAD = 1e-3  # of an input, so that a constant one stays finite
+_CASES_FOR_SPREAD = 40_000
 _MOST_SDS = 12  # at which a standardised input is cut off
 _BASICS_GAIN = 2.5  # on the level and the lead, which are not to drown in the training noise
 # With an outlook, a few of its inputs tell most. They stand out, and all get more noise and steps.
@@ -66,10 +67,12 @@ class Inputs:
     @classmethod
     def suiting(cls, examples: Examples) -> "Inputs":
         names, values = examples.inputs.names, examples.inputs.values
+        # A few cases of every fold are enough, and they are in random order within each.
+        values = values[:: 1 + len(values) // _CASES_FOR_SPREAD].astype(float)
         spread = values.std(axis=0) + _LEAST_SPREAD
         spread[[name.startswith("basics.") for name in names]] /= _BASICS_GAIN
         spread[[name.startswith(_TELLING) for name in names]] /= _TELLING_GAIN
-        return cls(names, values.mean(axis=0), spread, examples.labels.names)
+        return cls(names, values.mean(axis=0).astype(np.float32), spread.astype(np.float32), examples.labels.names)
 
     @property
     def from_outlook(self) -> bool:
@@ -92,7 +95,7 @@ class Inputs:
     def _scaled(self, values: Floats, places: slice | list[int]) -> Floats:
         # NumPy is slow on a short last axis, so the sites join it.
         sites = values.shape[1] if values.ndim == 3 else 1
-        scaled = values.reshape(len(values), -1) - np.tile(self.centre[places], sites)
+        scaled = values.reshape(len(values), sites * values.shape[-1]) - np.tile(self.centre[places], sites)
         scaled /= np.tile(self.spread[places], sites)
         return np.asarray(scaled.clip(-_MOST_SDS, _MOST_SDS, out=scaled).reshape(values.shape))
 

@@ -15,7 +15,7 @@ from windcore.data.observations import Observations
 from windcore.data.restrictions import Restrictions
 from windcore.errors import ConvergenceWarning, InputError, listed, warn
 from windcore.models.interface import Description, Forecaster, Request
-from windcore.models.latent.problem import build_problem, effect_prior, hyperpriors
+from windcore.models.latent.problem import build_problem, effect_prior, hyperpriors, own_gaps
 from windcore.models.latent.window import Window
 from windcore.models.mesh import Lattice, Mesh
 from windcore.models.settings import HYPERPARAMETERS, TYPICAL, Model
@@ -165,6 +165,8 @@ class Latent(Forecaster):
         estimate, scales = (self.estimate, self.scales) if informed else (self.plain, {})
         mesh = self._covering(window).mesh
         problem = build_problem(self.model, mesh, window, scales, request.leads)
+        if self._keeps_solver(estimate, window):
+            problem.solver = _core.SolverKind.separable
         tops = window.ceilings[targets]
         censored = self.model.likelihood == "censored" and (tops < 1).any()
         return stoppable(
@@ -217,6 +219,13 @@ class Latent(Forecaster):
         if not estimate.exact:
             warnings.append("At this size the gaps' effect on the log determinant is approximated.")
         return Description(f"{self.model.name}, {self.likelihood}", facts, estimates, warnings)
+
+    def _keeps_solver(self, estimate: Estimate, window: Window) -> bool:
+        """A seed's paths depend on the solver. So while the readings are complete, a model keeps the
+        separable one if it was fitted by that, though another may have become cheaper since."""
+        fitted_so = (self.model.solver, estimate.solver) == ("auto", "separable")
+        plain = self.model.likelihood == "gaussian" and not estimate.iterative
+        return fitted_so and plain and not own_gaps(window.shares).any()
 
     def _covering(self, window: Window) -> Self:
         """The same fit on a mesh that resolves the field at every site of the window."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windcore import _core
-from windcore._types import Floats
+from windcore._types import Bools, Floats
 from windcore.data.grid import count_steps, duration
 from windcore.errors import InputError, check_memory
 from windcore.models.latent.window import Window
@@ -42,10 +42,15 @@ def _knot_spacing(model: Model, step: pd.Timedelta) -> float:
     return max(1.0, duration("knot_spacing", model.knot_spacing) / step)
 
 
+def own_gaps(readings: Floats) -> Bools:
+    """(step, site): those that are neither a whole row nor a whole site."""
+    lost = np.isnan(readings)
+    return np.asarray(lost & ~lost.all(axis=0) & ~lost.all(axis=1, keepdims=True))
+
+
 def _check_exact_solver(model: Model, window: Window, readings: Floats, knots: float) -> None:
     """A gap or a censored reading adds one to the rank, up to the knots at each site."""
-    lost = np.isnan(readings)
-    lost &= ~lost.all(axis=0) & ~lost.all(axis=1, keepdims=True)
+    lost = own_gaps(readings)
     if model.likelihood == "censored":
         lost |= (window.shares <= 0) | (window.shares >= window.ceilings)
     rank = float(lost.sum(axis=0).clip(max=knots).sum())

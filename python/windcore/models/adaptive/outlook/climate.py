@@ -46,12 +46,13 @@ class Climate:
         quantiles = np.array([np.interp(q.LEVELS, below, _GRID) for below in (*own, fleet)])
         # Each cell of the grid stands for the score at the middle of its mass.
         table = ndtri((own + np.pad(own, ((0, 0), (1, 0)))[:, :-1]) / 2).clip(-3, 3)
-        table, sites = table.astype(np.float32), np.arange(len(own))
+        table = np.pad(table.astype(np.float32), ((0, 0), (0, 1)), constant_values=np.nan)  # gaps
+        sites = np.arange(len(own))
 
         def scores(anchors: Ints, lag: int) -> Floats:
             found: Floats = shares[anchors[anchors + lag < len(shares)] + lag]
-            cells = np.ceil(np.nan_to_num(found) * (len(_GRID) - 1)).astype(int)
-            found = np.where(np.isnan(found), np.float32("nan"), table[sites, cells])
+            cells = np.fmin(np.ceil(found * (len(_GRID) - 1)), len(_GRID)).astype(int)
+            found = table.take(cells + sites * table.shape[1])
             beyond = np.full((len(anchors) - len(found), len(sites)), np.nan, dtype=np.float32)
             return np.asarray(np.vstack([found, beyond]))
 
