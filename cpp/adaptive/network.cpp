@@ -158,14 +158,13 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
   Eigen::VectorXf pool(kPool + inputs.cols());
   std::array<Index, kRowsPerBatch> rows{};
   Eigen::Matrix<float, kRowsPerBatch, 4, Eigen::RowMajor> drawn;
+  const auto draw_row = [&] {
+    const auto row = static_cast<Index>(random.uniform() * static_cast<double>(inputs.rows() - held));
+    return row >= training.held_from ? row + held : row;
+  };
+  std::ranges::generate(rows, draw_row);
   for (Index step = 0; step < training.steps; ++step) {
     control.check();
-    for (Index& row : rows) {
-      row = static_cast<Index>(random.uniform() * static_cast<double>(inputs.rows() - held));
-      if (row >= training.held_from) row += held;
-      for (Index j = 0; j < inputs.cols(); j += 16) __builtin_prefetch(inputs.row(row).data() + j);
-      __builtin_prefetch(outcomes.row(row).data());
-    }
     if (step % kStepsPerPool == 0) {
       random.normals(pool.data(), pool.size());
       pool *= training.noise;
@@ -174,6 +173,12 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
       const auto start = static_cast<Index>(random.uniform() * kPool);
       add_noise(inputs.row(rows[i]).data(), &pool(start), inputs.cols(), &values.in(i, 0));
       drawn.row(i) = outcomes.row(rows[i]).head<4>();
+    }
+    // The next step's rows arrive from memory while this one computes.
+    std::ranges::generate(rows, draw_row);
+    for (const Index row : rows) {
+      for (Index j = 0; j < inputs.cols() + 15; j += 16) __builtin_prefetch(inputs.row(row).data() + std::min(j, inputs.cols() - 1), 0, 2);
+      __builtin_prefetch(outcomes.row(row).data(), 0, 2);
     }
     values.forward(network);
     pinball_slopes(values.out.data(), drawn.data(), kRowsPerBatch, levels.data(), emphasis.data(),

@@ -235,7 +235,7 @@ class Fit:
         partly = now._forecaster.refit_in_part(kept, intake.history, thread_count(threads))
         if partly is None:
             return _fit(
-                intake.remembering(now._fleet, now._history), self.model, threads, now._findings
+                intake.remembering(now._fleet, now._history), self.model, threads, now._findings, now._forecaster
             )
         now = replace(now, _forecaster=partly, _record=replace(now._record, origin=now.origin))
         return now.update(weather={n: t for n, t in (weather or {}).items() if n not in usable})
@@ -296,7 +296,7 @@ def with_options(fit: Fit, keep_stuck: bool | None, weather_delay: object) -> Fi
     return fit
 
 
-def _fit(intake: Intake, model: Model, threads: int | None, reported: tuple[Finding, ...]) -> Fit:
+def _fit(intake: Intake, model: Model, threads: int | None, reported: tuple[Finding, ...], before: Forecaster | None = None) -> Fit:
     started, workers, fleet = time.perf_counter(), thread_count(threads), intake.fleet
     kind, step = FORECASTERS[model.name], intake.history.step
     # A few more are kept, since a fault is judged by the readings before it too.
@@ -304,7 +304,7 @@ def _fit(intake: Intake, model: Model, threads: int | None, reported: tuple[Find
     used_rows = min(len(intake.history.shares), kind.rows_to_learn_from(model, step))
     past, found = intake.last(max(kept_rows, used_rows)).observations()
     findings, kept = _report(reported, found, past.history), past.last(kept_rows)
-    forecaster = kind.fit(model, past, kept, workers)
+    forecaster = kind.fit(model, past, kept, workers, before)
     record = Record.of(past.last(used_rows), time.perf_counter() - started, workers)
     _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
     return Fit(fleet, kept.history.bounded(), forecaster, record, findings, threads)

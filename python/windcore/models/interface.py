@@ -51,8 +51,9 @@ class Forecaster(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int) -> Self:
-        """`kept` is the end of `past`, which the `Fit` will hold."""
+    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int, before: "Forecaster | None" = None) -> Self:
+        """`kept` is the end of `past`, which the `Fit` will hold. A search may start from the fit
+        that came `before`."""
 
     @abstractmethod
     def update(self, observations: Observations, new_rows: int) -> Self:

@@ -23,7 +23,7 @@ _TYPICAL_VOLATILITY, _LEAST_VOLATILITY, _VOLATILITY_POWER = 0.05, 0.005, 0.45
 _SQUASH_FLOOR, _LEVEL_FLOOR, _HEADROOM_FLOOR, _VOLATILITY_FLOOR = 0.01, 0.005, 0.02, 0.001
 _HALFWAY_HOURS = 3  # where a time that is mapped into [0, 1) reaches a half
 
-_IN_CACHE = 50_000  # values that are transposed at once
+_IN_CACHE, _FEWEST_ORIGINS = 20_000, 32  # sites × origins whose features are worked out at once
 
 _TRENDS = [f"trend_{hours:g}h" for hours in traits.AVERAGE_HOURS]
 _VOLATILITIES = [f"volatility_{hours:g}h" for hours in traits.VOLATILITY_HOURS]
@@ -141,7 +141,20 @@ def past_features(states: Floats, upwind: Floats, graph: Graph, step: pd.Timedel
 
     states: (site, origin, trait). upwind: (site, origin, lead), the regression's changes.
     """
-    # The work is done as (site, feature, origin), in which each feature is contiguous.
+    together = max(_FEWEST_ORIGINS, _IN_CACHE // len(states))
+    for start in range(0, max(states.shape[1], 1), together):
+        some = np.s_[:, start : start + together]
+        names, values = _past_features(states[some], upwind[some], graph, step)
+        if start == 0:
+            joined = np.empty((*states.shape[:2], len(names)), dtype=np.float32)
+        joined[some] = values.swapaxes(1, 2)
+    return Columns(names, joined)
+
+
+def _past_features(
+    states: Floats, upwind: Floats, graph: Graph, step: pd.Timedelta
+) -> tuple[tuple[str, ...], Floats]:
+    """As (site, feature, origin), in which each feature is contiguous."""
     state, upwind = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (states, upwind))
     level, volatilities = state[:, [traits.LEVEL]], state[:, traits.VOLATILITIES]
     moves = ["change", *_TRENDS, *_VOLATILITIES]
@@ -166,8 +179,5 @@ def past_features(states: Floats, upwind: Floats, graph: Graph, step: pd.Timedel
     for reach, values in (("own", own), ("wide", wide)):
         names = [f"{reach}_{hours}h" for hours in UPWIND_HOURS]
         parts.append(("upwind", names, _squash(values[:, upwinds])))
-    joined = np.empty((*states.shape[:2], sum(len(names) for _, names, _ in parts)), np.float32)
-    together = 1 + _IN_CACHE // max(joined[0].size, 1)
-    for some in (slice(site, site + together) for site in range(0, len(joined), together)):
-        joined[some] = np.concatenate([part[some] for _, _, part in parts], axis=1).swapaxes(1, 2)
-    return Columns(tuple(f"{group}.{name}" for group, names, _ in parts for name in names), joined)
+    values = np.concatenate([part for _, _, part in parts], axis=1, dtype=np.float32)
+    return tuple(f"{group}.{name}" for group, names, _ in parts for name in names), values

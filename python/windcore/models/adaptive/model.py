@@ -75,8 +75,8 @@ class Adaptive(Forecaster):
         return _LONGEST_HISTORY // step
 
     @classmethod
-    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int) -> Self:
-        latent = _fit_latent(settings, past, threads)
+    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int, before: Forecaster | None = None) -> Self:
+        latent = _fit_latent(settings, past, threads, before)
         with serial_blas():
             outlook, expectation = Outlook.fit(past, threads)
             rows = max(_NOWCAST_HISTORY // past.step, len(kept.shares))
@@ -103,7 +103,7 @@ class Adaptive(Forecaster):
         )
         with serial_blas():
             outlook = self.outlook or Outlook.fit(kept, threads)[0]
-        return replace(self, latent=_fit_latent(self.settings, kept, threads), outlook=outlook)
+        return replace(self, latent=_fit_latent(self.settings, kept, threads, self), outlook=outlook)
 
     def takes_weather(self, names: Collection[str]) -> bool:
         """A wind speed can go through the generic curve."""
@@ -214,7 +214,7 @@ def _about_silence(observations: Observations, rows: int) -> str:
     )
 
 
-def _fit_latent(settings: Model, observations: Observations, threads: int) -> Latent:
+def _fit_latent(settings: Model, observations: Observations, threads: int, before: Forecaster | None) -> Latent:
     """Late readings are no fault: the window ends at the last of them."""
     readings, rows = (
         observations.without_weather(),
@@ -225,4 +225,5 @@ def _fit_latent(settings: Model, observations: Observations, threads: int) -> La
         return Latent.typical(settings, readings.last(min(rows, len(read))))
     readings = readings.before_last(int(read[::-1].argmax()))
     readings = readings.last(min(rows + observations.fleet.monitor.steps, len(readings.shares)))
-    return Latent.fit(settings, readings, readings, threads)
+    known = before.latent if isinstance(before, Adaptive) and before.days > 0 else None
+    return Latent.fit(settings, readings, readings, threads, known)

@@ -14,6 +14,7 @@ _CASES = 150_000  # to train on
 _WIDTHS = (64, 32)  # of the hidden layers
 _LEAST_SPREAD = 1e-3  # of an input, so that a constant one stays finite
 _CASES_FOR_SPREAD = 40_000
+_IN_CACHE = 2000  # cases that are standardised at once
 _MOST_SDS = 12  # at which a standardised input is cut off
 _BASICS_GAIN = 2.5  # on the level and the lead, which are not to drown in the training noise
 # With an outlook, a few of its inputs tell most. They stand out, and all get more noise and steps.
@@ -37,12 +38,13 @@ class Schedule:
 
     @classmethod
     def first(cls, days: float, threads: int) -> "Schedule":
-        """A longer history bears more steps."""
-        return cls(steps=int(np.clip(400 * days**0.5, 600, 2000)), rate=3e-3, threads=threads)
+        """A longer history bears more steps, and shorter ones."""
+        steps = int(np.clip(200 * days**0.5, 400, 2000))
+        return cls(steps=steps, rate=min(6e-3, 6 / steps), threads=threads)
 
     @classmethod
     def daily(cls, seed: int) -> "Schedule":
-        return cls(steps=150, rate=2.5e-3, seed=seed)
+        return cls(steps=75, rate=1.5e-3, seed=seed)
 
 
 def _weight_decay(days: float) -> float:
@@ -79,8 +81,11 @@ class Inputs:
         return "weather.low_at_target" in self.names
 
     def standardise(self, examples: Examples) -> Floats:
-        scaled = self._scaled(examples.inputs.select(self.names), slice(None))
-        return np.concatenate([scaled, examples.labels.select(self.labels)], axis=1)
+        inputs, labels = examples.inputs.select(self.names), examples.labels.select(self.labels)
+        values = np.empty((len(inputs), len(self.names) + len(self.labels)), dtype=np.float32)
+        for rows in (slice(at, at + _IN_CACHE) for at in range(0, len(values), _IN_CACHE)):
+            np.concatenate([self._scaled(inputs[rows], slice(None)), labels[rows]], 1, values[rows])
+        return values
 
     def blocks(self, features: Features) -> list[tuple[Floats, list[int], list[int]]]:
         """As the core takes them: the values, their places among the inputs, and each pair's row."""

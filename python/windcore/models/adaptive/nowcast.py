@@ -73,7 +73,7 @@ class Nowcast:
         for verified in latest:
             copula.calibrate(verified, weights)
         settled = count - kept_rows + fleet.monitor.steps
-        state = _state_after(empty_state(sites), series, graph, settled)
+        state = _state_in_fit(predictors, series, graph, settled)
         own = None
         if expectation is not None:
             own = learn_weights(held_out, predictors, series, expectation, copula.key_leads)
@@ -148,6 +148,16 @@ class Nowcast:
 def unsettled(observations: Observations, leads: int = 0) -> Series:
     """The kept readings that a `Nowcast`'s state has not taken in."""
     return Series.of(observations, observations.fleet.monitor.steps, leads)
+
+
+def _state_in_fit(predictors: Predictors, series: Series, graph: Graph, rows: int) -> Floats:
+    """After so many rows, going on from the last origin before that."""
+    at = int(np.searchsorted(predictors.origins, rows - 1)) - 1
+    if at < 0:
+        return _state_after(empty_state(len(graph.neighbours)), series, graph, rows)
+    done = int(predictors.origins[at]) + 1
+    rest = replace(series, shares=series.shares[done:rows])
+    return _state_after(predictors.states[:, at].T, rest, graph, rows - done)
 
 
 def _state_after(state: Floats, series: Series, graph: Graph, rows: int) -> Floats:

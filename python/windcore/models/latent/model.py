@@ -1,5 +1,6 @@
 """The paper's three models: fitting them, and drawing their paths."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -21,6 +22,8 @@ from windcore.models.mesh import Lattice, Mesh
 from windcore.models.settings import HYPERPARAMETERS, TYPICAL, Model
 
 _MANY_VERTICES = 20_000
+# A wider sd, on the core's scale, marks a plateau that a search from there might never leave.
+_WIDEST_START = 0.5
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class Latent(Forecaster):
         return count_steps("window", settings.window, step)
 
     @classmethod
-    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int) -> Self:
+    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int, before: Forecaster | None = None) -> Self:
         window = Window.of(settings, kept)
         if np.isnan(window.shares).all():
             raise InputError(
@@ -115,8 +118,9 @@ class Latent(Forecaster):
             if usable.any()
         }
         estimate = partial(_estimate, settings, mesh, window, threads=threads)
-        informed = estimate(scales) if scales else None
-        fitted = cls(settings, mesh, lattice, len(window.names), scales, estimate({}), informed)
+        plain = estimate({}, before.plain if isinstance(before, Latent) else None)
+        informed = estimate(scales, plain) if scales else None
+        fitted = cls(settings, mesh, lattice, len(window.names), scales, plain, informed)
         if not fitted.converged:
             warn(
                 "The search for the hyperparameters did not converge; see summary().",
@@ -248,11 +252,18 @@ def _estimate(
     mesh: Mesh | None,
     window: Window,
     scales: dict[str, tuple[float, float]],
+    near: Estimate | None,
     threads: int,
 ) -> Estimate:
+    """near: where to start, if that was a proper mode. Should that fail, the search starts afresh."""
     problem, priors = build_problem(model, mesh, window, scales), hyperpriors(model, window.places)
     fixed = [(model.fixed or {}).get(name) for name in HYPERPARAMETERS]
     search = partial(_core.fit, problem, priors, fixed, model.integration == "ccd", threads)
+    if near and near.converged and (np.diag(near.covariance) < _WIDEST_START**2).all():
+        warm = partial(search, start=near.points[:, 0], start_covariance=near.covariance)
+        with suppress(_core.NumericalError):
+            if (found := Estimate(**stoppable(warm))).converged:
+                return found
     try:
         return Estimate(**stoppable(search))
     except _core.NumericalError as error:
