@@ -53,6 +53,9 @@ class Fitter {
 
   Estimate run(bool integrate) {
     const Mode mode = search();
+    const Effects effects = likelihoods_.effects_at(theta(mode.point));
+    estimate_.effect_mean = effects.mean;
+    estimate_.effect_sd = effects.root().rowwise().norm();
     estimate_.exact = correction_.precise();
     
     estimate_.converged = mode.converged && settled_ && evidence_.stand_ins().converged;
@@ -145,10 +148,6 @@ class Fitter {
       estimate_.summary.row(i).tail(5) << mean, std::sqrt((values - mean).square().mean()),
           quantile(0.025), quantile(0.5), quantile(0.975);
     }
-    evidence_.at(best, model_.quick_solver(), 0);
-    const Posterior& posterior = evidence_.posterior(model_.quick_solver(), 0);
-    estimate_.effect_mean = posterior.effect_mean();
-    estimate_.effect_sd = posterior.effect_root().rowwise().norm();
   }
 
   const LatentModel& model_;

@@ -46,13 +46,20 @@ Vector Likelihoods::at(const Matrix& thetas) {
   Vector values(thetas.cols());
   for (Index p = 0; p < thetas.cols(); ++p) {
     const Known& source = known_[sources[p]];
-    const double shift = thetas(0, p) - source.theta(0);
-    values(p) = source.value;
-    if (shift == 0 || !std::isfinite(source.value)) continue;
-    values(p) = Effects(source.remainder.rescaled(shift, readings_), model_.effect_precisions())
-                    .log_likelihood;
+    const bool moves = thetas(0, p) != source.theta(0) && std::isfinite(source.value);
+    values(p) = moves ? moved_to(thetas.col(p), source).log_likelihood : source.value;
   }
   return values;
+}
+
+Effects Likelihoods::moved_to(const Theta& theta, const Known& from) const {
+  return {from.remainder.rescaled(theta(0) - from.theta(0), readings_), model_.effect_precisions()};
+}
+
+Effects Likelihoods::effects_at(const Theta& theta) {
+  at(theta);
+  const Index found = find(theta);
+  return moved_to(theta, found >= 0 ? known_[found] : known_.back());
 }
 
 }  // namespace windcore

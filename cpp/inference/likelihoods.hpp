@@ -17,6 +17,8 @@ class Likelihoods {
   [[nodiscard]] const Theta& ray() const { return ray_; }
   /// For a (hyperparameter, point) matrix, by the quick solver.
   Vector at(const Matrix& thetas);
+  /// The fixed effects at a point where the likelihood is finite.
+  Effects effects_at(const Theta& theta);
   [[nodiscard]] Index evaluations() const { return evaluations_; }
 
  private:
@@ -27,6 +29,7 @@ class Likelihoods {
   };
 
   [[nodiscard]] Index find(const Theta& theta) const;
+  [[nodiscard]] Effects moved_to(const Theta& theta, const Known& from) const;
 
   const LatentModel& model_;
   Evidence& evidence_;

@@ -235,6 +235,15 @@ WINDCORE_KERNEL void diagonals_of_group(const Link* links, Index intervals, cons
   }
 }
 
+/// The last interval's sums are set to what it leaves in the state, and the others' to nothing.
+WINDCORE_KERNEL void states_of_group(const Link* links, Index intervals, const Group& group,
+                                     Sums* sums, Matrix& out) {
+  const Link& last = links[intervals - 1];
+  std::fill_n(sums, intervals, Sums{});
+  sums[intervals - 1] = {last.end_a, last.end_b, last.end_d};
+  gather_knots(links, sums, intervals, group, out);
+}
+
 /// Sets `inverse` to 1 / √pivot, or to zero where rounding is all that is left of `whole`.
 WINDCORE_INLINE void invert_root(const Pack& pivot, const Pack& whole, Pack& inverse) {
   Pack root = pivot > 1e-14 * whole + 1e-200 ? pivot : Pack{} + kInfinity;
@@ -380,16 +389,11 @@ Matrix SiteInformation::root_times(const Eigen::Ref<const Matrix>& normals) cons
   return result;
 }
 
-// The last state is the sum that a `d` of one in an interval after the last would have.
 Matrix SiteInformation::knot_states() const {
   Matrix result = Matrix::Zero(knots_, sites());
+  Scratch<Sums> sums(intervals());
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {
-    const Link* links = links_in(links_, blocks_[pack]);
-    Scratch<Sums> sums(intervals());
-    std::fill_n(sums.data(), intervals(), Sums{});
-    const Link& last = links[intervals() - 1];
-    sums.data()[intervals() - 1] = {last.end_a, last.end_b, last.end_d};
-    gather_knots(links, sums.data(), intervals(), Group(active_, pack), result);
+    states_of_group(links_in(links_, blocks_[pack]), intervals(), Group(active_, pack), sums.data(), result);
   }
   return result;
 }

@@ -26,6 +26,10 @@ Effects::Effects(const Remainder& remainder, const Vector& prior_precisions) {
     log_likelihood = -(log_det + quadratic) / 2;
 }
 
+Matrix Effects::root() const {
+  return factor.matrixU().solve(Matrix::Identity(mean.size(), mean.size()));
+}
+
 Posterior::Posterior(const LatentModel& model, SolverKind solver)
     : model_(model),
       solver_(model.make_solver(solver)),
@@ -56,10 +60,6 @@ double Posterior::condition(const Hyper& hyper, const GaussianData& data, const 
   remainder_ = {reduced_.products - *explained, reduced_.log_det + solver_->log_det()};
   effects_ = Effects(remainder_, model_.effect_precisions());
   return effects_.log_likelihood;
-}
-
-Matrix Posterior::effect_root() const {
-  return effects_.factor.matrixU().solve(Matrix::Identity(model_.effects(), model_.effects()));
 }
 
 Fields Posterior::explained_fields() {

@@ -20,6 +20,9 @@ struct Effects {
   Effects() = default;
   Effects(const Remainder& remainder, const Vector& prior_precisions);
 
+  /// S with S S' their covariance.
+  [[nodiscard]] Matrix root() const;
+
   double log_likelihood = -kInfinity;
   Vector mean;
   Eigen::LLT<Matrix> factor;  // of the precision
@@ -43,8 +46,7 @@ class Posterior {
   [[nodiscard]] FieldSolver& solver() { return *solver_; }
 
   [[nodiscard]] const Vector& effect_mean() const { return effects_.mean; }
-  /// S with S S' the fixed effects' covariance.
-  [[nodiscard]] Matrix effect_root() const;
+  [[nodiscard]] Matrix effect_root() const { return effects_.root(); }
 
   /// For each series, the field that would explain it.
   Fields explained_fields();

@@ -60,10 +60,13 @@ def _distinct(points: Ints) -> Ints:
     return np.column_stack([x, y + low])
 
 
+def _nearest(cells: Floats) -> Ints:
+    return _distinct(np.rint(cells).astype(np.int64))
+
+
 def _patch(cells: Floats) -> Ints:
     """The lattice point nearest each place, and the six around it."""
-    nearest = _distinct(np.rint(cells).astype(np.int64))
-    return _distinct((nearest[:, None] + _RING).reshape(-1, 2))
+    return _distinct((_nearest(cells)[:, None] + _RING).reshape(-1, 2))
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,8 @@ class Lattice:
             2.5 * len(places), 130, max(200 + 0.15 * len(places), 0.6 * len(places))
         )  # vertices at the finest level
         edge = extent / max(24, 4 * len(places) ** 0.5)
-        while len(_patch(cells / edge)) > budget:
+        # The patch holds the nearest points, which are quicker to count.
+        while any(len(points(cells / edge)) > budget for points in (_nearest, _patch)):
             edge *= 1.06
         return cls((float(origin[0]), float(origin[1])), edge, 0.6 * extent)
 

@@ -9,10 +9,13 @@ _EDGE = 1e-3  # stands in for 0, and 1 − it for 1, where there is no margin
 
 def to_logit(shares: Floats, margin: float) -> Floats:
     """Clips to [0, 1] first. NaN stays NaN."""
-    shares = np.clip(shares, 0, 1)
+    shares = np.asarray(np.clip(shares, 0.0, 1.0))
     if margin == 0:
-        shares = np.where(shares == 0, _EDGE, np.where(shares == 1, 1 - _EDGE, shares))
-    return np.asarray(np.log((shares + margin) / (1 + margin - shares)))
+        shares[shares == 0], shares[shares == 1] = _EDGE, 1 - _EDGE
+    rest = 1 + margin - shares
+    shares += margin
+    shares /= rest
+    return np.asarray(np.log(shares, out=shares))
 
 
 def to_shares(logits: Floats, margin: float) -> Floats:

@@ -47,7 +47,8 @@ def _coded(seen: Readings) -> Bools:
 
 def _too_small_a_unit(seen: Readings) -> Bools:
     """A farm in a calm looks right in kW too, so it goes with the rest of its row."""
-    return values.mostly(seen.shares > values.HIGHEST, seen.shares > 0)
+    high = seen.shares > values.HIGHEST
+    return values.mostly(high, seen.shares > 0) if high.any() else high
 
 
 def _wrong_sign(seen: Readings) -> Bools:

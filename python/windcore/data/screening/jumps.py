@@ -26,7 +26,10 @@ class Jumps:
 
 def _mean_change(before: Floats, after: Floats) -> Floats:
     change = after - before
-    return np.asarray(np.nansum(change, axis=-1) / (~np.isnan(change)).sum(axis=-1).clip(1))
+    if not (gaps := np.isnan(change)).any():
+        return np.asarray(change.sum(axis=-1) / max(change.shape[-1], 1))
+    change[gaps] = 0
+    return np.asarray(change.sum(axis=-1) / (~gaps).sum(axis=-1).clip(1))
 
 
 def _is_jump(before: Floats, after: Floats, monitor: Monitor) -> bool:
@@ -44,7 +47,8 @@ def _is_jump(before: Floats, after: Floats, monitor: Monitor) -> bool:
 def _jumps(shares: Floats, monitor: Monitor) -> Iterator[tuple[Floats, list[int]]]:
     """For each, the row before it, and the rows with readings from it on."""
     rows = np.flatnonzero(rows_with_any(shares))
-    known = shares if len(rows) == len(shares) else shares[rows]
+    in_one_piece = len(rows) > 0 and rows[-1] - rows[0] == len(rows) - 1
+    known = shares[rows[0] : rows[-1] + 1] if in_one_piece else shares[rows]
     changes = np.abs(_mean_change(known[:-1], known[1:]))
     large = changes >= _LOST_EACH
     large &= np.diff(rows) <= 2  # After a gap, the wind has had time to change.
@@ -74,7 +78,8 @@ def in_larger_unit(shares: Floats, monitor: Monitor) -> Bools:
     """(row): after a collapse, the farms go on in the same proportions at a thousandth of the size."""
     found = np.zeros(len(shares), dtype=bool)
     tiny = np.fmax.reduce(shares, axis=1, initial=0) <= _THOUSANDTH
-    for before, rows in _jumps(shares, monitor) if tiny.any() and shares.shape[1] > 1 else ():
+    possible = shares.shape[1] > 1 and rows_with_any(shares[tiny]).any()
+    for before, rows in _jumps(shares, monitor) if possible else ():
         after = 1000 * shares[rows[0]]
         alike = np.nansum(np.abs(after - before)) < 0.35 * np.nansum(before * ~np.isnan(after))
         if tiny[rows[0]] and alike:

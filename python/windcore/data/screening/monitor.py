@@ -68,16 +68,22 @@ class Monitor:
 
     def stuck(self, shares: Floats) -> Bools:
         """Flat at part load: to the digit, or nearly so while the neighbours move."""
+        stuck = np.zeros(shares.shape, dtype=bool)
         if len(shares) < self.steps:
-            return np.zeros(shares.shape, dtype=bool)
-        spread, level = _ranges(shares, self.steps), shares[self.steps - 1 :]
-        frozen = (spread == 0) & (level > 0.02) & (level < 0.98 * self.tops)
-        flat = (spread <= _FLAT) & (level > 0.06) & (level < 0.9 * self.tops)
-        if len(some := np.flatnonzero(flat.any(axis=0))):
-            around = neighbour_mean(shares, self.neighbours[some])
-            flat[:, some] &= _ranges(around, self.steps) > _MOVED
-        starts = frozen | flat
-        return _widen(starts, self.steps) if starts.any() else np.zeros(shares.shape, dtype=bool)
+            return stuck
+        changes = np.diff(shares, axis=0)
+        quiet = (changes <= _FLAT) & (changes >= -_FLAT) & (shares[1:] > 0.02 - _FLAT)
+        suspects = np.flatnonzero(_rolling(quiet, self.steps - 1, np.logical_and).any(axis=0))
+        if len(suspects) == 0:
+            return stuck
+        own, tops = shares[:, suspects], self.tops[suspects]
+        spread, level = _ranges(own, self.steps), own[self.steps - 1 :]
+        frozen = (spread == 0) & (level > 0.02) & (level < 0.98 * tops)
+        flat = (spread <= _FLAT) & (level > 0.06) & (level < 0.9 * tops)
+        if flat.any():
+            flat &= _ranges(neighbour_mean(shares, self.neighbours[suspects]), self.steps) > _MOVED
+        stuck[:, suspects] = _widen(frozen | flat, self.steps)
+        return stuck
 
     def outages(self, shares: Floats) -> Bools:
         """Runs of zeros, gaps within them included, in which the neighbours produced for long.

@@ -51,9 +51,10 @@ class Tops:
             self.since.copy(),
             self.ended | passed.any(axis=0),
         )
-        flat = (np.abs(np.diff(shares, axis=0)) <= _TOLERANCE) & (shares[1:] > _LEVELS[0])
-        suspects = np.flatnonzero(flat.sum(axis=0) >= 2 * steps)
-        for site in suspects[_near_highest(shares[:, suspects]).sum(axis=0) > 2 * steps]:
+        suspects = np.flatnonzero(_may_stay(shares).sum(axis=0) >= 2 * steps)
+        own = shares[:, suspects]
+        flat = (np.abs(np.diff(own, axis=0)) <= _TOLERANCE) & (own[1:] > _LEVELS[0])
+        for site in suspects[flat.sum(axis=0) >= 2 * steps]:
             found = _plateau(shares[:, site], steps, whole)
             if found and (ended[site] or not found[0] > levels[site] - _TOLERANCE):
                 levels[site], ended[site] = found[0], False
@@ -70,11 +71,13 @@ class Tops:
         )
 
 
-def _near_highest(shares: Floats) -> Bools:
-    """(row, site): where a reading could lie on a plateau, since no later one is much higher."""
+def _may_stay(shares: Floats) -> Bools:
+    """(row, site): where a reading and the one before could both lie on a plateau, since no later
+    one is much higher."""
     highest = np.fmax.accumulate(shares[::-1])[::-1]
-    within = (highest > _LEVELS[0] - _TOLERANCE) & (highest < _LEVELS[1] + _TOLERANCE)
-    return np.asarray(within & (shares >= highest - 2 * _TOLERANCE))
+    near = shares >= highest - 2.1 * _depth(highest)
+    near &= (highest > _LEVELS[0] - _TOLERANCE) & (highest < _LEVELS[1] + _TOLERANCE)
+    return np.asarray(near[1:] & (near[:-1] | np.isnan(shares[:-1])))
 
 
 def _plateau(shares: Floats, steps: int, whole: bool) -> tuple[float, int] | None:

@@ -12,7 +12,7 @@ _STRAY_RATIO, _MOST_STRAYS = 3, 0.45  # a gap among the highest readings, and th
 
 
 def is_code(values: Floats) -> Bools:
-    found = np.abs(values) > 98
+    found = (values > 98) | (values < -98)
     if found.any():
         found[found] = np.isin(values[found].round(2), NEGATIVE_CODES + _POSITIVE_CODES)
     return found
