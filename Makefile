@@ -57,6 +57,7 @@ bench: .venv/bench.done
 	$(BUILD)/windcore_bench
 	$(BIN)/python bench/reading.py
 	$(BIN)/python -u bench/speed.py
+	$(BIN)/python -u bench/release.py
 	$(BIN)/python bench/day_ahead.py time memory
 	$(BIN)/python bench/serving.py
 

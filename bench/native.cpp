@@ -50,14 +50,17 @@ void assembly(benchmark::State& state) {
   }
 }
 
+/// The third argument is the readings that are missing, at random, in a thousand.
 void evaluation(benchmark::State& state, SolverKind solver) {
-  const Problem problem = problem_of(state);
+  Problem problem = problem_of(state);
+  Random random(0, 0);
+  for (double& reading : problem.readings.reshaped()) {
+    if (1000 * random.uniform() < static_cast<double>(state.range(2))) reading = std::nan("");
+  }
   const LatentModel model(problem, 0);
   Posterior posterior(model, solver);
   const Hyper hyper = Hyper::from(fixtures::typical_theta(), problem.model);
   while (state.KeepRunning()) benchmark::DoNotOptimize(posterior.condition(hyper, model.data()));
-  state.counters["flops"] = model.flops(solver);
-  state.counters["flops/s"] = {model.flops(solver), benchmark::Counter::kIsIterationInvariantRate};
 }
 
 void fitting(benchmark::State& state) {
@@ -71,7 +74,7 @@ void fitting(benchmark::State& state) {
 void sampling(benchmark::State& state) {
   const Problem problem = problem_of(state);
   const Control control(static_cast<int>(state.range(2)));
-  const Mixture mixture{fixtures::typical_theta().replicate(1, 45), Vector::Ones(45)};
+  const Mixture mixture{fixtures::typical_theta().replicate(1, 29), Vector::Ones(29)};
   const ForecastOptions options = fixtures::every_site(problem, 20, 1000);
   std::vector<double> paths(options.samples * options.leads * problem.readings.rows());
   while (state.KeepRunning()) sample(problem, mixture, options, paths, control);
@@ -82,20 +85,22 @@ void register_all() {
   for (const Backend backend : fixtures::backends())
     backends.push_back(static_cast<std::int64_t>(backend));
   const std::vector<std::int64_t> farms{100, 349, 3490};
-  const auto add = [&](auto* added, const std::vector<std::vector<std::int64_t>>& arguments) {
-    std::vector<std::string> names{"farms", "backend", "threads"};
+  const auto add = [&](auto* added, const std::vector<std::vector<std::int64_t>>& arguments,
+                       const char* third = "threads") {
+    std::vector<std::string> names{"farms", "backend", third};
     names.resize(arguments.size());
     added->ArgsProduct(arguments)->ArgNames(names)->Unit(benchmark::kMillisecond)->UseRealTime();
   };
   using benchmark::RegisterBenchmark;
+  const std::vector<std::int64_t> usual{backends.front()};  // for the solvers that do not use it
   add(RegisterBenchmark("assembly", assembly), {farms, backends});
   RegisterBenchmark("limit", limit)->UseRealTime();
-  add(RegisterBenchmark("evaluation/separable", evaluation, SolverKind::separable),
-      {farms, backends});
-  add(RegisterBenchmark("evaluation/general", evaluation, SolverKind::general),
-      {{100, 349}, backends});
-  add(RegisterBenchmark("fit", fitting), {farms, backends, {1, 2}});
-  add(RegisterBenchmark("sampling", sampling), {farms, backends, {1, 2}});
+  add(RegisterBenchmark("evaluation/separable", evaluation, SolverKind::separable), {farms, usual, {0, 50}}, "gaps");
+  add(RegisterBenchmark("evaluation/low_rank", evaluation, SolverKind::low_rank), {farms, usual, {1}}, "gaps");
+  add(RegisterBenchmark("evaluation/dense", evaluation, SolverKind::dense), {{100, 349}, usual, {0}}, "gaps");
+  add(RegisterBenchmark("evaluation/general", evaluation, SolverKind::general), {{100, 349}, backends, {50}}, "gaps");
+  add(RegisterBenchmark("fit", fitting), {farms, usual, {1, 2}});
+  add(RegisterBenchmark("sampling", sampling), {farms, usual, {1, 2}});
 }
 
 }  // namespace

@@ -2,7 +2,8 @@
 
     python bench/speed.py [CASE...]
 
-The cases are scaling, gaps, threads, window, update, adaptive, censored, textbook and gpboost.
+The cases are scaling, gaps, exactness, solvers, threads, window, update, adaptive, censored,
+textbook and gpboost.
 The job is a fit of ST+T with CCD integration, and 1,000 joint paths of 20 leads, on one thread.
 """
 
@@ -15,6 +16,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OMP_THREAD_LIMIT="1")
@@ -25,7 +27,6 @@ import rivals
 import windcore as wc
 from common import SHARED, seconds
 from windcore.models.latent.model import Latent
-from windcore.models.transform import to_logit
 
 warnings.simplefilter("ignore", wc.WindcoreWarning)
 STT = wc.Model("st+t", logit_margin=0)
@@ -82,7 +83,7 @@ def scaling() -> None:
     from matplotlib.figure import Figure
 
     farms = [35, 100, 349, 1000, 3490]
-    found = np.array([measure(portfolio_of(n), repeats=3 if n < 1000 else 1) for n in farms])
+    found = np.array([measure(portfolio_of(n), repeats=3) for n in farms])
     for count, (time_taken, megabytes, _) in zip(farms, found, strict=True):
         ratio = f", {against_inla(time_taken)}" if count in (349, 3490) else ""
         print(f"{count} farms: {time_taken:.2f} s, {megabytes:.0f} MB{ratio}")
@@ -99,23 +100,74 @@ def scaling() -> None:
     figure.savefig(PLOT, dpi=100)
 
 
+def with_gaps(whole: wc.Portfolio, pattern: str, share: float) -> wc.Portfolio:
+    """That share of the readings is missing: at "random", in "outages" of one to twelve hours, or
+    for twelve hours at once in a "region"."""
+    rng, missing = np.random.default_rng(0), np.zeros(whole.power.shape, dtype=bool)
+    if pattern == "random":
+        missing.flat[rng.permutation(missing.size)[: round(share * missing.size)]] = True
+    elif pattern == "region":
+        south = np.argsort(whole.sites["y_km"].to_numpy())
+        missing[100:148, south[: round(share * missing.size / 48)]] = True
+    while pattern == "outages" and missing.mean() < share:
+        start, farm = rng.integers(missing.shape)
+        missing[start : start + rng.integers(4, 49), farm] = True
+    return wc.Portfolio(whole.power.mask(missing), whole.sites)
+
+
 def gaps() -> None:
-    whole = portfolio_of(349)
-    missing = np.random.default_rng(0).random(whole.power.shape) < 0.05
-    portfolio = wc.Portfolio(whole.power.mask(missing), whole.sites)
-    taken = measure(portfolio)[0]
-    print(f"5% missing: {taken:.1f} s, {against_inla(taken)}")
-    ours, exact = (
-        wc.fit(portfolio, replace(STT, solver=solver), threads=2) for solver in ("auto", "general")
-    )
-    a, b = ours.hyperparameters, exact.hyperparameters
-    x, y = (to_logit(fit.forecast(20, 4000, 0).samples, 0) for fit in (ours, exact))
-    shift = np.sqrt(np.mean(((x.mean(axis=0) - y.mean(axis=0)) / y.std(axis=0)) ** 2))
-    print(
-        f"against the general solver: modes within {(abs(a - b)['mode'] / b['sd']).max():.3f} sd, "
-        f"sds within {abs(a / b - 1)['sd'].max():.1%}; 4,000 paths' means {shift:.3f} sd apart, "
-        f"and their sds {np.mean(x.std(axis=0) / y.std(axis=0)):.3f} times as large"
-    )
+    from matplotlib.figure import Figure
+
+    whole, shares = portfolio_of(349), np.array([0.0002, 0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2])
+    complete = measure(whole, repeats=3)[0]
+    figure = Figure((8, 3.4), layout="constrained")
+    axis = figure.add_subplot()
+    labels = {"random": "at random", "outages": "outages of 1 to 12 hours", "region": "one region, for 12 hours"}
+    for pattern, label in labels.items():
+        taken = [measure(with_gaps(whole, pattern, share), repeats=2)[0] for share in shares]
+        axis.semilogx(100 * shares, taken, "o-", label=label)
+        print(f"{pattern}:", ", ".join(f"{s:.2%} {t:.2f} s" for s, t in zip(shares, taken, strict=True)))
+    axis.axhline(complete, color="grey", linestyle=":", label="complete readings")
+    axis.set_xticks(100 * shares, [f"{100 * share:g}" for share in shares])
+    axis.minorticks_off()
+    axis.set(xlabel="readings missing, %", ylabel="seconds", ylim=(0, None))
+    axis.grid(alpha=0.3)
+    axis.legend()
+    figure.savefig(PLOT.with_name("gaps.png"), dpi=100)
+
+
+def exactness() -> None:
+    whole, zeros = portfolio_of(349), portfolio_of(349, logit_margin=0.05, intercept=-1.55)
+    cases = {
+        "5% missing at random": (with_gaps(whole, "random", 0.05), STT),
+        "10% missing in a region": (with_gaps(whole, "region", 0.1), STT),
+        "censored": (zeros, wc.Model("st+t", likelihood="censored")),
+    }
+    for name, (portfolio, model) in cases.items():
+        ours, exact = (
+            wc.fit(portfolio, replace(model, solver=solver)) for solver in ("auto", "general")
+        )
+        a, b = ours.hyperparameters, exact.hyperparameters
+        x, y = (fit.forecast(20, 4000, 0).samples for fit in (ours, exact))
+        shift = np.sqrt(np.mean(((x.mean(axis=0) - y.mean(axis=0)) / y.std(axis=0)) ** 2))
+        print(
+            f"{name}, against the general solver: modes within "
+            f"{(abs(a - b)['mode'] / b['sd']).max():.3f} sd, sds within {abs(a / b - 1)['sd'].max():.1%}; "
+            f"4,000 paths' means {shift:.3f} sd apart, and their sds "
+            f"{np.mean(x.std(axis=0) / y.std(axis=0)):.3f} times as large"
+        )
+
+
+def solvers() -> None:
+    for farms in (10, 40, 120):
+        for pattern, share in (("random", 0), ("outages", 0.02), ("random", 0.05), ("region", 0.1)):
+            portfolio = with_gaps(portfolio_of(farms), pattern, share)
+            taken = {
+                solver: seconds(partial(job, portfolio, replace(STT, solver=solver)), 2)
+                for solver in ("auto", "separable", "low_rank", "dense")
+            }
+            auto, best = taken.pop("auto"), min(taken, key=taken.__getitem__)
+            print(f"{farms} farms, {share:.0%} {pattern}: auto takes {auto / taken[best]:.2f} times {best}")
 
 
 def spread(ratios: Sequence[float]) -> str:
@@ -124,7 +176,7 @@ def spread(ratios: Sequence[float]) -> str:
 
 def threads() -> None:
     national = portfolio_of(3490)
-    pairs = [(measure(national), measure(national, threads=2)) for _ in range(PAIRS)]
+    pairs = [(measure(national, repeats=3), measure(national, threads=2, repeats=3)) for _ in range(PAIRS)]
     print(f"two threads: {spread([one[0] / two[0] for one, two in pairs])} times as fast")
     print(f"one thread uses {spread([one[2] for one, _ in pairs])} cores")
 
@@ -157,7 +209,10 @@ def update() -> None:
 
 
 def adaptive() -> None:
-    small, large = (measure(portfolio_of(farms, "30D"), wc.Model()) for farms in (349, 3490))
+    small, large = (
+        measure(with_gaps(portfolio_of(farms, "30D"), "random", 0.02), wc.Model())
+        for farms in (349, 3490)
+    )
     print(f"adaptive, 349 farms: {small[0]:.1f} s, {small[1]:.0f} MB")
     print(f"adaptive, 3,490 farms: {large[0] / small[0]:.1f} times the time, {large[1]:.0f} MB")
 
@@ -166,10 +221,10 @@ def censored() -> None:
     portfolio = portfolio_of(349, logit_margin=0.05, intercept=-1.55)
     for approximation in ("ep", "laplace"):
         model = wc.Model("st+t", likelihood="censored", approximation=approximation)
-        taken = measure(portfolio, model)[0]
+        taken = float(np.median([measure(portfolio, model)[0] for _ in range(3)]))
         zeros = (portfolio.power == 0).to_numpy().mean()
         print(
-            f"censored ({approximation}), {zeros:.0%} zeros: {taken:.0f} s, {against_inla(taken)}"
+            f"censored ({approximation}), {zeros:.0%} zeros: {taken:.1f} s, {against_inla(taken)}"
         )
 
 
@@ -205,6 +260,8 @@ def gpboost() -> None:
 CASES: list[Callable[[], None]] = [
     scaling,
     gaps,
+    exactness,
+    solvers,
     threads,
     window,
     update,

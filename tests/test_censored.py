@@ -78,7 +78,7 @@ def errors(problem, mean, sd):
 def test_a_calm_up_to_the_origin(model, backend):
     total, y, bound = calm(model)
     mean, sd = gibbs(total, y, bound)
-    for solver in ("dense", "general", "separable"):
+    for solver in ("dense", "low_rank", "general", "separable"):
         problem = censored_problem(model, y, bound, "expectation_propagation", solver, backend)
         shift, spread = errors(problem, mean, sd)
         assert shift < 0.15
@@ -87,7 +87,7 @@ def test_a_calm_up_to_the_origin(model, backend):
         assert errors(censored_problem(model, y, bound, "laplace"), mean, sd)[0] > 0.3
 
 
-@pytest.mark.parametrize("solver", ["dense", "general"])
+@pytest.mark.parametrize("solver", ["dense", "low_rank", "general"])
 def test_laplace_is_the_textbook_approximation(solver):
     total, y, bound = calm("st+t")
     low, mean, spread, exact_part = given_exact(total, y, bound)

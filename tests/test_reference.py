@@ -136,6 +136,6 @@ def test_iterating_over_gaps_gives_the_general_solvers_answers(small):
     a, b = quick.hyperparameters, exact.hyperparameters
     assert "iterating" in quick.summary()
     assert (abs(a["mode"] - b["mode"]) < 0.03 * b["sd"]).all()
-    assert_allclose(a["sd"], b["sd"], rtol=0.05)  # the correction has no curvature
+    assert_allclose(a["sd"], b["sd"], rtol=0.03)
     ours, theirs = (fit._forecaster.estimate.log_likelihood for fit in (quick, exact))
     assert ours == pytest.approx(theirs, abs=0.02)

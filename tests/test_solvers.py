@@ -41,7 +41,7 @@ def compare(model, y, solver, backend=None, hyper=oracle.HYPER, spacing=4, covar
 
 
 @pytest.mark.parametrize("gaps", ["", "rows", "new", "rows new", "scattered", "scattered new"])
-@pytest.mark.parametrize("solver", ["separable", "general", "dense", "automatic"])
+@pytest.mark.parametrize("solver", ["separable", "low_rank", "general", "dense", "automatic"])
 @pytest.mark.parametrize("model", ["s-t", "st+t"])
 def test_likelihood_and_forecast_match_the_oracle(model, solver, gaps, backend):
     error = compare(model, readings_with(gaps), solver, backend)
@@ -62,7 +62,8 @@ def test_model_t_matches_the_oracle(gaps):
 def test_covariates_are_fixed_effects(model, gaps):
     covariates = np.random.default_rng(1).normal(size=(2, STEPS + LEADS, SITES))
     assert abs(compare(model, readings_with(gaps), "automatic", covariates=covariates)) < 1e-8
-    compare(model, readings_with(gaps), "separable", covariates=covariates)
+    for solver in ("separable", "low_rank"):
+        compare(model, readings_with(gaps), solver, covariates=covariates)
 
 
 @given(
@@ -70,7 +71,7 @@ def test_covariates_are_fixed_effects(model, gaps):
     rhos=st.tuples(*[st.floats(-0.9, 0.98)] * 2),
     range_km=st.floats(10, 400),
     spacing=st.floats(1.5, 20),
-    case=st.sampled_from([("separable", "rows"), ("general", "scattered"), ("dense", "scattered")]),
+    case=st.sampled_from([("separable", "rows"), *((name, "scattered") for name in ("general", "dense", "low_rank"))]),
     seed=st.integers(0, 1000),
 )
 def test_any_hyperparameters_and_knots(sds, rhos, range_km, spacing, case, seed):
@@ -95,7 +96,7 @@ def draw(problem, points, weights, samples, threads=1):
     ).reshape(samples, -1)
 
 
-@pytest.mark.parametrize("solver", ["separable", "general", "dense"])
+@pytest.mark.parametrize("solver", ["separable", "low_rank", "general", "dense"])
 @pytest.mark.parametrize("gaps", ["new", "scattered new"])
 def test_samples_have_the_moments_of_the_mixture(solver, gaps):
     y, weights, count = readings_with(gaps), np.array([0.7, 0.3]), 40_000
@@ -128,3 +129,16 @@ def test_draws_in_single_precision_keep_the_exact_moments(range_km, noise_sd):
     paths, sd = draw(problem, theta[:, None], np.ones(1), 20_000), np.sqrt(np.diag(covariance))
     assert abs((paths.mean(axis=0) - mean) / sd).max() < 0.03
     assert_allclose(paths.std(axis=0), sd, rtol=0.03)
+
+
+@pytest.mark.parametrize("range_km", [5, 500])
+@pytest.mark.parametrize("solver", ["low_rank", "dense"])
+def test_a_correction_of_low_rank_survives_readings_with_hardly_any_noise(solver, range_km):
+    hyper = {**oracle.HYPER, "field_range_km": range_km, "noise_sd": 1e-3, "local_sd": 0.01}
+    y, theta = readings_with("scattered new") / 100, oracle.theta_of(hyper)
+    found, expected = (
+        _core.moments(oracle.problem("st+t", MESH, PLACES, y, 4, name), theta, LEADS, [1, 2, 4])
+        for name in (solver, "general")
+    )
+    assert_allclose(found[0], expected[0], atol=1e-6)
+    assert_allclose(found[1], expected[1], atol=1e-6)

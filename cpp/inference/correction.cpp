@@ -8,9 +8,11 @@
 namespace windcore {
 namespace {
 
-constexpr double kLongestReach = 0.25;    // in any one coordinate, or else one sd
+constexpr double kReach = 0.3;  // of the differences, in sds
+constexpr double kLongestReach = 0.1;  // in any one coordinate
 constexpr double kSlopeError = 0.05;      // in sds: with a larger one, more probes are drawn
 constexpr double kSlightCurvature = 0.01;  // of the posterior's own, along every axis
+constexpr double kTrusted = 0.7;  // in any one coordinate
 constexpr int kMostBatches = 3;
 
 /// The standard error of the mean slope, along the axis where it is largest.
@@ -50,15 +52,27 @@ Matrix Correction::estimates(const Matrix& points, int first_batch, int batches)
 }
 
 void Correction::measure(const Mode& mode) {
+  level(mode.point);
+  if (mode.point.size() == 0) return;
+  // It changes by about its own size over a unit of theta.
+  if (std::abs(value_) * mode.axes.cwiseAbs().maxCoeff() > kSlopeError / 2) fit_quadratic(mode, false);
+}
+
+void Correction::refine(const Mode& mode) {
+  if (curved_) {
+    fit_quadratic(mode, true);
+  } else {
+    level(mode.point);
+  }
+}
+
+void Correction::fit_quadratic(const Mode& mode, bool crossed) {
   const Index size = mode.point.size();
   Vector reaches(size);  // sds
   for (Index i = 0; i < size; ++i) {
-    reaches(i) = std::min(1.0, kLongestReach / mode.axes.col(i).cwiseAbs().maxCoeff());
+    reaches(i) = std::min(kReach, kLongestReach / mode.axes.col(i).cwiseAbs().maxCoeff());
   }
   const Matrix steps = mode.axes * reaches.asDiagonal();
-  // It changes by no more than its own size over a unit of theta.
-  level(mode.point);
-  if (size == 0 || std::abs(value_) * steps.cwiseAbs().maxCoeff() < kSlopeError / 2) return;
   Matrix points = mode.point.replicate(1, 2 * size + 1);
   points.leftCols(size) += steps;
   points.middleCols(size, size) -= steps;
@@ -66,8 +80,10 @@ void Correction::measure(const Mode& mode) {
   double error = kInfinity;
   for (batches_ = 0; batches_ < kMostBatches && error > kSlopeError; ++batches_) {
     const Matrix more = estimates(points, batches_, 1);
-    precise_ = more.allFinite();
-    if (!precise_) return;
+    if (!more.allFinite()) {
+      precise_ = curved_ = false;
+      return;
+    }
     table.conservativeResize(table.rows() + more.rows(), Eigen::NoChange);
     table.bottomRows(more.rows()) = more;
     error = slope_error((table.leftCols(size) - table.middleCols(size, size)) *
@@ -78,10 +94,11 @@ void Correction::measure(const Mode& mode) {
   const Vector gains = table.leftCols(2 * size).colwise().mean().array() - value;
   Matrix curvature = (gains.head(size) + gains.tail(size)).asDiagonal();
   const Eigen::ArrayXd shares = curvature.diagonal().array().abs() / reaches.array().square();
-  if (size > 1 && shares.maxCoeff() > kSlightCurvature) {
-    const Vector crossed = estimates(pair_sums(steps).colwise() + mode.point, 0, batches_).colwise().mean().array() - value;
-    precise_ = precise_ && crossed.allFinite();
-    if (crossed.allFinite()) fill_cross_terms(gains.head(size), crossed, curvature);
+  curved_ = shares.maxCoeff() > kSlightCurvature;
+  if (crossed && size > 1) {
+    const Vector pairs = estimates(pair_sums(steps).colwise() + mode.point, 0, batches_).colwise().mean().array() - value;
+    precise_ = precise_ && pairs.allFinite();
+    if (pairs.allFinite()) fill_cross_terms(gains.head(size), pairs, curvature);
   }
   const Matrix inverse = steps.inverse();
   value_ = value;
@@ -96,9 +113,21 @@ void Correction::level(const Vector& point) {
   if (std::isfinite(found)) value_ += found - at(point);
 }
 
+Vector Correction::errors_at(const Matrix& points) {
+  Vector errors = Vector::Zero(points.cols());
+  if (!curved_) return errors;
+  const Vector found = estimates(points, 0, batches_).colwise().mean();
+  for (Index p = 0; p < points.cols(); ++p) {
+    if (std::isfinite(found(p))) errors(p) = found(p) - at(points.col(p));
+  }
+  return errors;
+}
+
 double Correction::at(const Vector& point) const {
   if (centre_.size() == 0) return value_;
-  const Vector offset = point - centre_;
+  // Far out, a quadratic would outgrow the likelihood itself.
+  Vector offset = point - centre_;
+  offset *= kTrusted / std::max(kTrusted, offset.cwiseAbs().maxCoeff());
   return value_ + offset.dot(gradient_ + hessian_ * offset / 2);
 }
 

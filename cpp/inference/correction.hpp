@@ -16,17 +16,24 @@ class Correction {
   Correction(const LatentModel& model, Evidence& evidence, const Control& control,
              Completion theta);
 
-  /// By an exact solver if that is affordable, and otherwise by random probes.
+  /// Its value, its slope, and its curvature along the axes: by an exact solver if that is
+  /// affordable, and otherwise by random probes.
   void measure(const Mode& mode);
-  /// Measures the value alone again, at a point nearby or after the stand-ins have changed.
-  void level(const Vector& point);
+  /// Again, once the mode has moved: with all its curvature if it is `curved`, or else its value.
+  void refine(const Mode& mode);
+  /// Enough to change the posterior sds.
+  [[nodiscard]] bool curved() const { return curved_; }
 
   [[nodiscard]] double at(const Vector& point) const;
+  /// What `at` misses, which shows a few sds from the mode.
+  Vector errors_at(const Matrix& points);
   /// False if it failed, or may be off by enough to move the mode a tenth of an sd.
   [[nodiscard]] bool precise() const { return precise_; }
   [[nodiscard]] Index evaluations() const { return evaluations_; }
 
  private:
+  void level(const Vector& point);
+  void fit_quadratic(const Mode& mode, bool crossed);
   /// (estimate, point), from these batches of probes.
   Matrix estimates(const Matrix& points, int first_batch, int batches);
 
@@ -36,7 +43,7 @@ class Correction {
   Completion theta_;
   int batches_ = 0;
   Index evaluations_ = 0;
-  bool precise_ = true;
+  bool precise_ = true, curved_ = false;
   double value_ = 0;
   Vector centre_, gradient_;
   Matrix hessian_;

@@ -61,8 +61,12 @@ class Fitter {
     estimate_.converged = mode.converged && settled_ && evidence_.stand_ins().converged;
     // Away from a proper mode, a design would spread its points at random.
     integrate = integrate && mode.converged && !free_.empty();
+    Objective closer;
+    closer.evaluate = [this](const Matrix& points) {
+      return Vector(log_posterior(points) + correction_.errors_at(points));
+    };
     const auto shape =
-        integrate ? SplitNormal::probe(objective_, mode) : SplitNormal::symmetric(mode);
+        integrate ? SplitNormal::probe(closer, mode) : SplitNormal::symmetric(mode);
     const Design design =
         integrate ? central_composite(objective_, shape) : Design{mode.point, Vector::Ones(1)};
     estimate_.mixture = {thetas(design.points), design.weights};
@@ -112,15 +116,21 @@ class Fitter {
     Mode mode;
     mode.point = start_(free_);
     mode.axes = start_axes_;
-    if (estimate_.iterative) {
-      mode = propagates ? alternate(mode, 3) : resume(mode, approach_mode);
+    // In a small problem the posterior is wide, and no quadratic holds across it.
+    const bool corrects = estimate_.iterative && !model_.costs().exact_search_pays();
+    if (estimate_.iterative) mode = propagates ? alternate(mode, 3) : resume(mode, approach_mode);
+    if (corrects) {
       correction_.measure(mode);
+    } else {
+      likelihoods_.use(model_.exact_solver());
     }
     if (propagates) {
       mode = alternate(mode, 0.2);
       evidence_.settle(theta(mode.point));
-      if (estimate_.iterative) correction_.level(mode.point);
+    } else if (correction_.curved()) {
+      mode = resume(mode, approach_mode);
     }
+    if (corrects && (propagates || correction_.curved())) correction_.refine(mode);
     return resume(mode, find_mode);
   }
 

@@ -26,7 +26,8 @@ struct Design {
 };
 
 /// The central composite design of Rue, Martino and Chopin (2009), for up to six dimensions.
-/// The objective weighs its points, unless the shape is tight and can stand in for it.
+/// The objective weighs its points, unless the shape is tight. That then stands in for it, on fewer
+/// corners.
 Design central_composite(const Objective& objective, const SplitNormal& shape);
 
 }  // namespace windcore

@@ -14,10 +14,16 @@ Likelihoods::Likelihoods(const LatentModel& model, Evidence& evidence, const Con
     : model_(model),
       evidence_(evidence),
       control_(control),
+      solver_(model.quick_solver()),
       readings_(static_cast<double>((!model.problem().readings.array().isNaN()).count())) {
   const ModelKind kind = model.problem().model;
   if (!model.gaussian() || kind == ModelKind::temporal) return;
   for (const int sd : {0, 1, 3}) ray_(sd) = has_hyperparameter(kind, sd) ? 1 : 0;
+}
+
+void Likelihoods::use(SolverKind solver) {
+  solver_ = solver;
+  known_.clear();
 }
 
 Index Likelihoods::find(const Theta& theta) const {
@@ -39,8 +45,8 @@ Vector Likelihoods::at(const Matrix& thetas) {
   }
   control_.parallel_for(std::ssize(known_) - old, [&](Index p, int worker) {
     Known& point = known_[old + p];
-    point.value = evidence_.at(point.theta, model_.quick_solver(), worker);
-    point.remainder = evidence_.posterior(model_.quick_solver(), worker).remainder();
+    point.value = evidence_.at(point.theta, solver_, worker);
+    point.remainder = evidence_.posterior(solver_, worker).remainder();
   });
   evaluations_ += std::ssize(known_) - old;
   Vector values(thetas.cols());

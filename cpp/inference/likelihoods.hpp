@@ -15,7 +15,9 @@ class Likelihoods {
 
   /// The direction in theta that scales every sd, or zero if that is not free for this model.
   [[nodiscard]] const Theta& ray() const { return ray_; }
-  /// For a (hyperparameter, point) matrix, by the quick solver.
+  /// From now on, in place of the quick solver.
+  void use(SolverKind solver);
+  /// For a (hyperparameter, point) matrix.
   Vector at(const Matrix& thetas);
   /// The fixed effects at a point where the likelihood is finite.
   Effects effects_at(const Theta& theta);
@@ -34,6 +36,7 @@ class Likelihoods {
   const LatentModel& model_;
   Evidence& evidence_;
   const Control& control_;
+  SolverKind solver_;
   Theta ray_ = Theta::Zero();
   double readings_;
   std::deque<Known> known_;

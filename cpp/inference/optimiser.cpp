@@ -105,6 +105,9 @@ class Search {
     concave_ = eigen.eigenvalues()(0) > 0;
     const Vector values = eigen.eigenvalues().cwiseAbs().cwiseMax(1 / (kWidestSd * kWidestSd));
     mode_.axes = eigen.eigenvectors() * values.cwiseSqrt().cwiseInverse().asDiagonal();
+    // With its signs settled, the same posterior gets the same design and summary from any search.
+    const Vector slant = Vector::LinSpaced(size_, 1, 2);
+    for (auto axis : mode_.axes.colwise()) axis *= std::copysign(1.0, axis.dot(slant));
   }
 
   // Forward differences. The curvature along an axis is about one, which removes their bias.

@@ -19,7 +19,7 @@ double mean_of_known(const Values& values, double otherwise) {
 }
 
 struct Spread {
-  double share;  // of the variance, that belongs to the field
+  double local, field;  // variances
   double range_km;
 };
 
@@ -46,22 +46,33 @@ Matrix spatial_variogram(const Problem& problem) {
   return Eigen::Map<Matrix>(pairs.data(), 2, std::ssize(pairs) / 2).transpose();
 }
 
-/// By least squares on the correlations, over ranges that halve every second time.
+/// u K₁(u), to within 0.001.
+Eigen::ArrayXd matern_correlation(const Eigen::ArrayXd& u) {
+  return (1 + u * (2 + 7.4 * u) / (1 + 4.6 * u)).sqrt() * (-u).exp();
+}
+
+/// Fits a nugget and a Matérn, over ranges that halve every third time. The errors are relative,
+/// so that the nearest pairs set the nugget.
 Spread fit_spread(const Problem& problem, double variance, double extent_km) {
-  Spread best{0.75, extent_km / 4};
+  Spread best{variance / 4, variance, extent_km / 4};
   const Matrix pairs = spatial_variogram(problem);
   if (pairs.rows() < kFewestPairs) return best;
-  const Vector correlations = 1 - pairs.col(1).array() / variance;
+  const Eigen::ArrayXd observed = pairs.col(1);
   double least = kInfinity;
-  for (int rung = 0; rung < 14; ++rung) {
-    const double range_km = extent_km * std::exp2(-0.5 * rung);
+  for (int rung = 2; rung < 22; ++rung) {
+    const double range_km = extent_km * std::exp2(-rung / 3.0);
     const Eigen::ArrayXd u = std::sqrt(8.0) * pairs.col(0) / range_km;
-    const Vector matern = (1 + std::numbers::pi / 2 * u).sqrt() * (-u).exp();  // near u K₁(u)
-    const double share = std::clamp(matern.dot(correlations) / (matern.squaredNorm() + 1e-9), 0.3, 0.9);
-    const double misfit = (share * matern - correlations).squaredNorm();
+    const Eigen::ArrayXd rise = 1 - matern_correlation(u);
+    const Eigen::ArrayXd weights = (0.25 + rise).inverse().square() / (0.25 + rise).inverse().square().sum();
+    const Eigen::ArrayXd centred = rise - (weights * rise).sum();
+    const double slope = (weights * centred * observed).sum() / ((weights * centred.square()).sum() + 1e-9);
+    const double field = std::clamp(slope, variance / 4, 2 * variance);
+    const double local = std::clamp((weights * (observed - field * rise)).sum(), variance / 20, variance);
+    const Eigen::ArrayXd expected = local + field * rise;
+    const double misfit = (observed / expected + expected.log()).sum();  // as for mean squares
     if (misfit >= least) continue;
     least = misfit;
-    best = {share, range_km};
+    best = {local, field, range_km};
   }
   return best;
 }
@@ -81,13 +92,13 @@ Theta starting_point(const Problem& problem, double extent_km) {
   const double noise = std::clamp(2 * first - variogram(2), 0.05 * first, 0.9 * first);
   const double slope = first - noise;
   const bool temporal = problem.model == ModelKind::temporal;
-  const Spread spread = temporal ? Spread{0.3, 1} : fit_spread(problem, variance, extent_km);
-  const double local = std::max((1 - spread.share) * variance, 2 * slope);
+  const Spread spread = temporal ? Spread{0.7 * variance, variance, 1} : fit_spread(problem, variance, extent_km);
+  const double local = std::max(spread.local, 2 * slope);
   const bool spatial = problem.model == ModelKind::spatial;
   const std::array natural{std::sqrt(spatial ? variogram(2) : noise),
                            std::sqrt(local),
                            std::min(1 - slope / local, 0.999),
-                           std::sqrt(variance),
+                           std::sqrt(spread.field),
                            spread.range_km,
                            0.8};
   Theta theta;

@@ -1,4 +1,4 @@
-// The constants are fitted to `windcore_bench`'s evaluations. Only their ratios matter.
+// The constants are rough. `python bench/speed.py solvers` shows what a wrong choice costs.
 #include "solvers/costs.hpp"
 
 #include <cmath>

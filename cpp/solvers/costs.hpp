@@ -28,6 +28,7 @@ struct Costs {
   }
   /// Beside the iterating solver's estimates, an exact answer is worth some more time.
   [[nodiscard]] bool exact_correction_pays() const { return exact() < 2 * probes + kCheap; }
+  [[nodiscard]] bool exact_search_pays() const { return exact() < kCheap; }
   [[nodiscard]] bool exact_covariances_pay() const { return exact() < iterating + kCheap; }
 
  private:

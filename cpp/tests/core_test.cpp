@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "adaptive/paths.hpp"
+#include "adaptive/prediction.hpp"
 #include "adaptive/tracker.hpp"
 #include "inference/integration.hpp"
 #include "linalg/lane_cholesky.hpp"
@@ -48,7 +49,9 @@ TEST(Matern, HasItsNominalVarianceAwayFromTheBoundary) {
   const SpatialField field = square_field(41, Backend::eigen);
   const auto factor = make_cholesky(Backend::eigen);
   ASSERT_TRUE(factor->factorise(field.precision(Matern(2, 120))));
-  EXPECT_NEAR(factor->solve_lower(field.to_vertices(Matrix::Ones(1, 1)).transpose()).norm(), 2,
+  Matrix weights(1, field.vertices());
+  field.to_vertices(Matrix::Ones(1, 1), weights);
+  EXPECT_NEAR(factor->solve_lower(weights.transpose()).norm(), 2,
               0.06);
 }
 
@@ -87,16 +90,11 @@ TEST(LaneCholesky, EachLaneMatchesDense) {
     Matrix white = b;
     Matrix x = b;
     for (Index pack = 0; pack < factors.packs(); ++pack) {
-      Pack* entries = factors.clear(pack);
+      Matrix entries(kLanes, field.supernodes().nonzeros());
       for (int lane = 0; lane < kLanes; ++lane) {
-        const Sparse lower = matrix(kLanes * pack + lane);
-        for (Index column = 0; column < size; ++column) {
-          for (Sparse::InnerIterator it(lower, column); it; ++it) {
-            entries[field.supernodes().entry(it.row(), column)][lane] = it.value();
-          }
-        }
+        entries.row(lane) = matrix(kLanes * pack + lane).coeffs().transpose();
       }
-      ASSERT_TRUE(factors.factorise(pack, white));
+      ASSERT_TRUE(factors.factorise(pack, entries, white));
       x.middleRows(kLanes * pack, kLanes) = white.middleRows(kLanes * pack, kLanes);
       factors.solve_upper(pack, x);
     }
@@ -116,8 +114,7 @@ TEST(LaneCholesky, EachLaneMatchesDense) {
     if (keep == everything) factors.solve_lower(white = b);
     factors.solve_upper(white);
     EXPECT_LT(largest(white - x) / largest(x), keep == rounded ? 1e-5 : 1e-14);
-    factors.clear(0);
-    EXPECT_FALSE(factors.factorise(0, x));
+    EXPECT_FALSE(factors.factorise(0, Matrix::Zero(kLanes, field.supernodes().nonzeros()), x));
   }
 }
 
@@ -204,9 +201,20 @@ TEST(Optimiser, BacksAwayFromFailuresAndIntegratesAGaussian) {
   ASSERT_TRUE(mode.converged);
   EXPECT_GT(failures, 0);
   const Design design = central_composite(objective, SplitNormal::probe(objective, mode));
-  EXPECT_EQ(design.weights.size(), 45);
+  EXPECT_EQ(design.weights.size(), 29);
   const Matrix covariance = design.points * design.weights.asDiagonal() * design.points.transpose();
   EXPECT_LT(largest(covariance * precision - Matrix::Identity(6, 6)), 1e-3);
+}
+
+TEST(Optimiser, WeighsEveryPointOfAWidePosterior) {
+  Objective objective;  // the last term is zero along the axes, so only the corners can see it
+  objective.evaluate = [](const Matrix& points) {
+    return Vector(-points.colwise().squaredNorm().array() / 2 + 0.05 * points.row(0).array() * points.row(1).array().square());
+  };
+  const Mode mode{Vector::Zero(6), 0, Matrix::Identity(6, 6)};
+  const Design design = central_composite(objective, SplitNormal::probe(objective, mode));
+  EXPECT_EQ(design.weights.size(), 45);
+  EXPECT_NEAR(design.points.row(0).dot(design.weights), 0.05, 0.01);
 }
 
 TEST(Optimiser, SaysWhenThereIsNoMode) {
@@ -223,7 +231,7 @@ TEST(Solvers, AgreeWithAndWithoutGaps) {
     const double expected = log_likelihood(problem, fixtures::typical_theta());
     const Moments dense = moments(problem, fixtures::typical_theta(), 3, {0, 2});
     for (const Backend backend : fixtures::backends()) {
-      for (const SolverKind solver : {SolverKind::separable, SolverKind::general}) {
+      for (const SolverKind solver : {SolverKind::separable, SolverKind::low_rank, SolverKind::general}) {
         problem.backend = backend;
         problem.solver = solver;
         const Moments found = moments(problem, fixtures::typical_theta(), 3, {0, 2});
@@ -291,9 +299,8 @@ TEST(Network, LearnsQuantilesThatDependOnItsInput) {
   }
   const Network network =
       train(Network::random(3, 16, 16, 0), inputs, outcomes, {500, 0.02F}, Control());
-  FloatRows probe = FloatRows::Zero(1, 3);
-  probe(0) = -1.2F;
-  const FloatRows quantiles = predict({network}, probe, Control());
+  const std::array probe{-1.2F, 0.F, 0.F};
+  const FloatRows quantiles = predict({network}, {{probe, 1, {0, 1, 2}, {0}}}, 1, Control());
   for (const Index k : {4, 8, 11}) EXPECT_NEAR(quantiles(k), 1.2 + 0.5 * score_of_level(k), 0.15);
 }
 

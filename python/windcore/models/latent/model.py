@@ -221,7 +221,7 @@ class Latent(Forecaster):
                 "cause this; try a longer window, or fix some of them."
             )
         if not estimate.exact:
-            warnings.append("At this size the gaps' effect on the log determinant is approximated.")
+            warnings.append("The gaps' effect on the hyperparameters is only roughly allowed for.")
         return Description(f"{self.model.name}, {self.likelihood}", facts, estimates, warnings)
 
     def _keeps_solver(self, estimate: Estimate, window: Window) -> bool:
