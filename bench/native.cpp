@@ -74,7 +74,7 @@ void fitting(benchmark::State& state) {
 void sampling(benchmark::State& state) {
   const Problem problem = problem_of(state);
   const Control control(static_cast<int>(state.range(2)));
-  const Mixture mixture{fixtures::typical_theta().replicate(1, 29), Vector::Ones(29)};
+  const Mixture mixture{fixtures::typical_theta().replicate(1, 13), Vector::Ones(13)};
   const ForecastOptions options = fixtures::every_site(problem, 20, 1000);
   std::vector<double> paths(options.samples * options.leads * problem.readings.rows());
   while (state.KeepRunning()) sample(problem, mixture, options, paths, control);
@@ -95,10 +95,14 @@ void register_all() {
   const std::vector<std::int64_t> usual{backends.front()};  // for the solvers that do not use it
   add(RegisterBenchmark("assembly", assembly), {farms, backends});
   RegisterBenchmark("limit", limit)->UseRealTime();
-  add(RegisterBenchmark("evaluation/separable", evaluation, SolverKind::separable), {farms, usual, {0, 50}}, "gaps");
-  add(RegisterBenchmark("evaluation/low_rank", evaluation, SolverKind::low_rank), {farms, usual, {1}}, "gaps");
-  add(RegisterBenchmark("evaluation/dense", evaluation, SolverKind::dense), {{100, 349}, usual, {0}}, "gaps");
-  add(RegisterBenchmark("evaluation/general", evaluation, SolverKind::general), {{100, 349}, backends, {50}}, "gaps");
+  add(RegisterBenchmark("evaluation/separable", evaluation, SolverKind::separable),
+      {farms, usual, {0, 50}}, "gaps");
+  add(RegisterBenchmark("evaluation/low_rank", evaluation, SolverKind::low_rank),
+      {farms, usual, {1}}, "gaps");
+  add(RegisterBenchmark("evaluation/dense", evaluation, SolverKind::dense),
+      {{100, 349}, usual, {0}}, "gaps");
+  add(RegisterBenchmark("evaluation/general", evaluation, SolverKind::general),
+      {{100, 349}, backends, {50}}, "gaps");
   add(RegisterBenchmark("fit", fitting), {farms, usual, {1, 2}});
   add(RegisterBenchmark("sampling", sampling), {farms, usual, {1, 2}});
 }

@@ -8,6 +8,7 @@ australia data; see docs/accuracy.md. Each figure is the median of three pairs o
 
 import io
 import os
+import pickle
 import subprocess
 import sys
 import sysconfig
@@ -18,7 +19,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from common import SHARED
 from speed import portfolio_of, spread, with_gaps
 
@@ -51,7 +51,9 @@ def python_with(package: Path | None) -> Python:
 
     def run(*arguments: str | Path) -> str:
         command = [sys.executable, *flags, *map(str, arguments)]
-        return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
+        return subprocess.run(
+            command, env=environment, check=True, capture_output=True, text=True
+        ).stdout
 
     return run
 
@@ -59,7 +61,9 @@ def python_with(package: Path | None) -> Python:
 def built(commit: str) -> Path:
     target = ROOT / "build" / f"windcore-{commit}"
     if not target.exists():
-        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
+        archive = subprocess.run(
+            ["git", "archive", commit], cwd=ROOT, check=True, capture_output=True
+        )
         with tempfile.TemporaryDirectory() as source:
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
                 files.extractall(source, filter="data")
@@ -70,7 +74,8 @@ def built(commit: str) -> Path:
 def fitting(ours: Python, theirs: Python) -> None:
     portfolio = with_gaps(portfolio_of(349, "36D"), "random", 0.02)
     with tempfile.TemporaryDirectory() as folder:
-        pd.to_pickle((portfolio.power, portfolio.sites), path := Path(folder) / "readings.pickle")
+        path = Path(folder) / "readings.pickle"
+        path.write_bytes(pickle.dumps((portfolio.power, portfolio.sites)))
         runs = [[python("-c", FIT, path).split() for python in (ours, theirs)] for _ in range(3)]
     found = np.array(runs, dtype=float)
     (taken, farm, total), (before, farm_before, total_before) = np.median(found, axis=0)
@@ -93,7 +98,9 @@ def backtesting(ours: Python, theirs: Python) -> None:
 
     pairs = np.array([[seconds(ours), seconds(theirs)] for _ in range(3)])
     taken, before = np.median(pairs, axis=0)
-    print(f"backtest: {taken:.1f} s against {before:.1f} s, {spread(pairs[:, 0] / pairs[:, 1])} times")
+    print(
+        f"backtest: {taken:.1f} s against {before:.1f} s, {spread(pairs[:, 0] / pairs[:, 1])} times"
+    )
 
 
 if __name__ == "__main__":

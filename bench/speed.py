@@ -122,11 +122,18 @@ def gaps() -> None:
     complete = measure(whole, repeats=3)[0]
     figure = Figure((8, 3.4), layout="constrained")
     axis = figure.add_subplot()
-    labels = {"random": "at random", "outages": "outages of 1 to 12 hours", "region": "one region, for 12 hours"}
+    labels = {
+        "random": "at random",
+        "outages": "outages of 1 to 12 hours",
+        "region": "one region, for 12 hours",
+    }
     for pattern, label in labels.items():
         taken = [measure(with_gaps(whole, pattern, share), repeats=2)[0] for share in shares]
         axis.semilogx(100 * shares, taken, "o-", label=label)
-        print(f"{pattern}:", ", ".join(f"{s:.2%} {t:.2f} s" for s, t in zip(shares, taken, strict=True)))
+        print(
+            f"{pattern}:",
+            ", ".join(f"{s:.2%} {t:.2f} s" for s, t in zip(shares, taken, strict=True)),
+        )
     axis.axhline(complete, color="grey", linestyle=":", label="complete readings")
     axis.set_xticks(100 * shares, [f"{100 * share:g}" for share in shares])
     axis.minorticks_off()
@@ -167,7 +174,9 @@ def solvers() -> None:
                 for solver in ("auto", "separable", "low_rank", "dense")
             }
             auto, best = taken.pop("auto"), min(taken, key=taken.__getitem__)
-            print(f"{farms} farms, {share:.0%} {pattern}: auto takes {auto / taken[best]:.2f} times {best}")
+            print(
+                f"{farms} farms, {share:.0%} {pattern}: auto takes {auto / taken[best]:.2f} times {best}"
+            )
 
 
 def spread(ratios: Sequence[float]) -> str:
@@ -176,7 +185,10 @@ def spread(ratios: Sequence[float]) -> str:
 
 def threads() -> None:
     national = portfolio_of(3490)
-    pairs = [(measure(national, repeats=3), measure(national, threads=2, repeats=3)) for _ in range(PAIRS)]
+    pairs = [
+        (measure(national, repeats=3), measure(national, threads=2, repeats=3))
+        for _ in range(PAIRS)
+    ]
     print(f"two threads: {spread([one[0] / two[0] for one, two in pairs])} times as fast")
     print(f"one thread uses {spread([one[2] for one, _ in pairs])} cores")
 

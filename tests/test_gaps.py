@@ -69,7 +69,9 @@ def test_zeros_at_many_farms_give_an_exact_solvers_forecast():
 
 def test_iterating_does_not_depend_on_the_threads():
     portfolio = with_gaps(110, "region")
-    one, three = (wc.fit(portfolio, wc.Model("st+t", solver="separable"), threads=n) for n in (1, 3))
+    one, three = (
+        wc.fit(portfolio, wc.Model("st+t", solver="separable"), threads=n) for n in (1, 3)
+    )
     assert np.array_equal(one.forecast(3, 100, 0).samples, three.forecast(3, 100, 0).samples)
 
 

@@ -22,7 +22,9 @@ def test_blocks_of_inputs_predict_as_whole_rows_would(seed, pairs, sites):
     rng = np.random.default_rng(seed)
     members = [[singles(rng, *s) / 3 for s in ((10, 32), (33, 16), (17, 16))] for _ in range(2)]
     places, whole, blocks = rng.permutation(9), np.empty((pairs, sites, 9)), []
-    for own, shape in zip(np.split(places, 3), [(2, sites), (pairs, 1), (pairs, sites)], strict=True):
+    for own, shape in zip(
+        np.split(places, 3), [(2, sites), (pairs, 1), (pairs, sites)], strict=True
+    ):
         values, rows = singles(rng, *shape, 3), rng.integers(shape[0], size=pairs)
         whole[..., own] = values[rows]
         blocks.append((values, own.tolist(), rows.tolist()))
@@ -42,7 +44,8 @@ def test_blocks_of_inputs_predict_as_whole_rows_would(seed, pairs, sites):
 @given(seeds)
 def test_changes_become_shares_and_outcomes_become_scores(seed):
     rng = np.random.default_rng(seed)
-    changes, (level, scale, growth) = np.sort(singles(rng, 50, 16)), rng.random((3, 50, 1)) + [[[0]], [[0.05]], [[1]]]
+    changes = np.sort(singles(rng, 50, 16))
+    level, scale, growth = (least + rng.random((50, 1)) for least in (0, 0.05, 1))
     middle = np.median(changes, axis=1, keepdims=True)
     expected = unwarp(level + scale * (middle + growth * (changes - middle)))
     expected -= (0.004 - expected).clip(0, 0.004)
@@ -57,7 +60,11 @@ def test_changes_become_shares_and_outcomes_become_scores(seed):
 @given(seeds, st.sampled_from([0, 1, 7, 8, 9, 77, 515, 1100]))
 def test_weighted_sums_of_any_width(seed, width):
     rng = np.random.default_rng(seed)
-    members, weights, values = rng.integers(6, size=(4, 3)), singles(rng, 4, 3), singles(rng, 6, width)
+    members, weights, values = (
+        rng.integers(6, size=(4, 3)),
+        singles(rng, 4, 3),
+        singles(rng, 6, width),
+    )
     found = weighted_sums(members, weights, values)
     assert_allclose(found, np.einsum("im,imw->iw", weights, values[members]), atol=1e-5)
     assert np.array_equal(weighted_sums(members, weights, values[:, -1:]), found[:, -1:])
@@ -75,7 +82,9 @@ def test_scores_get_their_spread_and_add_up_to_errors(seed, sites):
     quantiles = np.tile(0.5 + 0.2 * _core.level_scores, (2 * sites, 1)).astype(np.float32)
     outcomes = np.where(rng.random((2, sites)) < 0.2, np.nan, rng.random((2, sites)))
     errors = np.nansum(((0.5 + 0.2 * scores).clip(0, 1) - outcomes) * weights, axis=2)
-    assert_allclose(_core.total_errors(flat, quantiles, outcomes.ravel(), weights), errors, atol=1e-6)
+    assert_allclose(
+        _core.total_errors(flat, quantiles, outcomes.ravel(), weights), errors, atol=1e-6
+    )
 
 
 @given(seeds, st.integers(1, 40), st.integers(1, 6))
@@ -83,4 +92,6 @@ def test_distances_and_ranks(seed, count, size):
     samples = np.random.default_rng(seed).integers(-2, 3, (count, size)).astype(float)
     assert_allclose(_core.summed_distances(samples), pdist(samples).sum())
     for compare in (np.less, np.less_equal):
-        assert np.array_equal(count_sorted(in_order(samples), compare), compare(samples, 0).sum(axis=0))
+        assert np.array_equal(
+            count_sorted(in_order(samples), compare), compare(samples, 0).sum(axis=0)
+        )

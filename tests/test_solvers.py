@@ -71,7 +71,9 @@ def test_covariates_are_fixed_effects(model, gaps):
     rhos=st.tuples(*[st.floats(-0.9, 0.98)] * 2),
     range_km=st.floats(10, 400),
     spacing=st.floats(1.5, 20),
-    case=st.sampled_from([("separable", "rows"), *((name, "scattered") for name in ("general", "dense", "low_rank"))]),
+    case=st.sampled_from(
+        [("separable", "rows"), *((name, "scattered") for name in ("general", "dense", "low_rank"))]
+    ),
     seed=st.integers(0, 1000),
 )
 def test_any_hyperparameters_and_knots(sds, rhos, range_km, spacing, case, seed):

@@ -12,7 +12,8 @@ namespace windcore {
 namespace {
 
 constexpr Index kRowsPerBatch = 128;
-// A row's noise is any stretch of a pool, which is drawn anew before many stretches have come twice.
+// A row's noise is any stretch of a pool, which is drawn anew before many stretches have come
+// twice.
 constexpr Index kPool = 4096, kStepsPerPool = 8;
 // A quantile beyond a bound is clipped, so its exact value hardly matters. Weakening its gradient
 // lets it rest out there, which is what gives a forecast its mass at zero and at capacity.
@@ -159,7 +160,8 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
   std::array<Index, kRowsPerBatch> rows{};
   Eigen::Matrix<float, kRowsPerBatch, 4, Eigen::RowMajor> drawn;
   const auto draw_row = [&] {
-    const auto row = static_cast<Index>(random.uniform() * static_cast<double>(inputs.rows() - held));
+    const auto row =
+        static_cast<Index>(random.uniform() * static_cast<double>(inputs.rows() - held));
     return row >= training.held_from ? row + held : row;
   };
   std::ranges::generate(rows, draw_row);
@@ -177,7 +179,8 @@ Network train(Network network, const Eigen::Ref<const FloatRows>& inputs,
     // The next step's rows arrive from memory while this one computes.
     std::ranges::generate(rows, draw_row);
     for (const Index row : rows) {
-      for (Index j = 0; j < inputs.cols() + 15; j += 16) __builtin_prefetch(inputs.row(row).data() + std::min(j, inputs.cols() - 1), 0, 2);
+      for (Index j = 0; j < inputs.cols() + 15; j += 16)
+        __builtin_prefetch(inputs.row(row).data() + std::min(j, inputs.cols() - 1), 0, 2);
       __builtin_prefetch(outcomes.row(row).data(), 0, 2);
     }
     values.forward(network);

@@ -55,7 +55,8 @@ Matrix total_errors(const Eigen::Ref<const FloatRows>& scores,
     const Vector known = own.isNaN().select(0, own);
     const Vector counted = own.isNaN().select(0, weights);
     for (Index s = 0; s < errors.rows(); ++s) {
-      look_up_shares(scores.row(s).data() + anchor * sites, quantiles.row(anchor * sites).data(), sites, shares.data());
+      look_up_shares(scores.row(s).data() + anchor * sites, quantiles.row(anchor * sites).data(),
+                     sites, shares.data());
       errors(s, anchor) = (shares - known).dot(counted);
     }
   }

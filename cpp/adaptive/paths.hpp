@@ -16,8 +16,8 @@ struct Bridge {
 /// Each site's share at its normal score, from its (site, level) quantiles.
 void look_up_shares(const float* scores, const float* quantiles, Index sites, double* out);
 
-/// (sample, anchor): the sum over the sites of weight × (share − outcome), for (sample, anchor × site)
-/// normal scores and their (anchor × site, level) quantiles. A missing outcome is left out.
+/// (sample, anchor): the sum over the sites of weight × (share − outcome), for (sample, anchor ×
+/// site) normal scores and their (anchor × site, level) quantiles. A missing outcome is left out.
 Matrix total_errors(const Eigen::Ref<const FloatRows>& scores,
                     const Eigen::Ref<const FloatRows>& quantiles, const Vector& outcomes,
                     const Vector& weights);

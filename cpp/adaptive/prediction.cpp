@@ -89,10 +89,11 @@ void check_blocks(const std::vector<InputBlock>& blocks, Index sites, Index inpu
     const auto within = [](const std::vector<Index>& all, Index end) {
       return std::ranges::all_of(all, [&](Index i) { return i >= 0 && i < end; });
     };
-    require(!block.inputs.empty() && (block.sites == 1 || block.sites == sites) &&
-                block.rows.size() == blocks[0].rows.size() && within(block.inputs, inputs) &&
-                within(block.rows, std::ssize(block.values) / (block.sites * std::ssize(block.inputs))),
-            "a block of inputs does not fit the cases or the networks");
+    require(
+        !block.inputs.empty() && (block.sites == 1 || block.sites == sites) &&
+            block.rows.size() == blocks[0].rows.size() && within(block.inputs, inputs) &&
+            within(block.rows, std::ssize(block.values) / (block.sites * std::ssize(block.inputs))),
+        "a block of inputs does not fit the cases or the networks");
   }
 }
 
@@ -111,8 +112,8 @@ WINDCORE_KERNEL void unwarp_cases(float* changes, const float* cases, Index coun
       inside = inside > 1 ? zeros + 1 : inside;
       const Floats x = (inside - 0.5F) * half_width;
       const Floats q = x * x;
-      const Floats tanh = x * (135135 + q * (17325 + q * (378 + q))) /
-                          (135135 + q * (62370 + q * (3150 + q * 28)));
+      const Floats tanh =
+          x * (135135 + q * (17325 + q * (378 + q))) / (135135 + q * (62370 + q * (3150 + q * 28)));
       const Floats share = 0.5F + (0.5F + margin) * tanh + slope_beyond * (value - inside);
       Floats lowered = 2 * snap - share;
       lowered = lowered < 0 ? zeros : lowered;
@@ -124,7 +125,8 @@ WINDCORE_KERNEL void unwarp_cases(float* changes, const float* cases, Index coun
 WINDCORE_KERNEL void score_cases(const float* quantiles, const float* outcomes, Index count,
                                  float* __restrict out) {
   for (Index i = 0; i < count; ++i, quantiles += kLevels) {
-    const auto lower = (as_floats(quantiles)[0] < outcomes[i]) + (as_floats(quantiles)[1] < outcomes[i]);
+    const auto lower =
+        (as_floats(quantiles)[0] < outcomes[i]) + (as_floats(quantiles)[1] < outcomes[i]);
     int below = -1;
     for (int lane = 0; lane < 8; ++lane) below -= lower[lane];  // true is −1
     below = std::clamp<int>(below, 0, kLevels - 2);
@@ -166,7 +168,8 @@ FloatRows predict(const std::vector<Network>& networks, const std::vector<InputB
         add_and_rectify(parts, &networks[n].first(inputs, 0), count, first.cols(), first.data());
         apply(networks[n].second, first, true, second);
         apply(networks[n].last, second, false, last);
-        sum += Eigen::Map<Eigen::ArrayXf>(last.data(), last.size()) * (1.F / static_cast<float>(networks.size()));
+        sum += Eigen::Map<Eigen::ArrayXf>(last.data(), last.size()) *
+               (1.F / static_cast<float>(networks.size()));
       }
       require(sort_levels(sum.data(), count), "the networks' inputs and weights must be finite");
     }

@@ -6,8 +6,8 @@
 
 namespace windcore {
 
-/// Some of the inputs of a (pair, site) grid of cases. Cases that share a row of them also share its
-/// way through the first layer.
+/// Some of the inputs of a (pair, site) grid of cases. Cases that share a row of them also share
+/// its way through the first layer.
 struct InputBlock {
   std::span<const float> values;  // (row, site or 1, input)
   Index sites = 1;                // of that array

@@ -30,7 +30,8 @@ WINDCORE_KERNEL void sum_strip(const Terms& terms, const float* values, Index st
 #pragma GCC unroll 8
     for (int v = 0; v < kVectors; ++v) as_floats(out + column)[v] = sums[v];
   };
-  in_blocks<8>(0, (end - begin) / 8, [&](auto size, Index at) WINDCORE_INLINED { sum(size, begin + 8 * at); });
+  in_blocks<8>(0, (end - begin) / 8,
+               [&](auto size, Index at) WINDCORE_INLINED { sum(size, begin + 8 * at); });
   if ((end - begin) % 8 != 0) sum(std::integral_constant<int, 1>(), end - 8);
 }
 
@@ -115,7 +116,8 @@ FloatRows weighted_sums(const Eigen::Ref<const IndexRows>& members,
 void spread_scores(Eigen::Ref<FloatRows> scores, const Eigen::VectorXf& weights,
                    const Eigen::VectorXf& common, const Eigen::VectorXf& spread) {
   const Index sites = weights.size();
-  require(scores.rows() > 1 && sites > 0 && scores.cols() == common.size() * sites && spread.size() == common.size(),
+  require(scores.rows() > 1 && sites > 0 && scores.cols() == common.size() * sites &&
+              spread.size() == common.size(),
           "the scores must cover every anchor and site, with two samples or more");
   for (Index anchor = 0; anchor < common.size(); ++anchor) {
     FloatRows work = FloatRows::Zero(2, sites);

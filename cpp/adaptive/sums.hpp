@@ -8,8 +8,8 @@ namespace windcore {
 
 using IndexRows = Eigen::Matrix<Index, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-/// Row i is the sum of the rows `members(i, ·)` of `values`, each times its weight. A column's result
-/// does not depend on the other columns.
+/// Row i is the sum of the rows `members(i, ·)` of `values`, each times its weight. A column's
+/// result does not depend on the other columns.
 FloatRows weighted_sums(const Eigen::Ref<const IndexRows>& members,
                         const Eigen::Ref<const FloatRows>& weights,
                         const Eigen::Ref<const FloatRows>& values);

@@ -71,7 +71,8 @@ void bind_prediction(py::module_& module) {
   module.def("to_quantiles", &to_quantiles, released);
   module.def("normal_scores", [](const Rows& quantiles, const Array<float>& outcomes) {
     py::array_t<float> out(outcomes.size());
-    normal_scores(quantiles, span_of(outcomes), {out.mutable_data(), static_cast<std::size_t>(out.size())});
+    normal_scores(quantiles, span_of(outcomes),
+                  {out.mutable_data(), static_cast<std::size_t>(out.size())});
     return out;
   });
   module.def("weighted_sums", &weighted_sums, released);

@@ -67,7 +67,8 @@ void bind_inference(py::module_& module) {
   module.def(
       "fit",
       [](const Problem& problem, const Priors& priors, const Fixed& fixed, bool integrate,
-         int threads, const py::function& poll, const std::optional<Theta>& start, const decltype(FitOptions::start_covariance)& start_covariance) {
+         int threads, const py::function& poll, const std::optional<Theta>& start,
+         const decltype(FitOptions::start_covariance)& start_covariance) {
         const FitOptions options{priors, fixed, start, integrate, start_covariance};
         const Estimate found = interruptible(
             threads, [&](const Control& control) { return fit(problem, options, control); }, poll);
@@ -80,7 +81,8 @@ void bind_inference(py::module_& module) {
                         "solver"_a = py::cast(found.solver).attr("name"),
                         "iterative"_a = found.iterative, "exact"_a = found.exact);
       },
-      "problem"_a, "priors"_a, "fixed"_a, "integrate"_a, "threads"_a, "poll"_a, "start"_a = py::none(), "start_covariance"_a = py::none());
+      "problem"_a, "priors"_a, "fixed"_a, "integrate"_a, "threads"_a, "poll"_a,
+      "start"_a = py::none(), "start_covariance"_a = py::none());
   module.def(
       "sample",
       [](const Problem& problem, const Matrix& points, const Vector& weights, Index leads,

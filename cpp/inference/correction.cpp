@@ -8,11 +8,11 @@
 namespace windcore {
 namespace {
 
-constexpr double kReach = 0.3;  // of the differences, in sds
-constexpr double kLongestReach = 0.1;  // in any one coordinate
-constexpr double kSlopeError = 0.05;      // in sds: with a larger one, more probes are drawn
+constexpr double kReach = 0.3;             // of the differences, in sds
+constexpr double kLongestReach = 0.1;      // in any one coordinate
+constexpr double kSlopeError = 0.05;       // in sds: with a larger one, more probes are drawn
 constexpr double kSlightCurvature = 0.01;  // of the posterior's own, along every axis
-constexpr double kTrusted = 0.7;  // in any one coordinate
+constexpr double kTrusted = 0.7;           // in any one coordinate
 constexpr int kMostBatches = 3;
 
 /// The standard error of the mean slope, along the axis where it is largest.
@@ -44,7 +44,8 @@ Matrix Correction::estimates(const Matrix& points, int first_batch, int batches)
     }
   });
   evaluations_ += points.cols();
-  Matrix table = Matrix::Constant(std::max<Index>(1, std::ssize(found[0])), points.cols(), kInfinity);
+  Matrix table =
+      Matrix::Constant(std::max<Index>(1, std::ssize(found[0])), points.cols(), kInfinity);
   for (Index p = 0; p < points.cols(); ++p) {
     if (std::ssize(found[p]) == table.rows()) std::ranges::copy(found[p], table.col(p).begin());
   }
@@ -55,7 +56,8 @@ void Correction::measure(const Mode& mode) {
   level(mode.point);
   if (mode.point.size() == 0) return;
   // It changes by about its own size over a unit of theta.
-  if (std::abs(value_) * mode.axes.cwiseAbs().maxCoeff() > kSlopeError / 2) fit_quadratic(mode, false);
+  if (std::abs(value_) * mode.axes.cwiseAbs().maxCoeff() > kSlopeError / 2)
+    fit_quadratic(mode, false);
 }
 
 void Correction::refine(const Mode& mode) {
@@ -96,7 +98,9 @@ void Correction::fit_quadratic(const Mode& mode, bool crossed) {
   const Eigen::ArrayXd shares = curvature.diagonal().array().abs() / reaches.array().square();
   curved_ = shares.maxCoeff() > kSlightCurvature;
   if (crossed && size > 1) {
-    const Vector pairs = estimates(pair_sums(steps).colwise() + mode.point, 0, batches_).colwise().mean().array() - value;
+    const Vector pairs =
+        estimates(pair_sums(steps).colwise() + mode.point, 0, batches_).colwise().mean().array() -
+        value;
     precise_ = precise_ && pairs.allFinite();
     if (pairs.allFinite()) fill_cross_terms(gains.head(size), pairs, curvature);
   }

@@ -35,7 +35,8 @@ double Evidence::at(const Theta& theta, SolverKind solver, int worker) {
   const Hyper hyper = Hyper::from(theta, model_.problem().model);
   try {
     if (!model_.uses_laplace()) {
-      return posterior(solver, worker).condition(hyper, stand_ins_.data, guesses_) + stand_ins_.correction;
+      return posterior(solver, worker).condition(hyper, stand_ins_.data, guesses_) +
+             stand_ins_.correction;
     }
     Posterior& quick = posterior(model_.quick_solver(), worker);
     const StandIns found = laplace(quick, hyper, stand_ins_, control_);

@@ -3,6 +3,8 @@
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
+#include <memory>
+#include <utility>
 
 #include "inference/correction.hpp"
 #include "inference/evidence.hpp"
@@ -19,11 +21,17 @@ constexpr Index kSummaryDraws = 8000;
 /// The log posterior of the hyperparameters that are free, and the search for its mode.
 class Fitter {
  public:
-  Fitter(const LatentModel& model, const FitOptions& options, const Control& control)
-      : model_(model), kind_(model.problem().model), control_(control), evidence_(model, control), likelihoods_(model, evidence_, control), correction_(model, evidence_, control, [this](const Vector& point) { return theta(point); }) {
-    const double extent = kind_ == ModelKind::temporal ? 1 : extent_km(model.problem().places);
-    priors_ = options.priors.value_or(default_priors(extent));
-    start_ = options.start ? *options.start : starting_point(model.problem(), extent);
+  Fitter(const LatentModel& model, const FitOptions& options, const Priors& priors, Theta start,
+         const Control& control)
+      : model_(model),
+        kind_(model.problem().model),
+        control_(control),
+        evidence_(model, control),
+        likelihoods_(model, evidence_, control),
+        correction_(model, evidence_, control,
+                    [this](const Vector& point) { return theta(point); }),
+        priors_(priors),
+        start_(std::move(start)) {
     for (int i = 0; i < kHyperCount; ++i) {
       if (!has_hyperparameter(kind_, i)) continue;
       if (const auto& value = options.fixed[i]) {
@@ -57,7 +65,7 @@ class Fitter {
     estimate_.effect_mean = effects.mean;
     estimate_.effect_sd = effects.root().rowwise().norm();
     estimate_.exact = correction_.precise();
-    
+
     estimate_.converged = mode.converged && settled_ && evidence_.stand_ins().converged;
     // Away from a proper mode, a design would spread its points at random.
     integrate = integrate && mode.converged && !free_.empty();
@@ -65,8 +73,7 @@ class Fitter {
     closer.evaluate = [this](const Matrix& points) {
       return Vector(log_posterior(points) + correction_.errors_at(points));
     };
-    const auto shape =
-        integrate ? SplitNormal::probe(closer, mode) : SplitNormal::symmetric(mode);
+    const auto shape = integrate ? SplitNormal::probe(closer, mode) : SplitNormal::symmetric(mode);
     const Design design =
         integrate ? central_composite(objective_, shape) : Design{mode.point, Vector::Ones(1)};
     estimate_.mixture = {thetas(design.points), design.weights};
@@ -184,9 +191,17 @@ double extent_km(const Matrix& places) {
 }
 
 Estimate fit(const Problem& problem, const FitOptions& options, const Control& control) {
-  const LatentModel model(problem, 0);
-  require(model.data().active.sum() > 0, "there are no readings to fit");
-  return Fitter(model, options, control).run(options.integrate);
+  LatentModel::check(problem, 0);
+  const double extent = problem.model == ModelKind::temporal ? 1 : extent_km(problem.places);
+  std::unique_ptr<LatentModel> model;
+  Theta start;
+  control.parallel_for(2, [&](Index task, int) {
+    if (task == 0) model = std::make_unique<LatentModel>(problem, 0);
+    if (task == 1) start = options.start ? *options.start : starting_point(problem, extent);
+  });
+  require(model->data().active.sum() > 0, "there are no readings to fit");
+  const Priors priors = options.priors.value_or(default_priors(extent));
+  return Fitter(*model, options, priors, start, control).run(options.integrate);
 }
 
 double log_likelihood(const Problem& problem, const Theta& theta) {

@@ -1,7 +1,9 @@
 #include "inference/forecast.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
+#include <memory>
 
 #include "base/random.hpp"
 #include "inference/evidence.hpp"
@@ -37,6 +39,25 @@ Posterior& posterior_at(Evidence& evidence, const LatentModel& model, const Thet
     throw NumericalError("the posterior cannot be computed at these hyperparameters");
   }
   return evidence.posterior(model.quick_solver(), worker);
+}
+
+/// Meanwhile a second thread touches the output, whose fresh pages the system has to clear.
+std::unique_ptr<LatentModel> prepare(const Problem& problem, Index leads, std::span<double> out,
+                                     const Control& control) {
+  constexpr Index kPage = 512;  // doubles
+  std::unique_ptr<LatentModel> model;
+  std::atomic<bool> made = false;
+  control.parallel_for(2, [&](Index task, int) {
+    if (task == 0) {
+      model = std::make_unique<LatentModel>(problem, leads);
+      made = true;
+    }
+    for (Index at = 0; at < std::ssize(out) && !made; at += kPage) {
+      control.check();
+      out[at] = 0;
+    }
+  });
+  return model;
 }
 
 struct Task {
@@ -80,7 +101,8 @@ void sample(const Problem& problem, const Mixture& mixture, const ForecastOption
   const auto& transform = options.transform;
   require(!transform || transform->ceilings.size() == 0 || transform->ceilings.size() == sites,
           "give a ceiling for every target or for none");
-  const LatentModel model(problem, options.leads);
+  const auto made = prepare(problem, options.leads, out, control);
+  const LatentModel& model = *made;
   Evidence evidence(model, control);
   settle(evidence, model, mixture.points.col(0), control);
   evidence.anchor(mixture.points.col(0));

@@ -11,19 +11,17 @@ namespace {
 constexpr double kShell = 1.1;  // the shell's radius over √dimension
 constexpr double kSlightSkew = 0.15, kTightSd = 0.15;
 
-/// The 2d axial points and a two-level factorial of resolution V, all at distance √d. Resolution IV
-/// is enough for moments up to the `third`, and halves the corners in six dimensions.
-Matrix unit_shell(Index size, bool third) {
-  const Index free = size <= 4 ? size : (third ? 4 : size - 1);
-  const Index corners = size == 1 ? 0 : Index{1} << free;
+/// The 2d axial points and perhaps a two-level factorial of resolution V, all at distance √d.
+Matrix unit_shell(Index size, bool with_corners) {
+  const Index free = size <= 4 ? size : size - 1;
+  const Index corners = size > 1 && with_corners ? Index{1} << free : 0;
   Matrix shell = Matrix::Zero(size, 2 * size + corners);
   shell.leftCols(size).diagonal().setConstant(std::sqrt(size));
   shell.middleCols(size, size).diagonal().setConstant(-std::sqrt(size));
   for (Index c = 0; c < corners; ++c) {
     auto corner = shell.col(2 * size + c);
     for (Index i = 0; i < free; ++i) corner(i) = ((c >> i) & 1) != 0 ? 1 : -1;
-    if (free == size - 1) corner(free) = corner.head(free).prod();
-    if (free == size - 2) corner.tail(2) << corner.head(3).prod(), corner.segment(1, 3).prod();
+    if (free < size) corner(free) = corner.head(free).prod();
   }
   return shell;
 }
@@ -66,7 +64,7 @@ Matrix SplitNormal::draws(Index count) const {
 Design central_composite(const Objective& objective, const SplitNormal& shape) {
   const Mode& mode = shape.mode;
   const Index size = mode.point.size();
-  Matrix z = kShell * unit_shell(size, shape.is_tight());
+  Matrix z = kShell * unit_shell(size, !shape.is_tight());
   const Index count = z.cols();
   Vector volumes = Vector::Ones(count);  // of each point's cell, relative to the centre's
   for (Index p = 0; p < count; ++p) {

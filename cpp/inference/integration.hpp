@@ -26,8 +26,8 @@ struct Design {
 };
 
 /// The central composite design of Rue, Martino and Chopin (2009), for up to six dimensions.
-/// The objective weighs its points, unless the shape is tight. That then stands in for it, on fewer
-/// corners.
+/// A tight shape needs only the axial points, which integrate a cubic exactly. It has been measured
+/// along those axes, so it then gives the weights in the objective's place.
 Design central_composite(const Objective& objective, const SplitNormal& shape);
 
 }  // namespace windcore

@@ -10,11 +10,11 @@ namespace {
 
 constexpr int kMostIterations = 150;
 constexpr int kMostHessians = 8;
-constexpr double kTolerance = 0.05;     // sds from the mode
+constexpr double kTolerance = 0.05;  // sds from the mode
 constexpr double kNear = 0.15;
-constexpr double kLongestStep = 1.5;    // in any one coordinate
-constexpr double kWidestSd = 4;         // no flatter than this, which is wider than the priors
-constexpr double kDifference = 0.02;    // sds
+constexpr double kLongestStep = 1.5;  // in any one coordinate
+constexpr double kWidestSd = 4;       // no flatter than this, which is wider than the priors
+constexpr double kDifference = 0.02;  // sds
 
 class Search {
  public:
@@ -114,7 +114,8 @@ class Search {
   bool measure_gradient() {
     step_forward();
     if (!forward_.allFinite()) return false;
-    gradient_ = steps_.inverse().transpose() * (forward_.array() + kDifference * kDifference / 2).matrix();
+    gradient_ =
+        steps_.inverse().transpose() * (forward_.array() + kDifference * kDifference / 2).matrix();
     return true;
   }
 

@@ -10,7 +10,7 @@
 namespace windcore {
 namespace {
 
-constexpr Index kMostCentres = 50, kMostSteps = 48, kFewestPairs = 100;
+constexpr Index kMostCentres = 50, kMostTimes = 48, kFewestPairs = 100;
 
 template <class Values>
 double mean_of_known(const Values& values, double otherwise) {
@@ -26,21 +26,27 @@ struct Spread {
 /// (pair, 2): the distance and half the mean square difference, between some sites and others that
 /// are their 1st, 2nd, 4th, ... nearest.
 Matrix spatial_variogram(const Problem& problem) {
+  require(problem.places.allFinite(), "places must be finite pairs of coordinates");
   const Index sites = problem.readings.rows();
-  const Index stride = 1 + problem.readings.cols() / kMostSteps;
+  const Index stride = 1 + problem.readings.cols() / kMostTimes;
   const Matrix y = problem.readings(Eigen::all, Eigen::seq(0, Eigen::last, stride)).transpose();
   std::vector<Index> order(sites);
   std::iota(order.begin(), order.end(), 0);
   std::vector<double> pairs;
   for (Index site = 0; site < sites; site += 1 + sites / kMostCentres) {
-    const Vector squares = (problem.places.rowwise() - problem.places.row(site)).rowwise().squaredNorm();
-    const auto nearer = [&](Index a, Index b) { return std::pair(squares(a), a) < std::pair(squares(b), b); };
+    const Vector squares =
+        (problem.places.rowwise() - problem.places.row(site)).rowwise().squaredNorm();
+    const auto nearer = [&](Index a, Index b) {
+      return std::pair(squares(a), a) < std::pair(squares(b), b);
+    };
     auto end = order.end();
-    for (auto rank = static_cast<Index>(std::bit_floor<std::size_t>(sites - 1)); rank > 0; rank /= 2) {
+    for (auto rank = static_cast<Index>(std::bit_floor<std::size_t>(sites - 1)); rank > 0;
+         rank /= 2) {
       std::nth_element(order.begin(), order.begin() + rank, end, nearer);
       end = order.begin() + rank;
       const double found = mean_of_known((y.col(site) - y.col(*end)).array().square(), -1);
-      if (found >= 0 && *end != site) pairs.insert(pairs.end(), {std::sqrt(squares(*end)), found / 2});
+      if (found >= 0 && *end != site)
+        pairs.insert(pairs.end(), {std::sqrt(squares(*end)), found / 2});
     }
   }
   return Eigen::Map<Matrix>(pairs.data(), 2, std::ssize(pairs) / 2).transpose();
@@ -63,11 +69,14 @@ Spread fit_spread(const Problem& problem, double variance, double extent_km) {
     const double range_km = extent_km * std::exp2(-rung / 3.0);
     const Eigen::ArrayXd u = std::sqrt(8.0) * pairs.col(0) / range_km;
     const Eigen::ArrayXd rise = 1 - matern_correlation(u);
-    const Eigen::ArrayXd weights = (0.25 + rise).inverse().square() / (0.25 + rise).inverse().square().sum();
+    const Eigen::ArrayXd weights =
+        (0.25 + rise).inverse().square() / (0.25 + rise).inverse().square().sum();
     const Eigen::ArrayXd centred = rise - (weights * rise).sum();
-    const double slope = (weights * centred * observed).sum() / ((weights * centred.square()).sum() + 1e-9);
+    const double slope =
+        (weights * centred * observed).sum() / ((weights * centred.square()).sum() + 1e-9);
     const double field = std::clamp(slope, variance / 4, 2 * variance);
-    const double local = std::clamp((weights * (observed - field * rise)).sum(), variance / 20, variance);
+    const double local =
+        std::clamp((weights * (observed - field * rise)).sum(), variance / 20, variance);
     const Eigen::ArrayXd expected = local + field * rise;
     const double misfit = (observed / expected + expected.log()).sum();  // as for mean squares
     if (misfit >= least) continue;
@@ -92,7 +101,8 @@ Theta starting_point(const Problem& problem, double extent_km) {
   const double noise = std::clamp(2 * first - variogram(2), 0.05 * first, 0.9 * first);
   const double slope = first - noise;
   const bool temporal = problem.model == ModelKind::temporal;
-  const Spread spread = temporal ? Spread{0.7 * variance, variance, 1} : fit_spread(problem, variance, extent_km);
+  const Spread spread =
+      temporal ? Spread{0.7 * variance, variance, 1} : fit_spread(problem, variance, extent_km);
   const double local = std::max(spread.local, 2 * slope);
   const bool spatial = problem.model == ModelKind::spatial;
   const std::array natural{std::sqrt(spatial ? variogram(2) : noise),

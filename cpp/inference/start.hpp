@@ -4,7 +4,8 @@
 
 namespace windcore {
 
-/// Hyperparameters that roughly match the readings' variance and their variograms in time and space.
+/// Hyperparameters that roughly match the readings' variance and their variograms in time and
+/// space.
 Theta starting_point(const Problem& problem, double extent_km);
 
 }  // namespace windcore

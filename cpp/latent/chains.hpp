@@ -27,7 +27,8 @@ class Chains {
   /// `extra` as in GaussianData. Each of its rows is a pattern.
   Chains(const Hyper& hyper, const Matrix& extra);
 
-  /// Sets out = series R⁻¹, row by row. `series` has one row per pattern, or any number if there is one pattern.
+  /// Sets out = series R⁻¹, row by row. `series` has one row per pattern, or any number if there is
+  /// one pattern.
   void solve(const Eigen::Ref<const Matrix>& series, Matrix& out) const;
 
   /// (pattern, step): the diagonal of R⁻¹.

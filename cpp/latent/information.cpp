@@ -106,7 +106,8 @@ WINDCORE_KERNEL void run_filter(const Hyper& hyper, const Pattern& pattern,
       const Pack a = weights[2 * t] - rho * link.end_a;
       const Pack b = weights[2 * t + 1] - rho * link.end_b;
       const Pack d = -rho * link.end_d;
-      const Step step{rho - gain * rho, gain, precision, precision * a, precision * b, precision * d};
+      const Step step{rho - gain * rho, gain,          precision,
+                      precision * a,    precision * b, precision * d};
       steps[t] = step;
       link.aa += step.a * a;
       link.ab += step.a * b;
@@ -154,7 +155,7 @@ WINDCORE_INLINE void cross(const Link& link, const Pack& before, const Pack& aft
   state = link.end_a * before + link.end_b * after + link.end_d * state;
 }
 
-struct Pass {
+struct Reduction {
   const std::vector<const Matrix*>& series;
   const std::vector<Index>& starts;
   double rho;
@@ -162,21 +163,21 @@ struct Pass {
   Sums* sums;
 };
 
-WINDCORE_KERNEL void reduce_group(const Pass& pass, const Step* steps, const Link* links,
+WINDCORE_KERNEL void reduce_group(const Reduction& job, const Step* steps, const Link* links,
                                   const Group& group, SiteInformation::Reduced& out) {
-  const Index length = pass.starts.back();
-  const Index intervals = std::ssize(pass.starts) - 1;
+  const Index length = job.starts.back();
+  const Index intervals = std::ssize(job.starts) - 1;
   const Index sites = out.states.rows();
   const Index count = group.count;
-  const double rho = pass.rho;
-  for (Index s = 0; s < std::ssize(pass.series); ++s) {
-    const double* values = pass.series[s]->data() + group.first;
-    Lanes* innovations = pass.innovations + s * length;
+  const double rho = job.rho;
+  for (Index s = 0; s < std::ssize(job.series); ++s) {
+    const double* values = job.series[s]->data() + group.first;
+    Lanes* innovations = job.innovations + s * length;
     Pack state = {};
     Pack square = {};
     for (Index j = 0; j < intervals; ++j) {
       Sums sums{};
-      for (Index t = pass.starts[j], end = pass.starts[j + 1]; t < end; ++t) {
+      for (Index t = job.starts[j], end = job.starts[j + 1]; t < end; ++t) {
         __builtin_prefetch(values + t * sites + 16);  // the processor does not foresee this stride
         Pack value;
         load_sites(values + t * sites, 1, count, value);
@@ -188,13 +189,13 @@ WINDCORE_KERNEL void reduce_group(const Pass& pass, const Step* steps, const Lin
         sums.b += steps[t].b * innovation;
         sums.d += steps[t].d * innovation;
       }
-      pass.sums[j] = sums;
+      job.sums[j] = sums;
     }
     store_sites(state * group.active, 1, count, &out.states(group.first, s));
-    gather_knots(links, pass.sums, intervals, group, out.projections[s]);
+    gather_knots(links, job.sums, intervals, group, out.projections[s]);
     out.products(s, s) += lane_sum(square * group.active);
     for (Index other = 0; other < s; ++other) {
-      const Lanes* theirs = pass.innovations + other * length;
+      const Lanes* theirs = job.innovations + other * length;
       Pack sum = {};
       for (Index t = 0; t < length; ++t)
         sum += steps[t].precision * innovations[t].value * theirs[t].value;
@@ -307,7 +308,7 @@ SiteInformation::Reduced SiteInformation::filter(const Hyper& hyper, const Gauss
   Scratch<Step> steps(2 * length);  // the common ones, and those of the group at hand
   Scratch<Lanes> innovations(count * length);
   Scratch<Sums> sums(intervals());
-  const Pass pass{series, starts_, hyper.local_rho, innovations.data(), sums.data()};
+  const Reduction job{series, starts_, hyper.local_rho, innovations.data(), sums.data()};
   const auto links = [&](Index block) { return reinterpret_cast<Link*>(&links_(0, block)); };
   Ends common{};
   run_filter(hyper, {data.common.data(), 1, 1}, starts_, weights_.data(), steps.data(), links(0),
@@ -321,7 +322,7 @@ SiteInformation::Reduced SiteInformation::filter(const Hyper& hyper, const Gauss
       run_filter(hyper, {data.extra.data() + group.first, sites(), group.count}, starts_,
                  weights_.data(), chosen, links(block), ends);
     }
-    reduce_group(pass, chosen, links(block), group, out);
+    reduce_group(job, chosen, links(block), group, out);
     out.log_det += lane_sum(ends.log_det * group.active);
     store_sites(ends.variance, 1, group.count, &end_variance_(group.first));
   }
@@ -393,7 +394,8 @@ Matrix SiteInformation::knot_states() const {
   Matrix result = Matrix::Zero(knots_, sites());
   Scratch<Sums> sums(intervals());
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {
-    states_of_group(links_in(links_, blocks_[pack]), intervals(), Group(active_, pack), sums.data(), result);
+    states_of_group(links_in(links_, blocks_[pack]), intervals(), Group(active_, pack), sums.data(),
+                    result);
   }
   return result;
 }

@@ -8,9 +8,9 @@ namespace windcore {
 
 /// M_i = B'R_i⁻¹B: what each site's readings say about the field's values at its knots.
 ///
-/// Between two knots a Kalman filter's innovations depend on three numbers only: the values at those
-/// knots, and the state it came in with. So one pass over the steps leaves nine numbers for each
-/// interval, from which M_i is applied in O(knots). Four sites run side by side.
+/// Between two knots a Kalman filter's innovations depend on three numbers only: the values at
+/// those knots, and the state it came in with. So one pass over the steps leaves nine numbers for
+/// each interval, from which M_i is applied in O(knots). Four sites run side by side.
 class SiteInformation {
  public:
   /// What the filters make of some (site, step) series.

@@ -61,8 +61,9 @@ WINDCORE_KERNEL void add_product(const Operands& in) {
     }
     return;
   }
-  in_blocks<3>(0, in.rows / kLanes,
-               [&](auto packs, Index pack) WINDCORE_INLINED { add_strip(packs, pack * kLanes, 0); });
+  in_blocks<3>(0, in.rows / kLanes, [&](auto packs, Index pack) WINDCORE_INLINED {
+    add_strip(packs, pack * kLanes, 0);
+  });
   if (const Index left = in.rows % kLanes; left > 0) {
     add_strip(std::integral_constant<int, 1>(), in.rows - kLanes, kLanes - left);
   }
@@ -78,8 +79,7 @@ void update_columns(Matrix& matrix, Index from, Index first, Index count) {
 }
 
 /// Of two runs of `length` entries, each `packs` wide.
-WINDCORE_KERNEL void dot_packs(const Pack* a, const Pack* b, Index length, Index packs,
-                                 Pack* out) {
+WINDCORE_KERNEL void dot_packs(const Pack* a, const Pack* b, Index length, Index packs, Pack* out) {
   in_blocks<5>(0, packs, [&](auto size, Index first) WINDCORE_INLINED {
     constexpr int kSize = size;
     Pack sums[kSize] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
@@ -115,8 +115,8 @@ Matrix outer_product(const Matrix& a) {
   const Index size = a.rows();
   Matrix result = Matrix::Zero(size, size);
   for (Index j = 0; j < size && a.cols() > 0; j += kColumns) {
-    add_product({size - j, a.cols(), std::min(kColumns, size - j), 1, &a(j, 0), size, &a(j, 0), size,
-                 1, &result(j, j), size});
+    add_product({size - j, a.cols(), std::min(kColumns, size - j), 1, &a(j, 0), size, &a(j, 0),
+                 size, 1, &result(j, j), size});
   }
   return result.selfadjointView<Eigen::Lower>();
 }
@@ -141,8 +141,8 @@ Matrix semidefinite_root(const Matrix& matrix, double negligible) {
   Index rank = 0;
   for (Index pivot = 0; rank < root.cols() && remaining.maxCoeff(&pivot) > negligible; ++rank) {
     root.col(rank) = matrix.col(pivot);
-    add_product({root.rows(), rank, 1, -1, root.data(), root.rows(), &root(pivot, 0), root.rows(), 0,
-                 &root(0, rank), root.rows()});
+    add_product({root.rows(), rank, 1, -1, root.data(), root.rows(), &root(pivot, 0), root.rows(),
+                 0, &root(0, rank), root.rows()});
     root.col(rank) /= std::sqrt(remaining(pivot));
     remaining -= root.col(rank).cwiseAbs2();
     remaining(pivot) = 0;

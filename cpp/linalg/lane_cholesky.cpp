@@ -226,8 +226,8 @@ WINDCORE_KERNEL void to_single(const double* values, Index count, float* out) {
 }
 
 /// A pivot that is not positive turns its lane's log determinant into NaN or an infinity.
-WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entries, Pack* factor, Pack* x, Index stride,
-                                    Index count, double* log_dets) {
+WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entries, Pack* factor,
+                                    Pack* x, Index stride, Index count, double* log_dets) {
   Pack product = Pack{} + 1;  // of pivots, so that logarithms are rare
   Pack sum = {};
   for (const Node& node : pattern.nodes()) {
@@ -272,7 +272,8 @@ Index LaneCholesky::start(Index pack, bool all) const {
 
 bool LaneCholesky::factorise(Index pack, const Matrix& entries, Matrix& x) {
   double* factor = &factors_(start(pack));
-  factorise_pack(pattern_, as_packs(entries.data()), as_packs(factor), x.size() > 0 ? as_packs(x.data()) + pack : nullptr, packs(),
+  factorise_pack(pattern_, as_packs(entries.data()), as_packs(factor),
+                 x.size() > 0 ? as_packs(x.data()) + pack : nullptr, packs(),
                  x.cols() / pattern_.size(), &log_dets_(kLanes * pack));
   if (keep_ == Keep::rounded)
     to_single(factor, kLanes * pattern_.entries(), &rounded_(start(pack, true)));
@@ -296,7 +297,8 @@ void LaneCholesky::solve_upper(Eigen::Ref<Matrix> x) const {
 
 void LaneCholesky::solve_along_path(Index pack, Index column, Pack* x) const {
   const Pack* factor = as_packs(factors_.data() + start(pack));
-  pattern_.climb(column, [&](const Node& node) { forward(node, factor + node.offset, x, 1, 0, 1); });
+  pattern_.climb(column,
+                 [&](const Node& node) { forward(node, factor + node.offset, x, 1, 0, 1); });
 }
 
 void LaneCholesky::solve_lower(Eigen::Ref<Matrix> x) const {

@@ -96,7 +96,8 @@ std::vector<Matrix> Cavities::site_covariances(const Hyper& hyper,
     columns_.covariance(own_[i], own_[i], table.data());
     table = (table.cwiseInverse() - rungs).cwiseMax(1 / table(kRungs));  // less the site's own
     const Modes modes = modes_of(surroundings(i, matrices, typical));
-    Matrix precision = product(modes.vectors.transpose(), product(matrices[own_[i]], modes.vectors));
+    Matrix precision =
+        product(modes.vectors.transpose(), product(matrices[own_[i]], modes.vectors));
     for (Index k = 0; k < precision.rows(); ++k) {
       precision(k, k) += look_up_precision(rungs, table, modes.strengths(k));
     }

@@ -9,7 +9,7 @@ namespace windcore {
 namespace {
 
 constexpr double kIterations = 14;  // of conjugate gradients in one likelihood, over all series
-constexpr double kDraws = 4;  // of the field for each likelihood, in a fit and a forecast
+constexpr double kDraws = 4;        // of the field for each likelihood, in a fit and a forecast
 
 double eigenvectors(double size) { return size * size * (5e-2 + 1.5e-3 * size); }
 
@@ -59,7 +59,8 @@ Costs Costs::of(const SpatialField& field, const GaussianData& data,
                       1.5e-5 * std::pow(rank, 3);
   const double draws = kDraws * lanes * 2e-4 * entries;
   costs.low_rank = modes + draws + core + lanes * (2e-4 * path_entries + 3e-5 * own * path_lengths);
-  costs.dense = pack / 3 + eigenvectors(size) + core + lanes * sites * sites * (2e-5 * sites + 1e-3 + 1e-4 * own) +
+  costs.dense = pack / 3 + eigenvectors(size) + core +
+                lanes * sites * sites * (2e-5 * sites + 1e-3 + 1e-4 * own) +
                 sites * (2e-4 * entries + 6e-5 * sites * static_cast<double>(pattern.size()) +
                          lanes * (2e-2 + 3e-5 * own * own));
   const double iteration = lanes * (5e-4 * entries + sites * (2e-3 + 2e-4 * size));

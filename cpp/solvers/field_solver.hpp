@@ -19,8 +19,9 @@ class FieldSolver {
  public:
   virtual ~FieldSolver() = default;
 
-  /// Factorises, and returns g_a' (F⁻¹ + M)⁻¹ g_b for all pairs. Nothing if a matrix is not positive
-  /// definite. `guesses` is empty, or near the solutions. `information` must outlive the call's use.
+  /// Factorises, and returns g_a' (F⁻¹ + M)⁻¹ g_b for all pairs. Nothing if a matrix is not
+  /// positive definite. `guesses` is empty, or near the solutions. `information` must outlive the
+  /// call's use.
   virtual std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
                                           const Fields& g, const Fields& guesses) = 0;
   /// log|I + F M|.
@@ -75,9 +76,9 @@ std::unique_ptr<FieldSolver> make_separable_solver(std::unique_ptr<ModeSpace> sp
 
 // `field` must outlive the solver.
 
-/// The sparse systems of the modes precondition conjugate gradients, which stop at an error of `tolerance` sds in
-/// all the unknowns together. `log_det` lacks a term of second order, and `site_covariances` is an
-/// approximation.
+/// The sparse systems of the modes precondition conjugate gradients, which stop at an error of
+/// `tolerance` sds in all the unknowns together. `log_det` lacks a term of second order, and
+/// `site_covariances` is an approximation.
 std::unique_ptr<FieldSolver> make_iterating_solver(const SpatialField& field, Index knots,
                                                    double tolerance);
 /// One sparse system of dense knot-by-knot blocks. Exact for any gaps.

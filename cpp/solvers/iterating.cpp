@@ -19,7 +19,9 @@ constexpr double kRounding = 1e-13;       // of a right-hand side, which no resi
 class IteratingSolver final : public FieldSolver {
  public:
   IteratingSolver(const SpatialField& field, Index knots, double tolerance)
-      : field_(field), systems_(field, knots, LaneCholesky::Keep::everything), tolerance_(tolerance) {}
+      : field_(field),
+        systems_(field, knots, LaneCholesky::Keep::everything),
+        tolerance_(tolerance) {}
 
   std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
                                   const Fields& g, const Fields& guesses) override {
@@ -51,7 +53,8 @@ class IteratingSolver final : public FieldSolver {
     const Eigen::Map<const Matrix> columns(sides.data(), size(), sides.size() / size());
     const Matrix b = columns.leftCols(count);
     const Eigen::ArrayXd squares = b.colwise().squaredNorm();
-    const Vector goals = tolerance_ * tolerance_ * squares.min(1.0) + kRounding * kRounding * squares;
+    const Vector goals =
+        tolerance_ * tolerance_ * squares.min(1.0) + kRounding * kRounding * squares;
     ConjugateGradients found(coupling(), b, columns.rightCols(columns.cols() - count), goals);
     solved_.swap(found.solutions());
     // b_a'x_b + x_a'r_b is stationary at the solutions.

@@ -12,7 +12,9 @@ namespace {
 // error is its square.
 constexpr double kExactly = 1e-9, kForLikelihoods = 3e-4, kForSamples = 1e-2;
 
-void check(const Problem& problem, Index leads) {
+}  // namespace
+
+void LatentModel::check(const Problem& problem, Index leads) {
   const Matrix& readings = problem.readings;
   require(readings.size() > 0, "there must be at least one site and one step");
   require(!readings.array().isInf().any(), "readings must be finite, or NaN where missing");
@@ -30,8 +32,6 @@ void check(const Problem& problem, Index leads) {
   require(problem.places.rows() == readings.rows(), "every site needs a place");
   require(problem.solver != SolverKind::independent, "the independent solver is for Model T");
 }
-
-}  // namespace
 
 LatentModel::LatentModel(const Problem& problem, Index leads, bool exact_draws)
     : problem_(problem), exact_draws_(exact_draws) {
@@ -92,10 +92,12 @@ bool LatentModel::iterates(SolverKind solver) const {
 std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {
   if (!field_) return make_independent_solver(problem_.intercept_precision);
   if (solver == SolverKind::general) return make_general_solver(*field_, knots());
-  if (solver == SolverKind::dense) return make_separable_solver(make_site_space(*field_, knots(), data_.own));
+  if (solver == SolverKind::dense)
+    return make_separable_solver(make_site_space(*field_, knots(), data_.own));
   if (iterates(solver)) {
     const double enough = leads() == 0 ? kForLikelihoods : kForSamples;
-    return make_iterating_solver(*field_, knots(), exact_draws_ || uses_laplace() ? kExactly : enough);
+    return make_iterating_solver(*field_, knots(),
+                                 exact_draws_ || uses_laplace() ? kExactly : enough);
   }
   using enum LaneCholesky::Keep;
   auto keep = leads() == 0 ? nothing : rounded;

@@ -15,6 +15,8 @@ class LatentModel {
   /// `problem` must outlive the object. Throws std::invalid_argument if it is malformed.
   /// Without `exact_draws`, a solver may draw in single precision.
   LatentModel(const Problem& problem, Index leads, bool exact_draws = false);
+  /// The constructor's checks, except those of the mesh.
+  static void check(const Problem& problem, Index leads);
 
   [[nodiscard]] const Problem& problem() const { return problem_; }
   [[nodiscard]] Index sites() const { return problem_.readings.rows(); }

@@ -29,7 +29,9 @@ class ModeSpace {
   /// W' times each side of `white`, which it may overwrite.
   [[nodiscard]] virtual std::vector<Matrix> at_sites(Eigen::Ref<Matrix> white) const = 0;
   /// The same in full precision. Without own sites, `white` must be as `factorise` left it.
-  [[nodiscard]] virtual std::vector<Matrix> solutions(Matrix white) const { return at_sites(white); }
+  [[nodiscard]] virtual std::vector<Matrix> solutions(Matrix white) const {
+    return at_sites(white);
+  }
 
   /// Writes each lane's covariance between two own sites to `out`.
   virtual void covariance(Index i, Index j, double* out) const = 0;

@@ -83,7 +83,8 @@ Matrix Posterior::field_mean(const Fields& explained) const {
   return mean;
 }
 
-Matrix Posterior::weighted_residuals(const Hyper& hyper, const GaussianData& data, const Fields& explained) const {
+Matrix Posterior::weighted_residuals(const Hyper& hyper, const GaussianData& data,
+                                     const Fields& explained) const {
   Matrix residuals = data.values;
   residuals -= Matrix(field_mean(explained).transpose()) * model_.past_basis().transpose();
   residuals.array() -= effects_.mean.head(model_.intercepts()).sum();
@@ -92,7 +93,8 @@ Matrix Posterior::weighted_residuals(const Hyper& hyper, const GaussianData& dat
     residuals -= effects_.mean(e) * covariate.leftCols(model_.steps());
   }
   Matrix weighted;
-  Chains(hyper, data.shared() ? Matrix(data.common.transpose()) : data.extra).solve(residuals, weighted);
+  Chains(hyper, data.shared() ? Matrix(data.common.transpose()) : data.extra)
+      .solve(residuals, weighted);
   return data.active.asDiagonal() * weighted;
 }
 

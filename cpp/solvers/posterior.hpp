@@ -37,7 +37,8 @@ class Posterior {
   Posterior(const LatentModel& model, SolverKind solver);
 
   /// log p(data | hyper), or −∞ if a matrix is not positive definite. After a finite result the
-  /// other methods describe this posterior. `guesses`: none, or a nearby posterior's explained fields.
+  /// other methods describe this posterior. `guesses`: none, or a nearby posterior's explained
+  /// fields.
   double condition(const Hyper& hyper, const GaussianData& data, const Fields& guesses = {});
 
   [[nodiscard]] const LatentModel& model() const { return model_; }

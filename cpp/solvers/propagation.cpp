@@ -83,7 +83,8 @@ class Site {
     const Index effects = model_.effects();
     information_.resize(design_.rows(), design_.rows());
     information_.leftCols(model_.knots()).noalias() = solved_design_ * model_.past_basis();
-    information_.rightCols(effects) = product(solved_design_, design_.bottomRows(effects).transpose());
+    information_.rightCols(effects) =
+        product(solved_design_, design_.bottomRows(effects).transpose());
   }
 
   double sweep(Damping& damping) {

@@ -168,7 +168,7 @@ class SeparableSolver final : public FieldSolver {
   Matrix losses_;              // Z: (mode, rank), site after site
   std::vector<Index> starts_;  // of each own site's columns in it
   Matrix core_;                // its Cholesky factor K
-  Matrix white_;  // (mode, unknown × series): W V'g
+  Matrix white_;               // (mode, unknown × series): W V'g
   Matrix lost_;                // (rank, series): K⁻¹U' white
 };
 

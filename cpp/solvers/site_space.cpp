@@ -14,7 +14,8 @@ Sparse full_lower(Index size) {
 }
 
 /// The lower triangle of I + strength × gram, column by column.
-WINDCORE_KERNEL void assemble_dense(const Matrix& gram, const Pack& strength, Pack* __restrict out) {
+WINDCORE_KERNEL void assemble_dense(const Matrix& gram, const Pack& strength,
+                                    Pack* __restrict out) {
   for (Index j = 0; j < gram.cols(); ++j) {
     *out++ = 1 + gram(j, j) * strength;
     for (Index i = j + 1; i < gram.rows(); ++i) *out++ = gram(i, j) * strength;
@@ -27,7 +28,8 @@ class SiteSpace final : public ModeSpace {
       : own_(std::move(own)),
         prior_(field),
         pattern_(full_lower(field.sites())),
-        factors_(pattern_, (knots + kLanes - 1) / kLanes * kLanes, LaneCholesky::Keep::everything) {}
+        factors_(pattern_, (knots + kLanes - 1) / kLanes * kLanes, LaneCholesky::Keep::everything) {
+  }
 
   [[nodiscard]] Index lanes() const override { return factors_.lanes(); }
   [[nodiscard]] Index size() const override { return pattern_.size(); }
@@ -37,7 +39,8 @@ class SiteSpace final : public ModeSpace {
                  const std::vector<Matrix>& sides, Matrix& white) override {
     const Matrix prior = prior_.covariance(matern);
     if (prior.size() == 0 || !prior.allFinite()) return false;
-    const Matrix root = padded(semidefinite_root(prior, 1e-15 * prior.diagonal().maxCoeff()), size());
+    const Matrix root =
+        padded(semidefinite_root(prior, 1e-15 * prior.diagonal().maxCoeff()), size());
     loadings_ = root.transpose();
     const Matrix gram = outer_product(loadings_ * active.asDiagonal());
     const Index given = size() * std::ssize(sides);
@@ -73,11 +76,13 @@ class SiteSpace final : public ModeSpace {
   }
   [[nodiscard]] Matrix at_own(const Eigen::Ref<const Matrix>& x) const override {
     Matrix result(lanes(), std::ssize(own_));
-    for (Index i = 0; i < result.cols(); ++i) dot_by_lane(column(i), x.data(), size(), lanes(), &result(0, i));
+    for (Index i = 0; i < result.cols(); ++i)
+      dot_by_lane(column(i), x.data(), size(), lanes(), &result(0, i));
     return result;
   }
   void add(const Matrix& y, Eigen::Ref<Matrix> x) const override {
-    for (Index i = 0; i < y.cols(); ++i) x += y.col(i).asDiagonal() * columns_.middleCols(i * size(), size());
+    for (Index i = 0; i < y.cols(); ++i)
+      x += y.col(i).asDiagonal() * columns_.middleCols(i * size(), size());
   }
 
  private:

@@ -27,13 +27,15 @@ WINDCORE_KERNEL void interpolate(const Projector& projector, const double* at_ve
   }
 }
 
-WINDCORE_KERNEL void distribute(const Projector& projector, const double* at_sites, Index rows, double* __restrict out) {
+WINDCORE_KERNEL void distribute(const Projector& projector, const double* at_sites, Index rows,
+                                double* __restrict out) {
   for (Index site = 0; site < projector.weights.cols(); ++site, at_sites += rows) {
     for (int i = 0; i < 3; ++i) {
       double* column = out + projector.vertices(i, site) * rows;
       const double weight = projector.weights(i, site);
       Index k = 0;
-      for (; k + kLanes <= rows; k += kLanes) *as_packs(column + k) += weight * *as_packs(at_sites + k);
+      for (; k + kLanes <= rows; k += kLanes)
+        *as_packs(column + k) += weight * *as_packs(at_sites + k);
       for (; k < rows; ++k) column[k] += weight * at_sites[k];
     }
   }
@@ -52,7 +54,10 @@ Matern::Matern(double sd, double range_km)
     : kappa(std::sqrt(8.0) / range_km), tau(std::numbers::inv_sqrtpi / (2 * kappa * sd)) {}
 
 SpatialField::SpatialField(const Mesh& mesh, const Matrix& places, Backend backend)
-    : backend_(backend), places_(places), fem_(assemble_fem(mesh)), projector_(locate(mesh, places)) {
+    : backend_(backend),
+      places_(places),
+      fem_(assemble_fem(mesh)),
+      projector_(locate(mesh, places)) {
   const Permutation order = cheaper_order(fem_.stiffness2, mesh, backend);
   const auto reorder = [&](const Sparse& matrix) {
     const Sparse rows = order * matrix;

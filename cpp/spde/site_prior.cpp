@@ -36,7 +36,8 @@ Matrix SitePrior::covariance(const Matern& matern) {
     }
   }
   Matrix entries(kLanes, lower_.nonZeros());
-  for (Index e = 0; e < entries.cols(); ++e) as_packs(entries.data())[e] = Pack{} + lower_.valuePtr()[e];
+  for (Index e = 0; e < entries.cols(); ++e)
+    as_packs(entries.data())[e] = Pack{} + lower_.valuePtr()[e];
   for (Index v = 0; v < vertices; ++v) {
     as_packs(entries.data())[lower_.outerIndexPtr()[v]] += matern.kappa * matern.kappa * mass_(v);
   }

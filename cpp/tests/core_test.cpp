@@ -51,8 +51,7 @@ TEST(Matern, HasItsNominalVarianceAwayFromTheBoundary) {
   ASSERT_TRUE(factor->factorise(field.precision(Matern(2, 120))));
   Matrix weights(1, field.vertices());
   field.to_vertices(Matrix::Ones(1, 1), weights);
-  EXPECT_NEAR(factor->solve_lower(weights.transpose()).norm(), 2,
-              0.06);
+  EXPECT_NEAR(factor->solve_lower(weights.transpose()).norm(), 2, 0.06);
 }
 
 TEST(SparseCholesky, MatchesDenseAndRecoversFromAnIndefiniteMatrix) {
@@ -201,7 +200,7 @@ TEST(Optimiser, BacksAwayFromFailuresAndIntegratesAGaussian) {
   ASSERT_TRUE(mode.converged);
   EXPECT_GT(failures, 0);
   const Design design = central_composite(objective, SplitNormal::probe(objective, mode));
-  EXPECT_EQ(design.weights.size(), 29);
+  EXPECT_EQ(design.weights.size(), 13);
   const Matrix covariance = design.points * design.weights.asDiagonal() * design.points.transpose();
   EXPECT_LT(largest(covariance * precision - Matrix::Identity(6, 6)), 1e-3);
 }
@@ -209,7 +208,8 @@ TEST(Optimiser, BacksAwayFromFailuresAndIntegratesAGaussian) {
 TEST(Optimiser, WeighsEveryPointOfAWidePosterior) {
   Objective objective;  // the last term is zero along the axes, so only the corners can see it
   objective.evaluate = [](const Matrix& points) {
-    return Vector(-points.colwise().squaredNorm().array() / 2 + 0.05 * points.row(0).array() * points.row(1).array().square());
+    return Vector(-points.colwise().squaredNorm().array() / 2 +
+                  0.05 * points.row(0).array() * points.row(1).array().square());
   };
   const Mode mode{Vector::Zero(6), 0, Matrix::Identity(6, 6)};
   const Design design = central_composite(objective, SplitNormal::probe(objective, mode));
@@ -231,7 +231,8 @@ TEST(Solvers, AgreeWithAndWithoutGaps) {
     const double expected = log_likelihood(problem, fixtures::typical_theta());
     const Moments dense = moments(problem, fixtures::typical_theta(), 3, {0, 2});
     for (const Backend backend : fixtures::backends()) {
-      for (const SolverKind solver : {SolverKind::separable, SolverKind::low_rank, SolverKind::general}) {
+      for (const SolverKind solver :
+           {SolverKind::separable, SolverKind::low_rank, SolverKind::general}) {
         problem.backend = backend;
         problem.solver = solver;
         const Moments found = moments(problem, fixtures::typical_theta(), 3, {0, 2});

@@ -102,9 +102,11 @@ TEST(Solvers, ProbesEstimateWhatIteratingLacks) {
   const LatentModel model(problem, 0);
   Posterior exact(model, SolverKind::general);
   Posterior quick(model, SolverKind::separable);
-  const double lacking = 2 * (quick.condition(typical_hyper(), model.data()) - exact.condition(typical_hyper(), model.data()));
+  const double lacking = 2 * (quick.condition(typical_hyper(), model.data()) -
+                              exact.condition(typical_hyper(), model.data()));
   double estimate = 0;
-  for (int batch = 0; batch < 20; ++batch) estimate += quick.solver().missing_log_det(batch).mean() / 20;
+  for (int batch = 0; batch < 20; ++batch)
+    estimate += quick.solver().missing_log_det(batch).mean() / 20;
   EXPECT_LT(lacking, -0.2);
   EXPECT_NEAR(estimate / lacking, 1, 0.15);
 }
@@ -120,7 +122,8 @@ TEST(Likelihoods, RescaleWithoutFactorising) {
   thetas(0, 2) += 0.3;
   const Vector values = likelihoods.at(thetas);
   EXPECT_EQ(likelihoods.evaluations(), 2);
-  for (Index p = 0; p < 3; ++p) EXPECT_NEAR(values(p), log_likelihood(problem, thetas.col(p)), 1e-8);
+  for (Index p = 0; p < 3; ++p)
+    EXPECT_NEAR(values(p), log_likelihood(problem, thetas.col(p)), 1e-8);
 }
 
 }  // namespace

@@ -235,7 +235,11 @@ class Fit:
         partly = now._forecaster.refit_in_part(kept, intake.history, thread_count(threads))
         if partly is None:
             return _fit(
-                intake.remembering(now._fleet, now._history), self.model, threads, now._findings, now._forecaster
+                intake.remembering(now._fleet, now._history),
+                self.model,
+                threads,
+                now._findings,
+                now._forecaster,
             )
         now = replace(now, _forecaster=partly, _record=replace(now._record, origin=now.origin))
         return now.update(weather={n: t for n, t in (weather or {}).items() if n not in usable})
@@ -296,7 +300,13 @@ def with_options(fit: Fit, keep_stuck: bool | None, weather_delay: object) -> Fi
     return fit
 
 
-def _fit(intake: Intake, model: Model, threads: int | None, reported: tuple[Finding, ...], before: Forecaster | None = None) -> Fit:
+def _fit(
+    intake: Intake,
+    model: Model,
+    threads: int | None,
+    reported: tuple[Finding, ...],
+    before: Forecaster | None = None,
+) -> Fit:
     started, workers, fleet = time.perf_counter(), thread_count(threads), intake.fleet
     kind, step = FORECASTERS[model.name], intake.history.step
     # A few more are kept, since a fault is judged by the readings before it too.

@@ -161,7 +161,11 @@ def gather_rows(
 
 
 def gather_cells(
-    grid: Grid, names: Sequence[str] | pd.Index, values: Floats, columns: Ints, where: Callable[[int], str]
+    grid: Grid,
+    names: Sequence[str] | pd.Index,
+    values: Floats,
+    columns: Ints,
+    where: Callable[[int], str],
 ) -> pd.DataFrame:
     """A table on the grid from one value and one column per stamp.
 

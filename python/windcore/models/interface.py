@@ -51,7 +51,14 @@ class Forecaster(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int, before: "Forecaster | None" = None) -> Self:
+    def fit(
+        cls,
+        settings: Model,
+        past: Observations,
+        kept: Observations,
+        threads: int,
+        before: "Forecaster | None" = None,
+    ) -> Self:
         """`kept` is the end of `past`, which the `Fit` will hold. A search may start from the fit
         that came `before`."""
 

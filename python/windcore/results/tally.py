@@ -11,7 +11,15 @@ import pandas as pd
 from windcore import scores
 from windcore._system.files import atomic_write
 from windcore._types import Bools, Floats, Ints
-from windcore.data.samples import LEVELS, count_sorted, crps_of_sorted, grouping, hit_shares, in_order, quantiles_of_sorted
+from windcore.data.samples import (
+    LEVELS,
+    count_sorted,
+    crps_of_sorted,
+    grouping,
+    hit_shares,
+    in_order,
+    quantiles_of_sorted,
+)
 
 INTERVALS = (50, 80, 90)
 FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -98,7 +106,10 @@ class Tally:
         quantiles = 100 * np.moveaxis(quantiles_of_sorted(ordered, np.array(LEVELS)), -1, 0)
         errors = np.subtract(ordered, case.outcomes[..., None], out=ordered)
         below, reached = (count_sorted(errors, side) for side in (np.less, np.less_equal))
-        hits, crps = hit_shares(below, reached - below, len(x), LEVELS), 100 * crps_of_sorted(errors)
+        hits, crps = (
+            hit_shares(below, reached - below, len(x), LEVELS),
+            100 * crps_of_sorted(errors),
+        )
         bias = 100 * errors.mean(axis=-1)
         at = {round(100 * level): values for level, values in zip(LEVELS, quantiles, strict=True)}
         loss = scores.quantile_loss(quantiles, y, LEVELS)

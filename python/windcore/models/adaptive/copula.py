@@ -91,7 +91,9 @@ class Copula:
             scores = self._mix(ready, picks, weights, rng)
             quantiles = verified.quantiles[ready].reshape(-1, verified.quantiles.shape[2])
             outcomes = verified.outcomes[ready].ravel()
-            errors = _core.total_errors(scores.reshape(len(scores), -1), quantiles, outcomes, weights)
+            errors = _core.total_errors(
+                scores.reshape(len(scores), -1), quantiles, outcomes, weights
+            )
             missed = np.minimum((errors <= 0).sum(axis=0), (errors >= 0).sum(axis=0)) < _TAIL_DRAWS
             self.common_spread[ready] += _COMMON_RATE * (missed - 2 * _TAIL)
         self.farm_spread[:] = (self.farm_spread + _FARM_RATE * excess).clip(*_FARM_LIMITS)

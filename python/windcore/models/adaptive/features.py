@@ -1,6 +1,7 @@
 """What is known at some origins, and the networks' features for any site and lead from there."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -89,12 +90,18 @@ class Predictors:
         ]
         level = level[rows]
         if self.potential is not None:
-            flat = (np.broadcast_to(a, level.shape).ravel() for a in (site, now, lead))
-            weather = self.potential.columns(*flat, level.ravel(), hide_weather)
-            weather = Columns(weather.names, weather.values.reshape(*level.shape, len(weather.names)))
+            sites, nows, leads = (
+                np.broadcast_to(a, level.shape).ravel() for a in (site, now, lead)
+            )
+            weather = self.potential.columns(sites, nows, leads, level.ravel(), hide_weather)
+            weather = Columns(
+                weather.names, weather.values.reshape(*level.shape, len(weather.names))
+            )
             inputs.append(Block.of(weather, len(rows)))
         labels = [
-            Columns.named("code", map(str, range(self.codes.shape[1])), self.codes.take(site, axis=0)),
+            Columns.named(
+                "code", map(str, range(self.codes.shape[1])), self.codes.take(site, axis=0)
+            ),
             Columns.named("clock", ("sin", "cos"), self.waves[:, ::3][now + lead // 2]),
         ]
         scale = _growth(hours) * _unrest(state, self.step)[rows]
@@ -108,7 +115,7 @@ class Predictors:
         cells = (folds[:1] if (folds == folds[:1]).all() else folds) * len(self.codes) + cases.site
         terms = np.ascontiguousarray(self.cycles.transpose(2, 3, 0, 1))
         moves = {
-            name: sum(term.take(cells) * turn for term, turn in zip(own, turns, strict=True))
+            name: reduce(np.add, (a.take(cells) * b for a, b in zip(own, turns, strict=True)))
             for name, own in zip(CYCLE_HALF_LIVES, terms, strict=True)
         }
         return Columns.of("cycle", moves)

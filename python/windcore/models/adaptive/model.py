@@ -75,7 +75,14 @@ class Adaptive(Forecaster):
         return _LONGEST_HISTORY // step
 
     @classmethod
-    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int, before: Forecaster | None = None) -> Self:
+    def fit(
+        cls,
+        settings: Model,
+        past: Observations,
+        kept: Observations,
+        threads: int,
+        before: Forecaster | None = None,
+    ) -> Self:
         latent = _fit_latent(settings, past, threads, before)
         with serial_blas():
             outlook, expectation = Outlook.fit(past, threads)
@@ -103,7 +110,9 @@ class Adaptive(Forecaster):
         )
         with serial_blas():
             outlook = self.outlook or Outlook.fit(kept, threads)[0]
-        return replace(self, latent=_fit_latent(self.settings, kept, threads, self), outlook=outlook)
+        return replace(
+            self, latent=_fit_latent(self.settings, kept, threads, self), outlook=outlook
+        )
 
     def takes_weather(self, names: Collection[str]) -> bool:
         """A wind speed can go through the generic curve."""
@@ -214,7 +223,9 @@ def _about_silence(observations: Observations, rows: int) -> str:
     )
 
 
-def _fit_latent(settings: Model, observations: Observations, threads: int, before: Forecaster | None) -> Latent:
+def _fit_latent(
+    settings: Model, observations: Observations, threads: int, before: Forecaster | None
+) -> Latent:
     """Late readings are no fault: the window ends at the last of them."""
     readings, rows = (
         observations.without_weather(),

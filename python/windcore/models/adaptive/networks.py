@@ -74,7 +74,12 @@ class Inputs:
         spread = values.std(axis=0) + _LEAST_SPREAD
         spread[[name.startswith("basics.") for name in names]] /= _BASICS_GAIN
         spread[[name.startswith(_TELLING) for name in names]] /= _TELLING_GAIN
-        return cls(names, values.mean(axis=0).astype(np.float32), spread.astype(np.float32), examples.labels.names)
+        return cls(
+            names,
+            values.mean(axis=0).astype(np.float32),
+            spread.astype(np.float32),
+            examples.labels.names,
+        )
 
     @property
     def from_outlook(self) -> bool:
@@ -100,7 +105,9 @@ class Inputs:
     def _scaled(self, values: Floats, places: slice | list[int]) -> Floats:
         # NumPy is slow on a short last axis, so the sites join it.
         sites = values.shape[1] if values.ndim == 3 else 1
-        scaled = values.reshape(len(values), sites * values.shape[-1]) - np.tile(self.centre[places], sites)
+        scaled = values.reshape(len(values), sites * values.shape[-1]) - np.tile(
+            self.centre[places], sites
+        )
         scaled /= np.tile(self.spread[places], sites)
         return np.asarray(scaled.clip(-_MOST_SDS, _MOST_SDS, out=scaled).reshape(values.shape))
 
@@ -152,7 +159,9 @@ class Networks:
     def predict(self, features: Features, threads: int, fold: int | None = None) -> Floats:
         """(pair × site, level) changes. With a `fold`, from the network that has not seen it."""
         members = self.members if fold is None else [self.members[fold]]
-        return _core.predict(members, self.inputs.blocks(features), features.level.shape[1], threads)
+        return _core.predict(
+            members, self.inputs.blocks(features), features.level.shape[1], threads
+        )
 
     def _train(
         self, values: Floats, outcomes: Floats, fold_bounds: list[int], schedule: Schedule

@@ -90,7 +90,14 @@ class Latent(Forecaster):
         return count_steps("window", settings.window, step)
 
     @classmethod
-    def fit(cls, settings: Model, past: Observations, kept: Observations, threads: int, before: Forecaster | None = None) -> Self:
+    def fit(
+        cls,
+        settings: Model,
+        past: Observations,
+        kept: Observations,
+        threads: int,
+        before: Forecaster | None = None,
+    ) -> Self:
         window = Window.of(settings, kept)
         if np.isnan(window.shares).all():
             raise InputError(
