@@ -592,6 +592,16 @@ def test_a_zone_in_the_comments_suits_plain_weather_and_a_plain_state(read, tmp_
     assert wc.load("m.npz").origin == own.index[-1]
 
 
+def test_a_zone_in_the_comments_suits_plain_weather_at_every_run(read, tmp_path):
+    own = days("2025-07-01")
+    own.to_frame("a").to_csv(tmp_path / "speed.csv", index_label="time")
+    flags = "--weather wind_speed=speed.csv --model t --state m.npz --out f.csv"
+    for rows in (own[:-2], own):
+        read({"time": rows.index, "a": rows}, above="# Time zone: Asia/Tokyo\n")
+        assert main(["forecast", "power.csv", *flags.split()]) == 0
+    assert wc.load("m.npz").origin == own.index[-1].tz_localize("Asia/Tokyo")
+
+
 @pytest.mark.parametrize("zone", ["CEST", "local"])
 def test_a_zone_column_beside_stamps_that_need_none(read, zone):
     own = days("2025-07-01", "Europe/Berlin")

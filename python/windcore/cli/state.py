@@ -87,9 +87,10 @@ def _take_files(live: Live, home: Home, options: argparse.Namespace) -> None:
     saved, reading = live.fit, ReadOptions.of(common.reading_options(options))
     sites, unit = _sites(options.sites, reading, saved) if options.sites else (saved.sites, None)
     unit = unit or saved.unit
-    power = read_feed(
+    power, zone = read_feed(
         options.power, reading, sites.index, unit, (saved.origin, saved.step), home.store.power
     )
+    reading = replace(reading, timezone=reading.timezone or zone)  # for the other files
     if options.max_zero_share is not None:  # The farms that the filter dropped stay out.
         sites = sites[sites.index.isin(saved.sites.index)]
     receipt = live.take(

@@ -10,7 +10,7 @@ import pandas as pd
 from windcore._types import FilePath
 from windcore.data.grid import Grid, nanoseconds
 from windcore.errors import warn
-from windcore.reading.blocks import Block, read_blocks
+from windcore.reading.blocks import Block, Blocks, read_blocks
 from windcore.reading.files import matching
 from windcore.reading.options import ReadOptions
 from windcore.reading.series import (
@@ -33,11 +33,23 @@ def read_feed(
     unit: str | None,
     onto: tuple[pd.Timestamp, pd.Timedelta],
     held: Held,
-) -> pd.DataFrame | None:
-    """In the capacities' unit; None if there is no reading. The newer of two files is the one
-    written later, or else the one given later."""
+) -> tuple[pd.DataFrame | None, str | None]:
+    """The readings in the capacities' unit, or None if there are none; and any zone that a file
+    gives for all its times. The newer of two files is the one written later, or else given later."""
     files = sorted(matching(paths), key=lambda path: os.stat(path).st_mtime_ns)
     read = read_blocks(files, options, known, skip_empty=True)
+    zone = None if onto[0].tz is None else read.zone
+    return _newest(read, options, known, unit, onto, held), zone
+
+
+def _newest(
+    read: Blocks,
+    options: ReadOptions,
+    known: pd.Index,
+    unit: str | None,
+    onto: tuple[pd.Timestamp, pd.Timedelta],
+    held: Held,
+) -> pd.DataFrame | None:
     names, units = read.names, read.units
     if not (blocks := [block for block in read.blocks if len(block.times)]):
         warn("The files have no readings, so the forecast starts from the last that came.")
