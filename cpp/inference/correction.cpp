@@ -27,14 +27,18 @@ double slope_error(const Matrix& slopes) {
 
 Correction::Correction(const LatentModel& model, Evidence& evidence, const Control& control,
                        Completion theta)
-    : model_(model), evidence_(evidence), control_(control), theta_(std::move(theta)) {}
+    : model_(model),
+      evidence_(evidence),
+      control_(control),
+      theta_(std::move(theta)),
+      exactly_(model.costs().exact_correction_pays()) {}
 
 Matrix Correction::estimates(const Matrix& points, int first_batch, int batches) {
   std::vector<std::vector<double>> found(points.cols());
   control_.parallel_for(points.cols(), [&](Index p, int worker) {
     const Theta theta = theta_(points.col(p));
     const double quick = evidence_.at(theta, model_.quick_solver(), worker);
-    if (model_.costs().exact_correction_pays()) {
+    if (exactly_) {
       found[p] = {evidence_.at(theta, model_.exact_solver(), worker) - quick};
       return;
     }
@@ -90,8 +94,17 @@ void Correction::fit_quadratic(const Mode& mode, bool crossed) {
     table.bottomRows(more.rows()) = more;
     error = slope_error((table.leftCols(size) - table.middleCols(size, size)) *
                         (2 * reaches).cwiseInverse().asDiagonal());
+    // Noisy probes are slow as well, since both come of modes that are strongly coupled.
+    if (error > kSlopeError * std::sqrt(kMostBatches / (batches_ + 1.0)) &&
+        model_.costs().exact_is_bearable()) {
+      exactly_ = true;
+      table = estimates(points, 0, 1);
+      error = table.allFinite() ? 0 : kInfinity;
+      break;
+    }
   }
   precise_ = error < 2 * kSlopeError;
+  if (!table.allFinite()) return;
   const double value = table.col(2 * size).mean();
   const Vector gains = table.leftCols(2 * size).colwise().mean().array() - value;
   Matrix curvature = (gains.head(size) + gains.tail(size)).asDiagonal();

@@ -41,6 +41,7 @@ class Correction {
   Evidence& evidence_;
   const Control& control_;
   Completion theta_;
+  bool exactly_;  // or else by probes
   int batches_ = 0;
   Index evaluations_ = 0;
   bool precise_ = true, curved_ = false;

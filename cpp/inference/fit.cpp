@@ -25,7 +25,6 @@ class Fitter {
          const Control& control)
       : model_(model),
         kind_(model.problem().model),
-        control_(control),
         evidence_(model, control),
         likelihoods_(model, evidence_, control),
         correction_(model, evidence_, control,
@@ -169,7 +168,6 @@ class Fitter {
 
   const LatentModel& model_;
   ModelKind kind_;
-  const Control& control_;
   Evidence evidence_;
   Likelihoods likelihoods_;
   Correction correction_;

@@ -29,7 +29,8 @@ Matrix spatial_variogram(const Problem& problem) {
   require(problem.places.allFinite(), "places must be finite pairs of coordinates");
   const Index sites = problem.readings.rows();
   const Index stride = 1 + problem.readings.cols() / kMostTimes;
-  const Matrix y = problem.readings(Eigen::all, Eigen::seq(0, Eigen::last, stride)).transpose();
+  Matrix y(1 + (problem.readings.cols() - 1) / stride, sites);
+  for (Index t = 0; t < y.rows(); ++t) y.row(t) = problem.readings.col(t * stride);
   std::vector<Index> order(sites);
   std::iota(order.begin(), order.end(), 0);
   std::vector<double> pairs;

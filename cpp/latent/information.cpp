@@ -65,11 +65,11 @@ WINDCORE_INLINE void store_sites(const Pack& values, Index stride, Index count, 
 /// Up to four sites that follow each other.
 struct Group {
   Group(const Vector& all_active, Index pack)
-      : first(pack * kLanes), count(std::min<Index>(kLanes, all_active.size() - first)), active{} {
+      : first(pack * kLanes), count(std::min<Index>(kLanes, all_active.size() - first)) {
     for (int lane = 0; lane < count; ++lane) active[lane] = all_active(first + lane);
   }
   Index first, count;
-  Pack active;
+  Pack active = {};
 };
 
 struct Pattern {

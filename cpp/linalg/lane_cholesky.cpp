@@ -240,7 +240,7 @@ WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entri
     for (const auto& [from, which] : node.sources) {
       const Node& source = pattern.nodes()[from];
       const auto& update = source.updates[which];
-      update_target(factor + source.offset + update.begin * source.width, source.width,
+      update_target(factor + source.offset + Index{update.begin} * source.width, source.width,
                     std::ssize(source.rows) - update.begin, update.end - update.begin,
                     update.places.data(), panel, width);
     }

@@ -38,21 +38,21 @@ Costs Costs::of(const SpatialField& field, const GaussianData& data,
                 const std::vector<std::vector<Index>>& inexact, double knot_spacing, Index knots) {
   const Supernodes& pattern = field.supernodes();
   const auto size = static_cast<double>(knots);
-  const auto lanes = static_cast<double>((knots / kLanes + 1) * kLanes);
+  const double lanes = kLanes * (std::floor(size / kLanes) + 1);
   const auto sites = static_cast<double>(field.sites());
   const auto own = static_cast<double>(data.own.size());
   const auto entries = static_cast<double>(pattern.entries());
   Costs costs;
+  double rank = 0;  // of all the gaps, or somewhat more
   double path_entries = 0;
   double path_lengths = 0;
   for (const Index site : data.own) {
-    costs.rank += std::min(size, lost_rank(data, inexact[site], site, knot_spacing));
+    rank += std::min(size, lost_rank(data, inexact[site], site, knot_spacing));
     pattern.climb(field.first_corner(site), [&](const Supernodes::Node& node) {
       path_entries += static_cast<double>(node.width * node.rows.size());
       path_lengths += node.width;
     });
   }
-  const double rank = costs.rank;
   const double pack = kLanes * (4e-5 * pattern.flops() + 1e-3 * entries);
   const double modes = lanes / kLanes * pack + eigenvectors(size);
   const double core = size * size * (8e-3 * own + 3e-4 * rank) + 1e-4 * lanes * rank * rank +

@@ -15,7 +15,6 @@ struct Costs {
   double low_rank = 0, dense = 0, general = 0;
   double iterating = 0;  // with its share of the correction, and of the dearer draws
   double probes = 0;     // a batch of them, for the iterating solver's log determinant
-  double rank = 0;       // of all the gaps, or somewhat more
 
   /// `inexact`: for each site, the steps whose stand-ins count as gaps.
   static Costs of(const SpatialField& field, const GaussianData& data,
@@ -28,6 +27,7 @@ struct Costs {
   }
   /// Beside the iterating solver's estimates, an exact answer is worth some more time.
   [[nodiscard]] bool exact_correction_pays() const { return exact() < 2 * probes + kCheap; }
+  [[nodiscard]] bool exact_is_bearable() const { return exact() < 25 * probes; }
   [[nodiscard]] bool exact_search_pays() const { return exact() < kCheap; }
   [[nodiscard]] bool exact_covariances_pay() const { return exact() < iterating + kCheap; }
 
