@@ -119,7 +119,7 @@ def gaps() -> None:
     from matplotlib.figure import Figure
 
     whole, shares = portfolio_of(349), np.array([0.0002, 0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2])
-    complete = measure(whole, repeats=3)[0]
+    complete = measure(whole, repeats=6)[0]
     figure = Figure((8, 3.4), layout="constrained")
     axis = figure.add_subplot()
     labels = {
@@ -128,7 +128,10 @@ def gaps() -> None:
         "region": "one region, for 12 hours",
     }
     for pattern, label in labels.items():
-        taken = [measure(with_gaps(whole, pattern, share), repeats=2)[0] for share in shares]
+        taken = [
+            measure(with_gaps(whole, pattern, share), repeats=6 if share < 0.05 else 2)[0]
+            for share in shares
+        ]
         axis.semilogx(100 * shares, taken, "o-", label=label)
         print(
             f"{pattern}:",

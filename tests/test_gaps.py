@@ -76,7 +76,7 @@ def test_iterating_does_not_depend_on_the_threads():
 
 
 def test_a_refit_starts_from_the_last_mode_and_ends_at_the_same():
-    whole = wc.simulate(30, 200)
+    whole = wc.simulate(110, 200)
     first = wc.fit(wc.Portfolio(whole.power[:192], whole.sites), "st+t")
     again, fresh = first.refit(whole.power), wc.fit(whole, "st+t")
     assert_same_posterior(again, fresh)

@@ -22,6 +22,9 @@ from windcore.models.mesh import Lattice, Mesh
 from windcore.models.settings import HYPERPARAMETERS, TYPICAL, Model
 
 _MANY_VERTICES = 20_000
+# From here a refit starts at the last mode. A smaller one is quick anyway, and so gives the very
+# paths of a fresh fit.
+_MANY_SITES = 100
 # A wider sd, on the core's scale, marks a plateau that a search from there might never leave.
 _WIDEST_START = 0.5
 
@@ -125,7 +128,8 @@ class Latent(Forecaster):
             if usable.any()
         }
         estimate = partial(_estimate, settings, mesh, window, threads=threads)
-        plain = estimate({}, before.plain if isinstance(before, Latent) else None)
+        large = len(window.names) >= _MANY_SITES
+        plain = estimate({}, before.plain if large and isinstance(before, Latent) else None)
         informed = estimate(scales, plain) if scales else None
         fitted = cls(settings, mesh, lattice, len(window.names), scales, plain, informed)
         if not fitted.converged:
