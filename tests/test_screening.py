@@ -70,6 +70,8 @@ FAULTS = {
     "kW": (2, ALL, lambda x: 1000 * x, "wrong unit"),
     "kW at one farm": (3, 1, lambda x: 1000 * x, "impossible"),
     "GW": (2, ALL, lambda x: x / 1000, "wrong unit"),
+    "shares": (3, ALL, lambda x: x / 100, "wrong unit"),
+    "zeros at most farms": (1, slice(1, None), 0, "dropout"),
     "sign": (1, ALL, lambda x: -x, "wrong sign"),
     "zeros": (1, ALL, 0, "dropout"),
     "stuck": (8, 3, 41.5, "stuck"),
@@ -142,6 +144,32 @@ def test_a_row_of_zeros_leaves_room_for_both_until_the_next(fit, new):
     believing = doubting.update(zeros[-1:])
     assert paths(believing)[:, 0].mean() < 0.08
     assert believing.findings.empty
+
+
+@pytest.mark.parametrize("others", [np.nan, None])
+def test_zeros_from_a_part_of_the_feed_are_doubtful(fit, new, others):
+    zeros = edited(new, -1, slice(3), 0)
+    zeros = zeros if others is None else edited(zeros, -1, slice(3, None), others)
+    with pytest.warns(wc.DataWarning, match="'a', 'b', 'c' jump"):
+        low, high = np.quantile(paths(fit.update(zeros))[:, 0, :3].mean(axis=1), [0.05, 0.95])
+    assert low < 0.1 < new.iloc[-1, :3].mean() / 100 < high
+
+
+def test_a_leap_past_the_capacity_is_doubtful(fit, new):
+    with pytest.warns(wc.DataWarning, match="1 readings of 'b' jump"):
+        assert np.median(paths(fit.update(edited(new, -1, 1, 125)))[:, 0, 1]) < 0.9
+
+
+def test_one_farms_fall_leaves_room_for_a_return_and_is_reported_once_it_is_settled(fit, new):
+    farm = int(new.iloc[-9].argmax())
+    tripped = edited(new, slice(-8, None), farm, 0)
+    doubting = fit.update(tripped[:-7])
+    low, high = np.quantile(paths(doubting)[:, 0, farm], [0.05, 0.95])
+    assert low < 0.1 < new.iloc[-7, farm] / 100 < high
+    with pytest.warns(wc.DataWarning, match="came back"):
+        assert doubting.update(new[-7:]).findings["fault"].tolist() == ["dropout"]
+    with pytest.warns(wc.DataWarning, match="forecast as off"):
+        assert doubting.update(tripped[-7:]).findings["fault"].tolist() == ["outage"]
 
 
 @pytest.mark.parametrize("sites", [SITES, None])
@@ -265,6 +293,33 @@ def test_wind_in_another_unit_is_converted_if_stated_or_else_set_aside(informed)
         assert np.array_equal(paths(unstated, 24), paths(fit, 24))
     mended = unstated.update(weather={"wind_speed": pd.concat(pieces)})
     np.testing.assert_allclose(paths(mended, 24), paths(right, 24), atol=1e-4)
+
+
+@pytest.mark.parametrize(("factor", "columns"), [(1.94, ALL), (2.24, ALL), (3.6, slice(2))])
+def test_knots_and_a_few_sites_in_another_unit_are_set_aside(informed, factor, columns):
+    fit, pieces = informed
+    piece = pieces[0] if pieces[0].index.nlevels > 1 else pd.concat(pieces)
+    with pytest.warns(wc.DataWarning, match="another unit"):
+        wrong = fit.update(
+            weather={"wind_speed": edited(piece, ALL, columns, lambda x: factor * x)}
+        )
+    assert set(wrong.findings["site"]) == set(SITES.index[columns])
+    with said():
+        without = fit.update(weather={"wind_speed": edited(piece, ALL, columns, np.nan)})
+        assert np.array_equal(paths(wrong, 24), paths(without, 24))
+
+
+def test_a_steady_wind_is_a_question_and_no_fault(informed):
+    fit, pieces = informed
+    steady = 0 * pd.concat(pieces).groupby("time").last() + 24
+    assert fit.update(weather={"wind_speed": steady}).findings.empty
+
+
+def test_a_generic_curve_says_when_the_wind_looks_like_km_h(world, past):
+    ahead = 3.6 * world.weather["wind_speed"].groupby("time").mean()[past.index[-1] :]
+    with said() as messages:
+        paths(wc.fit(wc.Portfolio(past[-96:], SITES, {"wind_speed": ahead}), QUICK), 24)
+    assert any("If it is in km/h" in message for message in messages)
 
 
 def test_a_true_storm_is_believed(informed):

@@ -10,7 +10,7 @@ from windcore._system.runtime import serial_blas
 from windcore._types import Floats, Ints
 from windcore.data.neighbours import nearest, stand_in_places
 from windcore.data.screening.monitor import Monitor
-from windcore.data.screening.weather import Norm
+from windcore.data.screening.winds import Norm
 from windcore.data.sites import Projection, ceilings, check_sites, coordinate_columns
 from windcore.data.tables import Tables
 from windcore.errors import InputError, listed, warn
@@ -142,7 +142,10 @@ class Fleet:
         places, known = np.vstack([self.places, added]), self.monitor.neighbours
         neighbours = np.vstack([known, nearest(places, known.shape[1])[len(known) :]])
         monitor = replace(
-            self.monitor, neighbours=neighbours, tops=np.append(self.monitor.tops, ceilings(new))
+            self.monitor,
+            neighbours=neighbours,
+            tops=np.append(self.monitor.tops, ceilings(new)),
+            farm_changes=np.append(self.monitor.farm_changes, np.full(len(new), np.inf)),
         )
         return replace(self, sites=pd.concat([self.sites, new]), places=places, monitor=monitor)
 

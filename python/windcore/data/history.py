@@ -13,7 +13,7 @@ from windcore.data.grid import nanoseconds, times_from
 from windcore.data.restrictions import Restrictions
 from windcore.data.schedules import Schedules
 from windcore.data.screening.tops import Tops
-from windcore.data.screening.weather import Stretch
+from windcore.data.screening.winds import Stretch
 from windcore.data.variables import covariates
 from windcore.data.weather import Weather
 from windcore.errors import check_memory

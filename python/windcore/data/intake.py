@@ -130,10 +130,8 @@ class Intake:
         power = self._listed(
             as_numbers(in_zone(power, history.origin.tz, "the new power"), "power")
         )
-        old = (
-            power.index
-            < history.origin - (len(history.shares) - 1) * history.step - history.step / 2
-        )
+        first = history.nanoseconds()[0] - history.step.value // 2
+        old = power.index < pd.Timestamp(first, tz=history.origin.tz)
         if old.all():
             warn(f"The readings up to {power.index.max()} are too old to affect the forecast.")
             return self

@@ -12,7 +12,7 @@ from windcore.data.curtailment import beyond_limits
 from windcore.data.fleet import Fleet
 from windcore.data.history import History
 from windcore.data.restrictions import Restrictions
-from windcore.data.screening.checks import CHECKS, Readings, run_checks
+from windcore.data.screening.checks import CHECKS, LONE_JUMP, Readings, run_checks
 from windcore.data.screening.findings import Finding, runs_of
 
 _DOUBT, _DOUBT_OF_ONE = 0.7, 0.3  # of the paths go without a doubtful row; for a single farm
@@ -101,17 +101,16 @@ class Observations:
                     )
                     span = int(times[first]), int(times[-1])
                     found.append(Finding(sites[site], fault, *span, int(flags[:, site].sum())))
-            else:
+            elif fault != LONE_JUMP:
                 found += runs_of(fault, flags, times, sites)
         return found
 
     def accounts(self) -> list[tuple[float, "Observations"]]:
         """What the latest readings may mean, each with its probability."""
-        if "doubtful" in self.flags:
-            without = replace(
-                self, believed=np.where(self.flags["doubtful"], np.nan, self.believed)
-            )
-            doubt = _DOUBT if self.believed.shape[1] > 1 else _DOUBT_OF_ONE
+        if jumps := [self.flags[kind] for kind in ("doubtful", LONE_JUMP) if kind in self.flags]:
+            without = replace(self, believed=np.where(np.any(jumps, axis=0), np.nan, self.believed))
+            several = "doubtful" in self.flags and self.believed.shape[1] > 1
+            doubt = _DOUBT if several else _DOUBT_OF_ONE
             return [(doubt, without), (1 - doubt, self)]
         if (
             self.restrictions.limit is None

@@ -57,7 +57,9 @@ def migrate(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _fleet(fleet: dict[str, Any]) -> dict[str, Any]:
-    monitor, listed = fleet["monitor"] | {"usual_change": np.inf}, np.arange(len(fleet["places"]))
+    listed = np.arange(len(fleet["places"]))
+    unknown = {"usual_change": np.inf, "farm_changes": np.full(len(listed), np.inf)}
+    monitor = fleet["monitor"] | unknown
     return fleet | {"monitor": monitor, "weather_norms": [], "listed": listed, "resizings": []}
 
 

@@ -12,7 +12,7 @@ from windcore.data.schedules import Schedule, Schedules
 from windcore.data.screening.findings import Finding
 from windcore.data.screening.monitor import Monitor
 from windcore.data.screening.tops import Tops
-from windcore.data.screening.weather import Norm, Stretch
+from windcore.data.screening.winds import Norm, Stretch
 from windcore.data.sites import Projection
 from windcore.models.adaptive.copula import Copula
 from windcore.models.adaptive.graph import Graph
@@ -87,6 +87,7 @@ MONITOR = part(
     tops=("tops", ARRAY),
     steps=("steps", WHOLE),
     usual_change=("usual_change", NUMBER),
+    farm_changes=("farm_changes", ARRAY),
 )
 NORM = part(
     Norm,

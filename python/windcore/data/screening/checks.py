@@ -15,6 +15,8 @@ from windcore.data.screening.monitor import DEAD, Monitor
 from windcore.errors import listed
 
 _NONE = Restrictions()
+# Single farms do trip, so this widens the forecast, and is a finding only once it is taken back.
+LONE_JUMP = "lone jump"
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,6 @@ class Readings:
     @cached_property
     def jumps(self) -> jumps.Jumps:
         return jumps.find_jumps(self.free, self.monitor)
-
-    def in_rows(self, rows: Bools) -> Bools:
-        return np.asarray(rows[:, None] & ~np.isnan(self.shares))
 
 
 def _coded(seen: Readings) -> Bools:
@@ -64,6 +63,11 @@ def _out_of_range(seen: Readings) -> Bools:
     return (seen.shares < values.LOWEST) | (seen.shares > values.HIGHEST)
 
 
+def _too_large_a_unit(seen: Readings) -> Bools:
+    rows = jumps.in_larger_unit(seen.free, seen.capacity, seen.monitor)
+    return np.asarray(rows[:, None] & ~np.isnan(seen.shares))
+
+
 def _stuck(seen: Readings) -> Bools:
     return seen.monitor.stuck(np.where(seen.topped, np.nan, seen.free))
 
@@ -81,9 +85,10 @@ CHECKS = (
     Check("wrong unit", _too_small_a_unit, alone=True),
     Check("wrong sign", _wrong_sign, alone=True),
     Check("impossible", _out_of_range, alone=True),
-    Check("wrong unit", lambda seen: seen.in_rows(jumps.in_larger_unit(seen.free, seen.monitor))),
-    Check("doubtful", lambda seen: seen.in_rows(seen.jumps.open), sets_aside=False),
-    Check("dropout", lambda seen: seen.in_rows(seen.jumps.undone)),
+    Check("wrong unit", _too_large_a_unit),
+    Check("doubtful", lambda seen: seen.jumps.open, sets_aside=False),
+    Check(LONE_JUMP, lambda seen: seen.jumps.lone, sets_aside=False),
+    Check("dropout", lambda seen: seen.jumps.undone),
     Check("stuck", _stuck),
     Check("outage", lambda seen: seen.monitor.outages(seen.free), sets_aside=False),
     Check("above schedule", lambda seen: seen.stated.exceeded(seen.shares), sets_aside=False),
@@ -95,8 +100,8 @@ WORDS = {
     "impossible": f"are impossible, {_MISSING}. If a farm has grown, raise its capacity",
     "wrong unit": f"seem to be in another unit, such as kW against MW, {_MISSING}; see --power-unit",
     "wrong sign": f"are negative where output should be positive, {_MISSING}; change their sign",
-    "doubtful": "jump all at once, so the forecast allows for a return until the next row settles it",
-    "dropout": f"jumped all at once and came back, {_MISSING}",
+    "doubtful": "jump at once, so the forecast allows for a return until the next row settles it",
+    "dropout": f"jumped and came back, {_MISSING}",
     "stuck": f"look stuck, {_MISSING}; --keep-stuck uses them",
     "outage": "stand at zero while their neighbours produce. Farms that still do are forecast as off",
     "above schedule": "exceed the availability or the limit. Forecasts keep to a table, and raise a notice",

@@ -10,7 +10,7 @@ from windcore.data.neighbours import nearest, neighbour_mean
 
 _FLAT = 0.006  # of capacity: the range within which a noisy meter counts as stuck
 _MOVED = 0.1  # of capacity: how far the neighbours must move meanwhile
-_TRIPPED = 0.08  # of capacity: a fall to zero from here is sudden
+TRIPPED = 0.08  # of capacity: a fall to zero from here is sudden
 DEAD = 0.002  # of capacity: the noise of a meter at zero
 PRODUCING = 0.25  # of capacity: above this, the neighbours show that there is wind
 
@@ -39,6 +39,17 @@ def _widen(starts: Bools, length: int) -> Bools:
     return _rolling(np.pad(starts, ((length - 1, length - 1), (0, 0))), length, np.logical_or) > 0
 
 
+def _usual_sizes(changes: Floats) -> Floats:
+    """(series): the rms of the (series, step) changes that are not zero. It comes from a quantile,
+    so that the jumps that it is to find do not count."""
+    sizes = np.full((len(changes), changes.shape[1] + 1), np.inf)
+    np.abs(changes, out=sizes[:, 1:], where=np.abs(changes) > 0)
+    sizes.sort(axis=1)
+    counts = (sizes < np.inf).sum(axis=1)
+    high = sizes[np.arange(len(sizes)), np.rint(0.9 * (counts - 1)).astype(int)]
+    return np.where(counts >= 20, high / 1.645, np.inf)
+
+
 @dataclass(frozen=True)
 class Monitor:
     """Judges readings against what is known of the sites. A verdict on a reading depends on no
@@ -48,6 +59,7 @@ class Monitor:
     tops: Floats  # (site): the shares at which they level off
     steps: int
     usual_change: float  # the rms of the fleet's mean change in a step
+    farm_changes: Floats  # (site): the same of each farm's; infinite where it is not known
 
     @classmethod
     def of(cls, shares: Floats, places: Floats, ceilings: Floats, step: pd.Timedelta) -> "Monitor":
@@ -55,16 +67,14 @@ class Monitor:
         tops = np.minimum(ceilings, np.where(highest > 0.7, highest, 1))
         changes = np.diff(shares[-5000:].clip(0, 1), axis=0)
         means = np.nansum(changes, axis=1) / (~np.isnan(changes)).sum(axis=1).clip(1)
-        means = np.abs(means[means != 0])
-        # From a quantile, so that the jumps that it is to find do not count.
-        usual = float(np.quantile(means, 0.9)) / 1.645 if len(means) >= 20 else np.inf
-        return cls(nearest(places, 5), tops, confirmation_steps(step), usual)
+        own = _usual_sizes(changes[:: 1 + len(changes) // 1000].T)
+        usual = float(_usual_sizes(means[None])[0])
+        return cls(nearest(places, 5), tops, confirmation_steps(step), usual, own)
 
     @classmethod
     def blind(cls, sites: int, step: pd.Timedelta) -> "Monitor":
-        return cls(
-            np.empty((sites, 0), dtype=int), np.ones(sites), confirmation_steps(step), np.inf
-        )
+        alone, unknown = np.empty((sites, 0), dtype=int), np.full(sites, np.inf)
+        return cls(alone, np.ones(sites), confirmation_steps(step), np.inf, unknown)
 
     def stuck(self, shares: Floats) -> Bools:
         """Flat at part load: to the digit, or nearly so while the neighbours move."""
@@ -102,7 +112,7 @@ class Monitor:
         for site, wind in zip(suspects[likely], windy.T[likely], strict=True):
             running = shares[:, site] > DEAD
             run = np.cumsum(running)
-            tripped = np.append(False, shares[running, site] > _TRIPPED)[run]
+            tripped = np.append(False, shares[running, site] > TRIPPED)[run]
             evidence = np.where(tripped, wind > 0, wind)
             off[:, site] = (np.bincount(run, weights=evidence) > self.steps - 0.1)[run] & ~running
         return off

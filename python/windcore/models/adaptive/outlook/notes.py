@@ -8,6 +8,8 @@ from windcore.data.variables import source_of
 from windcore.errors import listed
 from windcore.models.adaptive.outlook.model import Ahead, Outlook
 
+_SELDOM_MEAN = 17  # m/s, over all sites and leads
+
 
 def weather_facts(outlook: Outlook | None) -> list[str]:
     if outlook is None or not (outlook.sources or outlook.curves):
@@ -52,6 +54,12 @@ def fallbacks(outlook: Outlook, ahead: Ahead, observations: Observations, sites:
             f"The model has learned little or nothing of {listed(speeds)}, so it goes through a "
             "generic power curve, in m/s, with wide intervals. Fit with past weather to do better."
         )
+        for name in speeds:
+            if (mean := np.nanmean(archive.values[name][rows[~learned]])) > _SELDOM_MEAN:
+                notes.append(
+                    f"{name!r} averages {mean:.0f} m/s, which is a lasting storm. If it is in km/h "
+                    "or knots, say so in its name, as in 'wind_speed (km/h)'."
+                )
     for source, has in zip(outlook.sources, present, strict=True):
         if learned.any() and not has.any():
             name = source_of(source.driver).removesuffix(":") or source.driver
