@@ -1,11 +1,14 @@
 import os
+import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import windcore as wc
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
+from windcore.cli import build_parser, common
 
 settings.register_profile(
     "quick",
@@ -50,3 +53,20 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """Writes a table, and reads it as the command would with these flags."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(table, flags="", name="power.csv", above="", sep=","):
+        text = table if isinstance(table, str) else pd.DataFrame(table).to_csv(index=False, sep=sep)
+        (tmp_path / name).write_text(above + text, "utf-8")
+        return portfolio_of(f"{name} {flags}")
+
+    return call
+
+
+def portfolio_of(arguments):
+    return common.read_input(build_parser().parse_args(["check", *shlex.split(arguments)]))

@@ -16,28 +16,13 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import windcore as wc
+from conftest import portfolio_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from windcore.cli import build_parser, common, main
+from windcore.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::windcore.DataWarning")
 HOUR = pd.Timedelta("1h")
-
-
-@pytest.fixture
-def read(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(table, flags="", name="power.csv", above="", sep=","):
-        text = table if isinstance(table, str) else pd.DataFrame(table).to_csv(index=False, sep=sep)
-        (tmp_path / name).write_text(above + text, "utf-8")
-        return portfolio_of(f"{name} {flags}")
-
-    return call
-
-
-def portfolio_of(arguments):
-    return common.read_input(build_parser().parse_args(["check", *shlex.split(arguments)]))
 
 
 def days(first, zone=None, step="1h", count=3):

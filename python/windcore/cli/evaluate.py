@@ -61,7 +61,7 @@ def _market(options: argparse.Namespace, portfolio: Portfolio) -> dict[str, Any]
     curtailed = options.leave_out_curtailed
     if isinstance(curtailed, str):
         onto = portfolio.times[0], portfolio.step
-        curtailed = read_power(curtailed, reading, portfolio.sites.index, None, onto).table
+        curtailed = read_power(curtailed, reading, portfolio.sites["capacity"], None, onto).table
     return {
         "at": options.at or ("09:00" if options.day_ahead else None),
         "readings_delay": options.readings_delay,

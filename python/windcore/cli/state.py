@@ -88,7 +88,12 @@ def _take_files(live: Live, home: Home, options: argparse.Namespace) -> None:
     sites, unit = _sites(options.sites, reading, saved) if options.sites else (saved.sites, None)
     unit = unit or saved.unit
     power, zone = read_feed(
-        options.power, reading, sites.index, unit, (saved.origin, saved.step), home.store.power
+        options.power,
+        reading,
+        sites["capacity"],
+        unit,
+        (saved.origin, saved.step),
+        home.store.power,
     )
     reading = replace(reading, timezone=reading.timezone or zone)  # for the other files
     if options.max_zero_share is not None:  # The farms that the filter dropped stay out.
@@ -96,8 +101,8 @@ def _take_files(live: Live, home: Home, options: argparse.Namespace) -> None:
     receipt = live.take(
         None if power is None else only_listed(power, sites.index),
         weather_for(common.weather_files(options), sites, reading, saved.origin.tz),
-        availability=read_schedule(options.availability, reading, sites.index, unit),
-        limit=read_schedule(options.limit, reading, sites.index, unit),
+        availability=read_schedule(options.availability, reading, sites["capacity"], unit),
+        limit=read_schedule(options.limit, reading, sites["capacity"], unit),
         sites=sites,
         keep_stuck=options.keep_stuck,
         weather_delay=options.weather_delay,

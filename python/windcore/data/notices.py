@@ -12,18 +12,19 @@ from windcore.data.runs import ALWAYS
 from windcore.errors import InputError, listed, warn
 
 # The columns, and the headers that mean each: in lower case, with no unit, spaces or underscores.
+_OF_AN_EVENT, _OF_TIME = r"(event|outage|valid|effective|period)?", r"(time|date|datetime)?"
 HEADERS = {
-    "start": ("start", "starttime", "eventstart", "from", "begin"),
-    "end": ("end", "endtime", "eventend", "eventstop", "to", "until", "stop"),
-    "issued": ("issuetime", "issued", "published", "publishtime", "publicationtime"),
-    "site": ("site", "farm", "plant", "asset"),
-    "unit": ("unit", "unitid"),
-    "event": ("event", "eventid", "id", "notice", "mrid", "messageid"),
-    "revision": ("revision", "version", "revisionnumber"),
-    "status": ("status", "eventstatus"),
-    "level": ("available", "availability", "availablecapacity", "limit", "value", "level", "power"),
-    "lost": ("unavailable", "unavailablecapacity"),
-    "normal": ("normal", "normalcapacity", "installed", "installedcapacity"),
+    "start": rf"{_OF_AN_EVENT}(start|from|begin){_OF_TIME}",
+    "end": rf"{_OF_AN_EVENT}(end|to|until|stop){_OF_TIME}",
+    "issued": r"issuetime|issued|published|publishtime|publicationtime",
+    "site": r"site|(wind)?farm|plant|(affected)?asset(id|name|orunitname)?|(site|farm)?name",
+    "unit": r"unit|unitid",
+    "event": r"event|eventid|id|notice|mrid|messageid",
+    "revision": r"revision|version|revisionnumber",
+    "status": r"status|eventstatus",
+    "level": r"available|availability|availablecapacity|limit|value|level|power|setpoint|max(imum)?",
+    "lost": r"unavailable|unavailablecapacity",
+    "normal": r"normal|normalcapacity|installed|installedcapacity",
 }
 _WITHDRAWN = "dismissed|cancel|withdrawn"
 _FOR_EVER = np.iinfo(np.int64).max
@@ -34,7 +35,7 @@ def role_of(header: object) -> str | None:
         r"[\W_]+|\(.*?\)|\[.*?\]", "", re.sub(r"\s*[(\[].*?[)\]]", "", str(header).lower())
     )
     bare = re.sub(r"(utc|[kmg]w)$", "", bare)
-    return next((role for role, headers in HEADERS.items() if bare in headers), None)
+    return next((role for role, headers in HEADERS.items() if re.fullmatch(headers, bare)), None)
 
 
 def check_notices(

@@ -64,11 +64,17 @@ class Schedule:
             finite = self.steps.replace(np.inf, np.nan) / capacity
             shares = pd.concat([finite.min(), finite.max()])
         elif self.notices is not None:
-            sizes = self.notices.set_index("site")[["level", "lost"]].max(axis=1)
-            shares = sizes / capacity[sizes.index].to_numpy()
+            stated = self.notices.set_index("site")[["level", "lost"]].max(axis=1)
+            shares = stated / capacity[stated.index].to_numpy()
         if (shares < 0).any():
             raise InputError(
                 f"{what} is negative for {listed(shares.index[shares < 0])}; use NaN for none."
+            )
+        sizes = shares * capacity[shares.index].to_numpy()
+        if 0 < sizes.max() <= 1 and shares.max() < 0.1:
+            warn(
+                f"{what} is nowhere above 1, as shares would be. It is taken in the capacities' unit, "
+                "so the farms are all but off."
             )
         if (shares > 20).any():
             raise InputError(

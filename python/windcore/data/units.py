@@ -11,13 +11,40 @@ from windcore.errors import InputError, listed, warn
 _WATTS = {"w": 1.0, "kw": 1e3, "mw": 1e6, "gw": 1e9}
 UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")
 NEGATIVE = "The readings are negative, and output must be positive. Change their sign."
+PERCENT = "%"  # of the capacity
+_IN_WORDS = re.compile(r"(k)ilo-?watts?|(m)ega-?watts?|(g)iga-?watts?", re.IGNORECASE)
+_HOURS = re.compile(r"(?<=[kmg]w)(?:[ ·*-]?(?:hours?|stunden?)|[ ·*]h)\b", re.IGNORECASE)
+_PRICE = re.compile(r"(?:eur|usd|gbp|dkk|nok|sek|aud|ct|[€$£]) ?/ ?[kmg]wh?", re.IGNORECASE)
+_PLACES = [
+    r"(?i)(?:^|[\s_(\[/-])([kmg]wh?)[)\]]?\s*$",
+    r"(?i)[(\[](wh?)[)\]]\s*$",
+    r"(?i)[(\[](?:[^()\[\]\d]*[\s,])?([kmg]wh?)(?![a-z]|/m(?!in))",
+    # Within a name only a unit's own spelling counts, since KW and GW may be a site's initials.
+    r"(?<![A-Z\d])(?<!\d )(kWh?|MWh?|GWh)(?![a-z\d])",
+    r"(?:^|_)([kmg]wh|[km]w)_",
+]
+
+
+def in_symbols(text: str) -> str:
+    """With "MWh" for "megawatt hours" and "MW" for "MWh/h" or "(MWe)", and without any unit of price."""
+    text = _IN_WORDS.sub(lambda found: "kW" if found[1] else found[0][0].upper() + "W", text)
+    return _PRICE.sub(
+        "", re.sub(r"(?i)(?<=[kmg]w)(h ?/ ?h\b|(e|el|elec|ac)(?=[)\]]))", "", _HOURS.sub("h", text))
+    )
 
 
 def stated_unit(text: str) -> str | None:
     """The unit that a header such as "Power (kW)", "capacity_mw" or "Wind [MWh] measured" states."""
-    at_end = r"(?:^|[\s_(\[])([kmg]wh?)[)\]]?\s*$|[(\[](wh?)[)\]]\s*$"
-    match = re.search(at_end + r"|[(\[]([kmg]wh?)[)\],;]", text, re.IGNORECASE)
-    return (match[1] or match[2] or match[3]).lower() if match else None
+    if "w" not in text.lower():
+        return None
+    text = in_symbols(text)
+    return next((found[1].lower() for own in _PLACES if (found := re.search(own, text))), None)
+
+
+def unit_of_output(text: str) -> str | None:
+    """Also `PERCENT`."""
+    percent = re.search(r"(^|[(\[])(%|% of \w+|percent)($|[)\]])", text.strip())
+    return stated_unit(text) or (PERCENT if percent else None)
 
 
 def spelled(unit: str | None) -> str | None:

@@ -13,15 +13,32 @@ from windcore.data.runs import LONGEST_GAP, Runs
 HUB_HEIGHT = 100  # m; also taken for a wind whose name has no height
 SPREAD = "_spread"  # ends the name of an ensemble's sd
 
-_DIRECTION = re.compile(r"direction|(^|_|:)(w?dir|wd|winddir)(\d|_|$)", re.IGNORECASE)
-_SPEED = re.compile(r"speed|(^|_)(ws|wspd|ff|si)(\d|_|$)|^wind(_?\d+m?)?$", re.IGNORECASE)
-_EASTWARD = re.compile(r"(?:(?<![a-z])|(?<=wind))u(?=grd|[^a-z]|$)")
+_DIRECTION = re.compile(
+    r"direction|richtung|direcci[oó]n|(^|_|:)(w?dir|wd|winddir)(\d|_|$)", re.IGNORECASE
+)
+_SPEED = re.compile(
+    r"speed|velocit|velocida|geschwindigkeit|vitesse|sfcwind|(^|_|\d)(ws|w?spd|ff|si)(\d|_|$)"
+    r"|^wind(_?\d+m?)?$",
+    re.IGNORECASE,
+)
+_NORTHWARD = {"u": "v", "eastward": "northward", "zonal": "meridional", "x": "y"}
+_COMPONENT = re.compile(
+    r"(?:(?<![a-z])|(?<=wind))[uv](?=grd|wi?nd|as$|[^a-z]|$)|(?:east|north)ward|zonal|meridional"
+    r"|(?<![a-z])[xy](?=_wind)"
+)
 _SPEED_UNITS = {  # in m/s
-    r"m/?s|mps|m s\*?\*?-1": 1.0,
-    r"km/?h|kph|kmph": 1 / 3.6,
+    r"m/?s|mps|m[ _.]s\*?\*?-1|met(?:er|re)s?[ _]per[ _]second": 1.0,
+    r"km/?hr?|km?ph|km[ _.]h\*?\*?-1|km[ _]per[ _]hour": 1 / 3.6,
     r"kn|kts?|knots?": 1852 / 3600,
-    r"mp/?h": 0.44704,
+    r"mp/?h|mi/hr?|miles[ _]per[ _]hour": 0.44704,
+    r"ft/s": 0.3048,
 }
+_SPEED_UNIT = re.compile(rf"(?<![a-z/])(?:{'|'.join(_SPEED_UNITS)})(?![a-z/])", re.IGNORECASE)
+
+
+def speed_unit_in(text: str) -> str | None:
+    found = _SPEED_UNIT.search(text)
+    return found[0] if found else None
 
 
 def split_unit(name: str) -> tuple[str, float | None]:
@@ -62,14 +79,15 @@ def is_direction(name: str) -> bool:
 
 def is_speed(name: str) -> bool:
     other = is_direction(name) or name.endswith(SPREAD) or "gust" in name.lower()
-    return not other and _SPEED.search(_stem(split_unit(name)[0])) is not None
+    one_way = len(re.findall("ward|zonal|meridional|vertical", name.lower())) == 1
+    return not (other or one_way) and _SPEED.search(_stem(split_unit(name)[0])) is not None
 
 
 def is_component(name: str) -> str:
     """The letter u or v if the name is a wind component's, and otherwise nothing."""
     stem = _stem(split_unit(name)[0]).lower()
-    found = re.search(_EASTWARD.pattern.replace(")u(", ")([uv])("), stem)
-    return found[1] if found else ""
+    found = _COMPONENT.search(stem)
+    return "" if found is None else "u" if found[0] in _NORTHWARD else "v"
 
 
 def height_of(name: str) -> float:
@@ -82,8 +100,9 @@ def wind_pairs(names: Collection[str]) -> dict[str, tuple[str, str]]:
     """The eastward and northward components, named like u100 and v100, by a name for the two."""
     lowered, pairs = {name.lower(): name for name in names}, {}
     for name in names:
-        north, found = _EASTWARD.subn("v", _stem(name).lower(), 1)
-        if found and (partner := lowered.get(source_of(name).lower() + north)):
+        stem = _stem(name).lower()
+        north = _COMPONENT.sub(lambda found: _NORTHWARD.get(found[0], found[0]), stem)
+        if north != stem and (partner := lowered.get(source_of(name).lower() + north)):
             pairs[f"{name}_{_stem(partner)}"] = name, partner
     return pairs
 

@@ -15,12 +15,12 @@ from windcore.reading.cells import Cells, tidy
 from windcore.reading.columns import distinct, time_texts
 from windcore.reading.dates import Stamps, parse_stamps
 from windcore.reading.files import contents
-from windcore.reading.layout import is_generic, match_sites
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
 from windcore.reading.parts import Part, cells_of, part_of, stem, together
 from windcore.reading.publishers import AEMO
 from windcore.reading.roles import sum_among
+from windcore.reading.site_names import is_generic, match_sites
 from windcore.reading.zones import instants, second_pass
 
 _LONGEST_FOOTER = 10  # rows that are dropped without a warning
@@ -205,7 +205,8 @@ def read_blocks(
             for part, own in zip(parts, blocks, strict=True)
         ]
         first, clock = parts[0], stamps.clock[: starts[1]]
-        apart = None if written[0][2] or first.publisher is AEMO else first.zone
+        # Stamps in UTC are seldom the only clock in use, and AEMO's is not its users'.
+        apart = None if written[0][2] == "UTC" or first.publisher is AEMO else first.zone
         zone = _in_force(apart, clock, first.cells, options)
         return Blocks(blocks, list(names), units, all(part.ends for part in parts), account, zone)
 

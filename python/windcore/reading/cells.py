@@ -26,7 +26,10 @@ from windcore.reading.workbooks import sheets
 _HEAD = 200  # lines in which the header must be
 _MOST_COLUMNS = 20_000
 NO_HEADER = -1  # from a `FindHeader`, if the first row already holds values
-_UNIT = re.compile(r"[(\[]?([kmg]?wh?|%|m/s|deg(rees)?|°|k?m|utc|-|p\.?u\.?)?[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[]?([kmg]?wh?|%|k?m/[sh]|mph|kn(ots)?|kts?|deg(rees| ?[cf])?|°[cf]?|h?pa|k?m|utc|-|p\.?u\.?)?[)\]]?",
+    re.IGNORECASE,
+)
 
 # Picks the header among the first rows.
 FindHeader = Callable[[list[list[str]]], int | None]
@@ -45,6 +48,19 @@ def tidy(text: str) -> str:
 def key(name: str) -> str:
     """A header for matching: lower case, letters and digits only, and no bracketed unit."""
     return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)|\[.*?\]", "", name).casefold())
+
+
+def as_words(header: str) -> str:
+    """In lower case and without accents, with spaces for underscores and humps."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])(?<!\bk)|_", " ", header).lower()
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
+
+
+def mostly(column: Any, pattern: re.Pattern[str], whole: bool = False) -> bool:
+    """Whether most of its first cells that are filled match."""
+    texts = [str(cell) for cell in column[:50].to_pylist() if cell not in (None, "")]
+    hits = sum(bool((pattern.fullmatch if whole else pattern.match)(text)) for text in texts)
+    return hits > len(texts) / 2
 
 
 @dataclass
@@ -86,6 +102,11 @@ class Cells:
     def hiding(self, at: int) -> "Cells":
         """A column with no name is passed over."""
         return replace(self, names=[*self.names[:at], "", *self.names[at + 1 :]])
+
+    def holding(self, at: int, column: Any, name: str | None = None) -> "Cells":
+        names = [*self.names[:at], name or self.names[at], *self.names[at + 1 :]]
+        columns = [*self.columns[:at], column, *self.columns[at + 1 :]]
+        return replace(self, names=names, columns=columns)
 
     def gaining(self, name: str, column: Any, unit: str = "") -> "Cells":
         units = [*self.units[: len(self.names)], unit]
@@ -164,8 +185,7 @@ def _header(
             f"{source} is empty."
             if seen is None
             else f"{source}, which begins {listed(seen)}, has no header that can be recognised. "
-            "Readings need a row of names above a column of times (--time-column), and sites "
-            "need a column named capacity."
+            "It needs a row of names, with one such as 'time' above its times; see --time-column."
         )
     if (width := len(rows[max(at, 0)])) > _MOST_COLUMNS:
         raise _too_wide(source, width)

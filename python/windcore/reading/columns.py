@@ -69,10 +69,10 @@ def without_footers(cells: Cells, time: int) -> Cells:
 @dataclass(frozen=True)
 class TimeColumn:
     cells: Cells
-    columns: list[int]  # one; a date and a clock time; or year, month, day, and any hour and minute
+    columns: list[int]  # one, or a date and a clock time
     # (row): rows are in order within each, so that a repeated hour can be told. Otherwise it is the first.
     series: Ints | None = None
-    zone: str | None = None  # that the file's head states
+    zone: str | None = None  # that the file states elsewhere
 
 
 def times(asked: Sequence[TimeColumn], options: ReadOptions) -> list[pd.DatetimeIndex]:
@@ -131,8 +131,9 @@ def time_texts(cells: Cells, which: list[int]) -> tuple[list[str], Ints, str | N
         zone = columns[0].type.tz
         columns[0] = columns[0].cast(pa.timestamp("us", "UTC"), safe=False)
     texts, codes = distinct(columns)
-    if len(columns) > 2:
-        return [_from_parts(text) for text in texts], codes, zone
+    if len(columns) > 1:  # The date may be like 20250714, and the clock time like 600.
+        texts = [re.sub(r"^(\d{4})(\d\d)(\d\d) ", r"\1-\2-\3 ", text) for text in texts]
+        texts = [re.sub(r" (\d\d?)(\d\d)$", r" \1:\2", text) for text in texts]
     if (
         len(columns) > 1
         and not any(text.endswith((" 0", " 00")) for text in texts)
@@ -140,8 +141,3 @@ def time_texts(cells: Cells, which: list[int]) -> tuple[list[str], Ints, str | N
     ):
         texts = [f"{text}:00" for text in texts]  # hours counted from 1 to 24
     return texts, codes, zone
-
-
-def _from_parts(text: str) -> str:
-    parts = [re.sub(r"[.,]0+$", "", part).zfill(2) for part in text.split()] + ["00"] * 5
-    return "{}-{}-{} {}:{}".format(*parts)

@@ -9,23 +9,13 @@ import pandas as pd
 
 from windcore._types import Floats
 from windcore.errors import InputError
-from windcore.reading.zone_names import stated_zone
+from windcore.reading.zone_names import ABBREVIATIONS, stated_zone
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _DATE = rf"(?:\d{{1,4}}|{_MONTH})[-/., ]+(?:\d{{1,2}}|{_MONTH})[-/., ]+\d{{1,4}}"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
-_OFFSETS = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "wet": 0,
-    "west": 1,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-}
+_OFFSETS = {"z": 0.0} | {name: hours for name, (hours, _) in ABBREVIATIONS.items()}
 _STAMP = (
     rf"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<a>\d{{1,4}}|{_MONTH})[-/., ]+"
     rf"(?P<b>\d{{1,2}}|{_MONTH})[-/., ]+(?P<c>\d{{1,4}})"
@@ -57,10 +47,7 @@ def parse_stamps(texts: pd.Series, order: str | None, where: Callable[[int], str
     texts = texts.str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True).str.strip()
     if (numbers := texts.str.fullmatch(r"\d+([.,]\d+)?(e\+?\d+)?")).mean() > 0.5:
         return _from_numbers(pd.to_numeric(texts.where(numbers).str.replace(",", ".")))
-    label = r" ?\(([cew]et/[cew]est)\)"
-    labelled = texts[texts.str.contains(label.replace("([", "(?:["))]
-    zone = stated_zone(labelled.iloc[0]) if len(labelled) else None
-    texts = texts.str.replace(label, "", regex=True)
+    texts, zone = _without_zone(texts, where)
     texts = texts.str.replace(
         r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d):?(\d\d)?", r"\1-\2-\3 \4:\5", regex=True
     )
@@ -72,6 +59,18 @@ def parse_stamps(texts: pd.Series, order: str | None, where: Callable[[int], str
     if _ends_follow_starts(texts):
         texts = texts.str.replace(_CLOCK_RANGE, r"\1", regex=True)
     return _from_parts(texts, order, zone, where)
+
+
+def _without_zone(texts: pd.Series, where: Callable[[int], str]) -> tuple[pd.Series, str | None]:
+    """Takes a zone that is no mere offset off the stamps: "(cet/cest)", or "europe/oslo"."""
+    if (china_too := texts.str.endswith(" cst")).any() and not texts.str.endswith(" cdt").any():
+        raise InputError(
+            f"{where(int(china_too.argmax()))}: CST may be Chicago's time or China's; write the offset."
+        )
+    label = r" ?\([cew]et/[cew]est\)|[ (\[]+[a-z]+(?:/[a-z_-]+)+[)\]]?$"
+    labelled = texts[texts.str.contains(label) & texts.str.contains(r"\d:\d\d")]
+    zone = stated_zone(labelled.iloc[0]) if len(labelled) else None
+    return (texts.str.replace(label, "", regex=True) if zone else texts), zone
 
 
 def _ends_follow_starts(texts: pd.Series) -> bool:

@@ -27,40 +27,54 @@ PERIOD_KEYS = (
     "periodid",
 )
 HOUR_KEYS = ("hour", "hourending", "he", "hournumber", "hora", "stunde")
-_NUMBERED = re.compile(r"(?:hour(?: ending)?|hr?|he|hora|period|sp?|p|tp|q)?[ _]?(\d{1,3})", re.I)
+_NUMBERED = re.compile(r"(\D*?)(\d{1,3})(\D*?)[abx*]?")  # 3a and 3b are the repeated hour
+_OF_FARMS = re.compile(r"farm|site|turb|wtg|wea|zone|unit|park|plant|col|^\W*(wt|wf|wp|[tsz])\W*$")
+_TERSE_CLOCK = re.compile(r"(\d\d?)(?:[.h]?(\d\d)(?: ?[-–] ?[\d.]+)?| ?[-–] ?\d\d?| ?([ap]m))")
 _DAY, _HOUR, _LENGTHS = pd.Timedelta("1D"), pd.Timedelta("1h"), (24, 48, 96, 144, 288)
 
 
-def _periods_a_day(highest: int) -> int | None:
-    """Also on a day that is an hour short or long."""
+def count_of(highest: int) -> int | None:
+    """The periods in an ordinary day, also from a day that is an hour short or long."""
     return next((count for count in _LENGTHS if abs(highest - count) in (0, count // 24)), None)
 
 
-def period_columns(names: list[str]) -> tuple[dict[int, int], int] | None:
+def _minutes(name: str) -> int | None:
+    """From "03:15", "3:15 PM - 3:30 PM", "03.15", "0315", "3-4" or "3 PM"."""
+    if LOOKS_LIKE_CLOCK.fullmatch(name):
+        hour, minute, half = re.findall(r"(\d+):(\d\d)(?::[\d.,]+)? ?([ap]m)?", name)[0]
+    elif (terse := _TERSE_CLOCK.fullmatch(name)) and not (name.isdigit() and len(name) < 4):
+        hour, minute, half = terse[1], terse[2] or 0, terse[3]
+    else:
+        return None
+    return 60 * (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) + int(minute)
+
+
+def numbered_columns(names: list[str]) -> dict[int, int]:
+    """The largest group of headers that differ only by a number, unless they speak of farms."""
+    groups: dict[tuple[str, str], dict[int, int]] = {}
+    for at, name in enumerate(names):
+        if (own := _NUMBERED.fullmatch(name.lower())) and not _OF_FARMS.search(own[1]):
+            groups.setdefault((own[1], own[3]), {})[at] = int(own[2])
+    return max(groups.values(), key=len, default={})
+
+
+def period_columns(headers: list[str]) -> tuple[dict[int, int], int] | None:
     """Each such column's number from 1, and the periods in a day."""
-    clocks = [at for at, name in enumerate(names) if LOOKS_LIKE_CLOCK.fullmatch(name)]
-    if len(clocks) >= 4:
-        minutes = np.array([_minutes(names[at]) for at in clocks])
+    names = [re.sub(r"\s*[(\[].*", "", name.lower()) for name in headers[:320]]
+    clocks = {at: own for at, name in enumerate(names) if (own := _minutes(name)) is not None}
+    if len(clocks) >= (4 if all(":" in names[at] for at in clocks) else 23):
+        minutes = np.array(list(clocks.values()))
         step = int(np.median(np.diff(minutes)))
-        if step <= 0 or 1440 % step or (minutes % step).any():
+        if step <= 0 or 1440 % step or (minutes % step).any() or minutes.max() > 1440:
             return None
         ends = minutes[0] == step and minutes[-1] % 1440 == 0
         numbers = (minutes - step * ends) % 1440 // step + 1
         return dict(zip(clocks, numbers.tolist(), strict=True)), 1440 // step
-    found = {at: int(own[1]) for at, name in enumerate(names) if (own := _NUMBERED.fullmatch(name))}
-    lowest, count = min(found.values(), default=0), _periods_a_day(len(found))
-    if (
-        count is None
-        or lowest > 1
-        or sorted(found.values()) != list(range(lowest, lowest + len(found)))
-    ):
+    found = numbered_columns(names)
+    lowest, count = min(found.values(), default=0), count_of(len(once := set(found.values())))
+    if count is None or lowest > 1 or max(once) != lowest + len(once) - 1:
         return None
     return {at: number + 1 - lowest for at, number in found.items()}, count
-
-
-def _minutes(clock: str) -> int:
-    hour, minute, half = re.findall(r"(\d+):(\d\d)(?::[\d.,]+)? ?([ap]m)?", clock.lower())[0]
-    return 60 * (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) + int(minute)
 
 
 def melted(
@@ -95,7 +109,9 @@ def melted(
         units=[cells.units[at] for at in kept],
         columns=[cells.columns[at] for at in kept],
     ).subset(order % rows)
-    long = narrow.gaining(name, values.take(order), cells.units[next(iter(periods))])
+    first = next(iter(periods))
+    unit = cells.units[first] or "".join(re.findall(r"[(\[].*", cells.names[first]))
+    long = narrow.gaining(name, values.take(order), unit)
     return long, [kept.index(at) for at in date], np.array(list(periods.values()))[order // rows]
 
 
@@ -114,7 +130,7 @@ def periods_a_day(cells: Cells, at: int, numbers: Ints) -> int:
     if name in HOUR_KEYS:
         return 24
     usual = 48 if name in ("settlementperiod", "tradingperiod", "sp") and highest <= 50 else None
-    if (count := usual or _periods_a_day(highest)) is None:
+    if (count := usual or count_of(highest)) is None:
         raise InputError(
             f"The periods in {cells.source} run to {highest}, which does not tell their length. Give a "
             "whole day, or a column of clock times."

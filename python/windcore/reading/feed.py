@@ -29,7 +29,7 @@ _AROUND = pd.Timedelta("3h")
 def read_feed(
     paths: FilePath | Sequence[FilePath],
     options: ReadOptions,
-    known: pd.Index,
+    capacity: pd.Series,
     unit: str | None,
     onto: tuple[pd.Timestamp, pd.Timedelta],
     held: Held,
@@ -37,15 +37,15 @@ def read_feed(
     """The readings in the capacities' unit, or None if there are none; and any zone that a file
     gives for all its times. The newer of two files is the one written later, or else given later."""
     files = sorted(matching(paths), key=lambda path: os.stat(path).st_mtime_ns)
-    read = read_blocks(files, options, known, skip_empty=True)
+    read = read_blocks(files, options, capacity.index, skip_empty=True)
     zone = None if onto[0].tz is None else read.zone
-    return _newest(read, options, known, unit, onto, held), zone
+    return _newest(read, options, capacity, unit, onto, held), zone
 
 
 def _newest(
     read: Blocks,
     options: ReadOptions,
-    known: pd.Index,
+    capacity: pd.Series,
     unit: str | None,
     onto: tuple[pd.Timestamp, pd.Timedelta],
     held: Held,
@@ -57,9 +57,9 @@ def _newest(
     if read.zone and not options.timezone and onto[0].tz is None:  # The model keeps their clock.
         blocks = [replace(own, times=own.times.tz_localize(None), later=None) for own in blocks]
     if options.resample:
-        return power_of(replace(read, blocks=blocks), options, known, unit).table
+        return power_of(replace(read, blocks=blocks), options, capacity, unit).table
     blocks = without_extra_rows(blocks)
-    factors = np.array(unit_factors(names, units, options, known, unit, onto[1])[0])
+    factors = np.array(unit_factors(names, units, options, capacity, unit, onto[1])[0])
     blocks = [replace(block, values=block.values * factors[block.columns]) for block in blocks]
     come: _Come = {}
     blocks = [_through_autumn(block, names, held, come) for block in blocks]

@@ -2,37 +2,20 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from windcore.data.units import stated_unit
+from windcore.data.units import stated_unit, unit_of_output
 from windcore.errors import InputError, listed
-from windcore.reading.cells import Cells, is_unit_row, key, tidy
+from windcore.reading.cells import Cells, is_unit_row, key, mostly, tidy
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
-from windcore.reading.day_periods import HOUR_KEYS, PERIOD_KEYS, numbers_in
 from windcore.reading.numbers import holds_numbers
 from windcore.reading.options import ReadOptions
-from windcore.reading.roles import farms_among
-from windcore.reading.zone_names import stated_zone
+from windcore.reading.roles import farms_among, is_weather
+from windcore.reading.site_names import SITE_KEYS, VALUE_KEYS, bare, is_generic, match_sites
+from windcore.reading.time_columns import START_KEYS, TIME_KEYS, date_parts, time_columns
 
-# In order of preference.
-TIME_KEYS = (
-    "time", "timestamp", "datetime", "ds", "settlementdate", "hourutc", "minutes5utc", "timeutc",
-    "mtu", "dininstante", "date", "epoch", "unixtime", "zeit", "zeitstempel", "datum", "tid",
-)  # fmt: skip
-SITE_KEYS = (
-    "site", "siteid", "uniqueid", "duid", "idons", "farm", "farmid", "windfarm", "plant", "plantid",
-    "turbine", "turbineid", "turbid", "unitid", "asset", "station", "id", "sitename", "farmname",
-    "name", "pricearea", "area",
-)  # fmt: skip
-_VALUE_KEYS = (
-    "power", "y", "value", "scadavalue", "valgeracaoverificada", "activepower", "generation",
-    "production", "output", "energy", "mw", "kw", "mwh", "kwh",
-)  # fmt: skip
-_DATE_PARTS = (("year", "yyyy", "jahr"), ("month", "mm", "monat"), ("day", "dd", "tag"))
-_START = re.compile(r"start|begin|from|\bvon\b|anfang|d[eé]but", re.IGNORECASE)
 _ENTSOE = re.compile(r"(.+?) - Actual (Aggregated|Consumption) \[MW\]")
 
 
@@ -57,7 +40,7 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
     for at in filled:
         full = sum(bool(cell.strip()) for cell in rows[at]) >= min(widest - 1, max(2, widest // 2))
         keys = {key(cell) for cell in rows[at]}
-        timed_by = wanted & keys or all(keys.intersection(own) for own in _DATE_PARTS)
+        timed_by = wanted & keys or date_parts(rows[at])
         if full and timed_by and not has_time(rows[at]):
             return at
     timed = [at for at, row in enumerate(rows) if has_time(row) and len(row) > 1]
@@ -68,97 +51,11 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
             and sum(t > at for t in timed) > len(timed) / 2
         ):
             return at
-    return None
+    return next((at for at in filled if set(START_KEYS) & set(map(key, rows[at]))), None)
 
 
 def has_time(row: list[str]) -> bool:
     return any(LOOKS_LIKE_TIME.match(cell) for cell in row[:12])
-
-
-def mostly(column: Any, pattern: re.Pattern[str], whole: bool = False) -> bool:
-    texts = [str(cell) for cell in column[:50].to_pylist() if cell not in (None, "")]
-    hits = sum(bool((pattern.fullmatch if whole else pattern.match)(text)) for text in texts)
-    return hits > len(texts) / 2
-
-
-def is_of_dates(cells: Cells, times: list[int]) -> bool:
-    """Whether those columns give days, with no time of day."""
-    if len(times) > 1:
-        return len(times) == 3
-    return not mostly(
-        cells.columns[times[0]], re.compile(r"(?!.*[ T]00:00(:00)?$).*(\d:\d\d|\dT\d)")
-    )
-
-
-def _starts_first(cells: Cells, columns: list[int]) -> list[int]:
-    return sorted(columns, key=lambda at: not _START.search(cells.names[at]))
-
-
-def time_columns(cells: Cells, options: ReadOptions) -> list[int]:
-    if options.time_column:
-        return [cells.find(name, "--time-column") for name in options.time_column]
-    # In a wide table the times stand at one end.
-    near_ends = [at for at in range(len(cells.names)) if not 20 <= at < len(cells.names) - 5]
-    dated = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_TIME)]
-    clocks = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
-    dated, clocks = _starts_first(cells, dated), _starts_first(cells, clocks)
-    named, numbered = cells.first_of(TIME_KEYS), cells.first_of((*HOUR_KEYS, *PERIOD_KEYS))
-    if numbered is not None and key(cells.names[numbered]) in PERIOD_KEYS:
-        numbered = numbered if numbers_in(cells, numbered).any() else None
-    if dated and not mostly(cells.columns[dated[0]], re.compile(r".*(\d:\d\d|\dT\d)")):
-        hour = clocks[0] if clocks else numbered
-        if hour is not None and hour != dated[0]:
-            return [dated[0], hour]
-    if (
-        dated
-        and numbered not in (None, *dated)
-        and is_of_dates(cells, dated[:1])
-        and len(dated) == 1
-    ):
-        return [dated[0], numbered or 0]  # dates that a spreadsheet has given a midnight
-    if dated:
-        utc = [at for at in dated if stated_zone(cells.names[at]) == "UTC"]
-        return [named if named in dated else (utc or dated)[0]]
-    parts = [cells.first_of(keys) for keys in _DATE_PARTS]
-    if None not in parts:
-        parts += [numbered, cells.first_of(("minute", "min")) if numbered is not None else None]
-        return [at for at in parts if at is not None]
-    if named is None:
-        raise InputError(
-            f"{cells.source} has no column of times among {listed(cells.names)}; name it with --time-column."
-        )
-    return (
-        [named]
-        if numbered is None or key(cells.names[named]) not in ("date", "datum")
-        else [named, numbered]
-    )
-
-
-def _bare(name: str) -> str:
-    """Without its unit, and what follows that."""
-    if stated_unit(name) is None:
-        return name
-    unit = r"\s*[(\[][kmg]wh?[)\],;].*|[\s_]*[(\[]?[kmg]?wh?[)\]]?$"
-    return re.sub(unit, "", name, flags=re.IGNORECASE) or name
-
-
-def is_generic(header: str) -> bool:
-    """Whether it says what the values are, and not whose."""
-    return key(_bare(header)) in _VALUE_KEYS
-
-
-def match_sites(names: list[str], known: pd.Index | None) -> list[str]:
-    """The sites table's own spelling, where one differs only in case, spaces or a unit."""
-    if known is None:
-        return [_bare(name) for name in names]
-    loose = pd.Series(known, [name.casefold() for name in known])
-    spelled = loose[~loose.index.duplicated(keep=False) & ~known.isin(names)].to_dict()
-    return [
-        name
-        if name in known
-        else spelled.get(name.casefold(), spelled.get(_bare(name).casefold(), name))
-        for name in names
-    ]
 
 
 def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None) -> Layout:
@@ -210,16 +107,23 @@ def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None) -> L
         raise InputError(f"{cells.source} has no column of numbers among {listed(cells.names)}.")
     values = {at: names.get(at, cells.names[at]) for at in chosen}
     if known is not None and len(known) == 1 and len(values) == 1 and not sites:
+        if not (options.value_column or listed_sites) and is_weather(values[chosen[0]]):
+            raise InputError(
+                f"{cells.source} has only {values[chosen[0]]!r}, which seems to be no farm's output. "
+                "If it is, name it with --value-column."
+            )
         values = {chosen[0]: known[0]}  # one farm, whatever its column is called
     if (twice := pd.Index(values.values()).duplicated()).any():
         raise InputError(
             f"{cells.source} has the column {list(values.values())[twice.argmax()]!r} twice; drop one."
         )
-    units = {at: stated_unit(cells.units[at]) or stated_unit(cells.names[at]) for at in chosen}
+    units = {
+        at: unit_of_output(cells.units[at]) or unit_of_output(cells.names[at]) for at in chosen
+    }
     if known is not None and not sites:  # A site may itself be called "North MW".
         units.update(
             {
-                at: stated_unit(cells.units[at])
+                at: unit_of_output(cells.units[at])
                 for at in chosen
                 if cells.names[at] in known and not re.search(r"[(\[]", cells.names[at])
             }
@@ -239,6 +143,7 @@ def _site_columns(cells: Cells, rest: list[int], numeric: list[int]) -> list[int
     words = [
         at for at in rest if at not in numeric and not mostly(cells.columns[at], LOOKS_LIKE_TIME)
     ]
+    words = [at for at in words if not mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
     words = [at for at in words if not pa.types.is_temporal(cells.columns[at].type)]
     words = [
         at
@@ -251,9 +156,9 @@ def _site_columns(cells: Cells, rest: list[int], numeric: list[int]) -> list[int
 
 
 def _value_column(cells: Cells, numeric: list[int]) -> int:
-    keys = {key(_bare(tidy(cells.names[at]))): at for at in reversed(numeric)}
+    keys = {key(bare(tidy(cells.names[at]))): at for at in reversed(numeric)}
     found = (
-        numeric[0] if len(numeric) == 1 else next((keys[k] for k in _VALUE_KEYS if k in keys), None)
+        numeric[0] if len(numeric) == 1 else next((keys[k] for k in VALUE_KEYS if k in keys), None)
     )
     if (
         found is None

@@ -27,6 +27,7 @@ class ReadOptions:
     value_column: Sequence[str] | None = _option(
         "the readings' column, or those that are sites", True
     )
+    capacity_column: str | None = _option("the sites table's column of capacities")
     issue_column: str | None = _option("the weather's column of issue times")
     valid_column: str | None = _option("the weather's column of valid times")
     lead_column: str | None = _option("the weather's column of leads, in hours")

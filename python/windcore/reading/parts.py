@@ -13,24 +13,18 @@ import pyarrow.compute as pc
 from windcore._types import Ints
 from windcore.data.units import spelled
 from windcore.errors import InputError, listed, warn
-from windcore.reading import day_periods, roles, statements
+from windcore.reading import day_periods, roles, shapes, statements
 from windcore.reading.cells import NO_HEADER, Cells, key, read_cells, tidy
 from windcore.reading.columns import distinct
-from windcore.reading.layout import (
-    Layout,
-    find_header,
-    find_layout,
-    has_time,
-    is_generic,
-    is_of_dates,
-    match_sites,
-    time_columns,
-)
+from windcore.reading.layout import Layout, find_header, find_layout, has_time
 from windcore.reading.options import ReadOptions
 from windcore.reading.publishers import AEMO, Publisher, publisher_of, value_columns
+from windcore.reading.site_names import is_generic, match_sites
+from windcore.reading.time_columns import as_two, has_clock, marks_end, time_columns
 from windcore.reading.zone_names import stated_zone
 
 _MADE = "\0time"  # the column of stamps made from dates and periods
+_KIND_KEYS = ("variable", "parameter", "metric", "signal")  # say what each row holds
 
 
 @dataclass(frozen=True)
@@ -64,6 +58,8 @@ class Part:
 
 def cells_of(source: str, data: bytes, options: ReadOptions, known: pd.Index | None) -> Cells:
     def header(rows: list[list[str]]) -> int | None:
+        if (at := shapes.header_of_times(rows)) is not None:
+            return at
         at = find_header(rows, options)
         return NO_HEADER if at is None and rows and len(rows[0]) > 1 and has_time(rows[0]) else at
 
@@ -72,14 +68,15 @@ def cells_of(source: str, data: bytes, options: ReadOptions, known: pd.Index | N
             layout = find_layout(_without_records(head), options, known)
         except InputError:
             return {}
-        if day_periods.period_columns(head.names):
+        if day_periods.period_columns(head.names) or shapes.is_row_of_times(head.names):
             return {}
         # After a semicolon, 1.234 may be a thousand and more.
         plain = head.delimiter != ";" and options.decimal != ","
         labels = dict.fromkeys(layout.times + layout.sites, pa.dictionary(pa.int32(), pa.string()))
         return dict.fromkeys(layout.values if plain else (), pa.float64()) | labels
 
-    return read_cells(source, data, options, header, guess_types)
+    cells = read_cells(source, data, options, header, guess_types)
+    return shapes.with_upper_names(shapes.upright(cells, known))
 
 
 def _is_aemo(cells: Cells) -> bool:
@@ -115,16 +112,9 @@ def _with_defaults(cells: Cells, publisher: Publisher, options: ReadOptions) -> 
     )
 
 
-def _marks_end(header: str) -> bool:
-    words = roles.as_words(header)
-    return key(header) == "settlementdate" or bool(
-        re.search(r"(?<![a-z])end(ing)?(?![a-z])|hourending", words)
-    )
-
-
 def part_of(cells: Cells, given: ReadOptions, known: pd.Index | None) -> Part:
     publisher = AEMO if _is_aemo(cells) else publisher_of(cells)
-    cells, above = _without_records(cells), statements.stated_above(cells)
+    cells, above = _without_records(cells), statements.stated_around(cells)
     if len(cells.columns[0]) == 0:
         raise InputError(f"{cells.source} has a header but no rows.")
     options = _with_defaults(cells, publisher, given)
@@ -133,21 +123,28 @@ def part_of(cells: Cells, given: ReadOptions, known: pd.Index | None) -> Part:
         listed(cells.names[at] for at in times),
         " ".join(cells.names[at] for at in times),
     )
-    cells, unit = (cells, None) if given.site_column else statements.unit_column(cells)
+    if len(times) > 1:
+        cells, times = as_two(cells, times)
+        options = replace(options, time_column=[cells.names[at] for at in times])
+    cells, unit = statements.unit_column(cells)
     cells, zone = statements.zone_column(cells, times[-1])
     zone = zone or stated_zone(heading + "".join(cells.units[at] for at in times)) or above.zone
     if zone is None and (publisher is AEMO or not given.time_column):
         zone = publisher.zone
     for name, text in publisher.rows.items():
         cells = _only(cells, cells.first_of((name,)), re.compile(text, re.I).fullmatch)
-    ends = publisher.stamps == "end" or _marks_end(heading)
+    kind = None if given.site_column else cells.first_of(_KIND_KEYS)
+    if kind is not None and any(map(roles.is_quantity, distinct([cells.columns[kind]])[0])):
+        cells = _only(cells, kind, is_generic)
+    ends = publisher.stamps == "end" or marks_end(heading)
     if made := _with_periods(cells, times, options, given, known, zone or given.timezone):
         cells, options, ends = made
         timing += " and its periods" if len(times) == 1 else ""
     layout = find_layout(cells, options, known)
     brackets = (re.findall(r"[(\[].*", cells.names[at]) for at in list(layout.values)[:50])
     zone = zone or stated_zone(" ".join(text for own in brackets for text in own))
-    unit = unit or above.unit or publisher.unit
+    named = re.search(r"(?<![a-z\d])([kmg]wh)(?![a-z\d])", stem(cells.source).lower())
+    unit = unit or above.unit or publisher.unit or (named[1] if named else None)
     layout = replace(layout, units={at: own or unit for at, own in layout.units.items()})
     if layout.wordy:
         warn(
@@ -171,8 +168,8 @@ def _with_periods(
 ) -> tuple[Cells, ReadOptions, bool] | None:
     """With stamps in place of dates and numbered periods, and whether those mark ends."""
     last, whole = key(cells.names[times[-1]]), not given.value_column and not given.time_column
-    hours = len(times) in (2, 4) and last in day_periods.HOUR_KEYS
-    if hours or (len(times) in (2, 4) and last in day_periods.PERIOD_KEYS):
+    hours = len(times) == 2 and last in day_periods.HOUR_KEYS
+    if hours or (len(times) == 2 and last in day_periods.PERIOD_KEYS):
         date, numbers = times[:-1], day_periods.numbers_in(cells, times[-1])
         ending = last in ("hourending", "he") or numbers.max() >= 24
         if hours and not (ending and np.mean(numbers == 0) < 0.02):
@@ -181,9 +178,9 @@ def _with_periods(
             return cells, options, True
         count = day_periods.periods_a_day(cells, times[-1], numbers)
         cells = cells.hiding(times[-1])
-    elif whole and (found := day_periods.period_columns(cells.names)) and is_of_dates(cells, times):
+    elif whole and len(times) == 1 and (found := day_periods.period_columns(cells.names)):
         farms = known is not None and known.isin([cells.names[at] for at in found[0]]).any()
-        if farms or found[0].keys() & set(times):
+        if farms or times[0] in found[0] or has_clock(cells, times[0]):
             return None
         warn(
             f"{cells.source} is read as a row for each day. If its columns are farms, give --time-column."

@@ -29,7 +29,7 @@ def _sites_and_readings(
     def attempt(used: pd.Index | None) -> tuple[pd.DataFrame, Power, list[str]]:
         with caught() as heard:
             table, unit = read_sites(sites, options, used)
-            return table, read_power(power, options, table.index, unit), heard
+            return table, read_power(power, options, table["capacity"], unit), heard
 
     found, refusal = None, None
     try:
@@ -73,14 +73,15 @@ def read_portfolio(
         _log.info("%s", line)
     settings = replace(settings, timezone=settings.timezone or readings.zone)  # for the other files
     places = pd.DataFrame(index=readings.table.columns) if table is None else table
+    capacity = readings.table.max() if table is None else table["capacity"]
     zone = pd.DatetimeIndex(readings.table.index).tz
     return Portfolio(
         readings.table,
         table,
         weather_for(weather, places, settings, zone),
         weather_delay=weather_delay,
-        availability=read_schedule(availability, settings, places.index, readings.unit),
-        limit=read_schedule(limit, settings, places.index, readings.unit),
+        availability=read_schedule(availability, settings, capacity, readings.unit),
+        limit=read_schedule(limit, settings, capacity, readings.unit),
         unit=readings.unit,
         stamps=readings.stamps or "start",
         keep_stuck=keep_stuck,

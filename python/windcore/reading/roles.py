@@ -6,55 +6,76 @@ from collections.abc import Iterable
 import numpy as np
 
 from windcore._types import Floats
+from windcore.reading.cells import as_words
 
 FUEL_KEYS = (
-    "productiontype", "generationunittype", "fueltype", "fuel", "fuelcategory", "fueltech", "psrtype",
-    "technology", "energysource", "forecasttype",
+    "productiontype", "generationunittype", "fueltype", "fuel", "fuelcategory", "fuelcode", "fuelname",
+    "fueltech", "psrtype", "technology", "energysource", "forecasttype",
 )  # fmt: skip
-_WIND = re.compile(r"wind|\bwnd\b|[eé]ol|\bvind|^b1[89]$")  # B18 and B19 are ENTSO-E's codes
+_WIND = re.compile(r"wind|\bwnd\b|eol|\bvind|^b1[89]$")  # B18 and B19 are ENTSO-E's codes
 _JUST_WIND = re.compile(
-    r"((on|off)shore )?(wind|[eé]ol\w+|vind)( ?((on|off)shore|power|generation|[kmg]wh?))*\s*([(\[].*)?"
+    r"((on|off)shore )?(wind|eol\w+|vind)( ?((on|off)shore|power|generation|[kmg]wh?))*\s*([(\[].*)?"
 )
 _QUANTITY = re.compile(
-    r"\b(speed|windspeed|ws|direction|wd|wdir|wspd|dir|gust|temp|temperature|pressure|humidity|rpm|pitch|yaw"
-    r"|nacelle|theoretical|forecasts?|pr[eé]visions?|prognose|price|load|demand|consumption|consommation"
-    r"|netzlast|capacity|availability|curtailment|setpoint|reactive|voltage|frequency|deviation|std|minimum"
-    r"|maximum|flag|status|latitude|longitude|year|month|weekday|windgeschwindigkeit|windrichtung)\b"
-    r"|m/s|km/h|°|\((deg|%|kvar|hz)\w*\)"
+    r"\b(speed|windspeed|direction|wdir|wspd|dir|gust|[ei]tmp|temp|temperatur[ea]?|pressure|humidity"
+    r"|rpm|pitch|yaw|nacelle|theoretical|forecasts?|previsions?|prognose|price|load|demand[ae]?"
+    r"|consum(ption|o)|consommation|verbrauch|netzlast|capacity|availab(le|ility)|curtail(ment|ed)"
+    r"|setpoint|reactive|voltage|frequency|deviation|std|minimum|maximum|flag|status|quality|latitude"
+    r"|longitude|year|month|weekday|windgeschwindigkeit|windrichtung|vitesse|velocida[de]+|velocity"
+    r"|direccion|irradiance|profile|perc|percent|factor|w[sd]\d*m?|[uv](10|100))\b"
+    r"|m/s|km/h|°|[€$£]|[(\[](deg|%|[km]?var|hz|h?pa|k?v\b|eur|usd|gbp|w/m)"
+)
+# These are no farms if they stand alone, though a farm may be called Last Chance.
+_BARE = re.compile(
+    r"index|row|id|no?|nr|#|hour|minute|second|day|week|last|average|mean|avg|all|portfolio|fleet"
+    r"|end|stop|to|until"
 )
 _FUEL = re.compile(
-    r"\b(solar|solaire|pv|photovoltaik|hydro\w*|hydraulique|wasserkraft|nuclear|nucl[eé]aire|kernenergie|gas|gaz"
-    r"|erdgas|coal|charbon|lignite|\w*kohle|oil|fioul|biomass\w*|biofuel|geothermal|thermal|imports?|exports?)\b"
+    r"\b(solar|solaire|pv|[pf]h?otovoltai\w+|h[iy]dro(electric\w*|power)?|h[iy]draul\w+|wasserkraft|nuclear|nucleaire|kernenergie"
+    r"|gas|gaz|erdgas|[co]cgt|coal|carbon|charbon|lignite|\w*kohle|oil|fioul|biomas\w*|biofuel"
+    r"|geothermal|thermal|battery|batteries|storage|imports?|exports?)\b"
 )
-_TOTAL = re.compile(r"(^|\s)(total|totals|totale|totaal|sum|summe|gesamt|system wide|all farms)\b")
-
-
-def as_words(header: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).lower()
+_TOTAL = re.compile(
+    r"(^|\s)((sub)?total[se]?|totaal|sum|summe|gesamt|system wide|all farms|all sites)\b"
+)
 
 
 def is_wind(label: str) -> bool:
     return bool(_WIND.search(as_words(label)))
 
 
+def is_quantity(label: str) -> bool:
+    """Other than output."""
+    return bool(_QUANTITY.search(as_words(label)))
+
+
+def is_weather(header: str) -> bool:
+    words = as_words(header)
+    return bool(re.search(r"m/s|km/h|°|\b(wind ?speed|direction|temperature)\b", words))
+
+
 def is_farm(label: str) -> bool:
     return not _TOTAL.fullmatch(as_words(label))
+
+
+def _without_unit(words: str) -> str:
+    return re.sub(r"\s*([(\[].*|\b[kmg]wh?)$", "", words)
 
 
 def farms_among(headers: dict[int, str], generic: Iterable[int]) -> list[int]:
     """Each rule applies only if it leaves a column. generic: those with a header such as Power."""
     words = {at: as_words(header) for at, header in headers.items()}
     kept = [at for at in words if not _QUANTITY.search(words[at])] or list(words)
-    if len(kept) < len(words) and len(plain := set(kept) & set(generic)) == 1:
-        return list(plain)  # one turbine's log, of which the rest are other sensors
     wind = [at for at in kept if _WIND.search(words[at]) and not _FUEL.search(words[at])]
     fuels = [at for at in kept if _FUEL.search(words[at]) and not _WIND.search(words[at])]
-    # A farm may be called Coal Hill, but not a bare fuel, and not beside a bare Wind.
-    bare = [
-        at for at in fuels if _FUEL.fullmatch(re.sub(r"\s*([(\[].*|\b[kmg]wh?)$", "", words[at]))
-    ]
+    # A farm may be called Coal Hill, but not a bare fuel, and not beside a bare Wind or a Wind Hill.
+    bare = [at for at in fuels if _FUEL.fullmatch(_without_unit(words[at]))]
     mix = bare and any(_JUST_WIND.fullmatch(words[at]) for at in wind)
-    kept = wind if mix else [at for at in kept if at not in bare] or kept
+    alike = {_FUEL.sub("wind", words[at]) for at in fuels} & {words[at] for at in wind}
+    if not mix and len(kept) < len(words) and len(plain := set(kept) & set(generic)) == 1:
+        return list(plain)  # one turbine's log, of which the rest are other sensors
+    kept = wind if mix or alike else [at for at in kept if at not in bare] or kept
+    kept = [at for at in kept if not _BARE.fullmatch(_without_unit(words[at]))] or kept
     return [at for at in kept if not _TOTAL.search(words[at])] or kept
 
 
@@ -69,5 +90,5 @@ def sum_among(values: Floats) -> int | None:
     if (rest.max(axis=0) > 0).sum() < 2:
         return None
     return (
-        at if (np.abs(rest.sum(axis=1) - rows[:, at]) <= 0.002 * rows[:, at].max()).all() else None
+        at if (np.abs(rest.sum(axis=1) - rows[:, at]) <= 0.01 * rows[:, at].max()).all() else None
     )

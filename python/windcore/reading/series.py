@@ -9,11 +9,11 @@ import pandas as pd
 
 from windcore._types import FilePath, Ints
 from windcore.data.grid import Grid, duration, gather_cells, gather_rows, snap, utc_clock
-from windcore.data.units import conversion, spelled
+from windcore.data.units import PERCENT, conversion, spelled
 from windcore.errors import InputError, listed, warn
 from windcore.reading.blocks import Block, Blocks, read_blocks
+from windcore.reading.cells import mostly
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
-from windcore.reading.layout import mostly
 from windcore.reading.numbers import holds_numbers
 from windcore.reading.options import ReadOptions
 from windcore.reading.steps import change_of_step, extra_stamps, resampled
@@ -33,18 +33,19 @@ class Power:
 def read_power(
     paths: FilePath | Sequence[FilePath],
     options: ReadOptions,
-    known: pd.Index | None,
+    capacity: pd.Series | None,
     capacity_unit: str | None,
     onto: Onto = None,
 ) -> Power:
     """In the unit of the capacities."""
-    return power_of(read_blocks(paths, options, known), options, known, capacity_unit, onto)
+    known = None if capacity is None else capacity.index
+    return power_of(read_blocks(paths, options, known), options, capacity, capacity_unit, onto)
 
 
 def power_of(
     read: Blocks,
     options: ReadOptions,
-    known: pd.Index | None,
+    capacity: pd.Series | None,
     capacity_unit: str | None,
     onto: Onto = None,
 ) -> Power:
@@ -63,9 +64,21 @@ def power_of(
             if energies:  # which would be converted with the wrong length
                 raise InputError(change)
             warn(change)
-    factors, unit = unit_factors(names, read.units, options, known, capacity_unit, step)
+    _refuse_counters(table[[name for name in table if name in energies]])
+    factors, unit = unit_factors(names, read.units, options, capacity, capacity_unit, step)
     table = table if set(factors) == {1.0} else table * np.array(factors)
     return Power(table, unit, stamps, read.account, read.zone)
+
+
+def _refuse_counters(energies: pd.DataFrame) -> None:
+    for name, column in energies.items():
+        own = column.dropna().to_numpy()
+        rises = np.diff(own)
+        if len(own) >= 24 and rises.min() >= 0 and own[0] > 100 * rises.mean() > 0:
+            raise InputError(
+                f"{name!r} only ever rises, as a meter's counter does. Give the differences from "
+                "row to row, which are the energy of each interval."
+            )
 
 
 def _same_zone(blocks: list[Block]) -> list[pd.DatetimeIndex]:
@@ -140,6 +153,11 @@ def _combined(
             if cells.names[at] and not holds_numbers(column) and not mostly(column, LOOKS_LIKE_TIME)
             if not mostly(column, LOOKS_LIKE_CLOCK) and column[asked[0]] != column[asked[1]]
         ]
+        if not labels and (grid.times == grid.times.normalize()).all():
+            raise InputError(
+                f"{str(error).partition(' Remove one')[0]} The dates have no time of day. If another "
+                "column gives it, name both with --time-column, twice."
+            ) from None
         if not labels:
             raise
         used = [cells.names[at] for at in (*blocks[0].sites, labels[0])]
@@ -154,7 +172,7 @@ def unit_factors(
     names: list[str],
     units: dict[str, str | None],
     options: ReadOptions,
-    known: pd.Index | None,
+    capacity: pd.Series | None,
     capacity_unit: str | None,
     step: pd.Timedelta,
 ) -> tuple[list[float], str | None]:
@@ -162,10 +180,14 @@ def unit_factors(
     target, factors, targets = options.capacity_unit or capacity_unit, [], set()
     for name in names:
         unit = options.power_unit or units.get(name)
+        if unit == PERCENT:
+            factors.append(1.0 if capacity is None else capacity.get(name, 100) / 100)
+            targets.add(spelled(target))
+            continue
         # A unit in a header is converted only to one that is known, never to a guess.
         fallback = (
             "MW"
-            if options.power_unit and known is not None
+            if options.power_unit and capacity is not None
             else (unit or "W").lower().removesuffix("h")
         )
         factors.append(conversion(unit, target or fallback, step) if unit else 1.0)

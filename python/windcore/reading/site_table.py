@@ -1,6 +1,8 @@
 """The sites table, under the names that people give its columns."""
 
+import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,61 +13,20 @@ from windcore.data.units import stated_unit
 from windcore.errors import InputError, listed, warn
 from windcore.reading.cells import Cells, key, read_cells, tidy
 from windcore.reading.files import contents
-from windcore.reading.layout import SITE_KEYS
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
-
-_CAPACITIES = (
-    "capacity",
-    "installedcapacity",
-    "nameplatecapacity",
-    "ratedpower",
-    "nominalpower",
-    "nameplate",
-    "ratedcapacity",
-    "installedpower",
-    "electricalcapacity",
-    "nettonennleistung",
-    "tcap",
+from windcore.reading.site_columns import (
+    IMPLIED_UNITS,
+    NUMBERS,
+    OF_A_FARM,
+    capacity_column,
+    exact_columns,
+    find_header,
+    with_coordinates,
 )
-_UNITS = ("", "mw", "kw", "gw", "w")
-_IMPLIED_UNITS = {
-    "tcap": "kw",
-    "nettonennleistung": "kw",
-}  # the US turbine database; the German register
-_NUMBERS = {
-    "capacity": tuple(name + unit for name in _CAPACITIES for unit in _UNITS),
-    "ceiling": tuple("ceiling" + unit for unit in _UNITS),
-    "lat": ("lat", "latitude", "latdeg", "latitudedeg", "ylat"),
-    "lon": ("lon", "longitude", "long", "lng", "londeg", "longitudedeg", "xlong"),
-    "x_km": ("xkm", "eastingkm"),
-    "y_km": ("ykm", "northingkm"),
-    "x_m": ("xm", "eastingm", "easting"),
-    "y_m": ("ym", "northingm", "northing"),
-}
+from windcore.reading.site_names import SITE_KEYS
 
-
-def _find_header(rows: list[list[str]]) -> int | None:
-    wanted = set(_NUMBERS["capacity"])
-    return next(
-        (at for at, row in enumerate(rows) if len(row) > 1 and wanted & set(map(key, row))), None
-    )
-
-
-def _numeric_columns(cells: Cells) -> dict[str, int]:
-    # For x and y the unit is part of the name, so "x (km)" is matched with it.
-    full = [
-        f"{name}{unit}".replace("(", "").replace("[", "")
-        for name, unit in zip(cells.names, cells.units, strict=False)
-    ]
-    with_units = replace(cells, names=full)
-    found: dict[str, int] = {}
-    for name, keys in _NUMBERS.items():
-        at = with_units.first_of(keys)
-        at = cells.first_of(keys) if at is None else at
-        if at is not None and at not in found.values():
-            found[name] = at
-    return found
+_RETIRED = re.compile(r"retired|decommission|dismantl|cancel|abandon|stillgelegt", re.IGNORECASE)
 
 
 def read_sites(
@@ -80,10 +41,11 @@ def read_sites(
         raise InputError(
             f"The sites must be in one file, not in {listed(name for name, _ in files)}."
         )
-    cells = read_cells(*files[0], replace(options, sheet=None), _find_header)
-    numeric = _numeric_columns(cells)
-    others = [at for at in range(len(cells.names)) if at not in numeric.values()]
-    if "capacity" not in numeric or not others:
+    cells = read_cells(
+        *files[0], replace(options, sheet=None), partial(find_header, options=options)
+    )
+    numeric = {capacity_column(cells, options), *exact_columns(cells).values()}
+    if not (others := [at for at in range(len(cells.names)) if at not in numeric]):
         raise InputError(
             f"{cells.source} needs the columns site and capacity, not {listed(cells.names)}."
         )
@@ -116,6 +78,24 @@ def read_sites(
         raise InputError(
             f"{cells.where(int(unnamed.argmax()))}: the site's name is empty; fill it in."
         )
+    size = capacity_column(cells, options, label)
+    table = _table(cells, text, label, size, options)
+    if used is not None and key(cells.names[label]) != "site" and not text.duplicated().any():
+        table = _added_up(table, cells.source, bool(OF_A_FARM.search(cells.names[size].lower())))
+    try:
+        checked = check_sites(table)
+    except InputError as error:
+        raise InputError(f"{cells.source}: {error}") from None
+    unit = stated_unit(cells.units[size]) or stated_unit(cells.names[size])
+    return checked, unit or IMPLIED_UNITS.get(key(cells.names[size]))
+
+
+def _table(
+    cells: Cells, text: pd.DataFrame, label: int, size: int, options: ReadOptions
+) -> pd.DataFrame:
+    """By the names in the column `label`: the numbers, and all else as text."""
+    cells, numeric = with_coordinates(cells, options)
+    numeric = {"capacity": size} | numeric
     table = pd.DataFrame(
         read_numbers(cells, list(numeric.values()), options.decimal), columns=list(numeric)
     )
@@ -125,19 +105,15 @@ def read_sites(
             raise InputError(
                 f"{cells.where(row)}: {text.at[row, label]!r} has no {name}; fill it in."
             )
-    for at in others:
-        if at != label and cells.names[at]:
-            table[cells.names[at].lower()] = text[at].where(text[at] != "")
-    table = table.drop(columns="site", errors="ignore").set_axis(text[label])
-    if used is not None and key(cells.names[label]) != "site" and not text.duplicated().any():
-        table = _added_up(table, cells.source)
-    try:
-        checked = check_sites(table)
-    except InputError as error:
-        raise InputError(f"{cells.source}: {error}") from None
-    at = numeric["capacity"]
-    unit = stated_unit(cells.units[at]) or stated_unit(cells.names[at])
-    return checked, unit or _IMPLIED_UNITS.get(key(cells.names[at]))
+    for at in range(text.shape[1]):
+        if (
+            at != label
+            and (name := cells.names[at].lower())
+            and name not in numeric
+            and at not in numeric.values()
+        ):
+            table[name] = text[at].where(text[at] != "")
+    return table.drop(columns="site", errors="ignore").set_axis(text[label])
 
 
 def _used_rows(
@@ -151,22 +127,32 @@ def _used_rows(
         raise InputError(
             f"No column of {cells.source} has the readings' names, {listed(used)}; use the same in both."
         )
+    if status := [at for at in others if "status" in cells.names[at].lower()]:
+        retired = text[status[0]].str.contains(_RETIRED)
+        replaced = retired & names[label].isin(names[label][~retired])
+        rows = rows[~replaced.to_numpy()[rows]]
     if unused := int((text != "").any(axis=1).sum()) - len(rows):
         warn(
-            f"{cells.source}: {unused:,} rows have no readings under their {cells.names[label]!r}, and are left out."
+            f"{cells.source}: {unused:,} rows are retired or have no readings under their "
+            f"{cells.names[label]!r}, and are left out."
         )
     text[label] = names[label]
     return cells.subset(rows), text.iloc[rows].reset_index(drop=True), label
 
 
-def _added_up(turbines: pd.DataFrame, source: str) -> pd.DataFrame:
-    """A row for each farm, at its turbines' centre, with the labels that they share."""
+def _added_up(turbines: pd.DataFrame, source: str, of_farm: bool) -> pd.DataFrame:
+    """A row for each farm, at its turbines' centre, with the labels that they share.
+
+    of_farm: the capacities' header speaks of farms, so one that every turbine repeats is not added up.
+    """
     if not turbines.index.has_duplicates or (turbines["capacity"] <= 0).any():
         return turbines
     warn(
-        f"{source} has several rows for {listed(turbines.index[turbines.index.duplicated()].unique())}, which are added up."
+        f"{source} has several rows for {listed(turbines.index[turbines.index.duplicated()].unique())}, "
+        "which are taken together."
     )
     farms = turbines.groupby(level=0, sort=False)
-    how = dict.fromkeys(_NUMBERS, "mean") | {"capacity": "sum"}
+    repeated = of_farm and farms["capacity"].nunique().max() == 1
+    how = dict.fromkeys(NUMBERS, "mean") | {"capacity": "first" if repeated else "sum"}
     shared = [name for name in turbines if name in how or farms[str(name)].nunique().max() <= 1]
     return farms.agg({name: how.get(str(name), "first") for name in shared if name != "ceiling"})

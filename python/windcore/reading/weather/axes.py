@@ -1,7 +1,7 @@
 """Which columns of a weather table say when a value is valid, and when it was issued."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
@@ -10,41 +10,44 @@ import pyarrow as pa
 
 from windcore.errors import InputError, listed
 from windcore.reading import columns
-from windcore.reading.cells import Cells, key
+from windcore.reading.cells import Cells, as_words, key, mostly
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
-from windcore.reading.layout import TIME_KEYS, mostly
+from windcore.reading.day_periods import melted, numbered_columns
 from windcore.reading.numbers import holds_numbers, read_numbers
 from windcore.reading.options import ReadOptions
+from windcore.reading.time_columns import TIME_KEYS, as_two, date_parts, near_ends, within_day
 from windcore.reading.zone_names import stated_zone
 
-_SUFFIX = r"(time|date|datetime|timestamp|at)?(utc|local)?"
+_SUFFIX = r"(time|date|datetime|timestamp|dt|ts|at|start|zeit)?(utc|local)?"
 _ISSUE = re.compile(
     rf"(forecast|model|nwp)?(issued?|run|init|initiali[sz]ation|ref|reference|base|created?|creation|"
-    rf"publish|published|publication|analysis|origin|cycle){_SUFFIX}"
+    rf"publish|published|publication|analysis|origin|cycle|asof|vintage|knowledge|calculation|"
+    rf"ausgabe){_SUFFIX}|timeof(forecast|issue)|datadate"
 )
 _VALID = re.compile(rf"(forecast)?(valid|validity|target|delivery){_SUFFIX}|forecastfor")
 _LEAD = re.compile(
-    r"(lead|leadtime|hors|horizon|step|fh|fhr|fhour|forecasthour|forecaststep|forecasthorizon|"
-    r"forecastperiod|predictiontimedelta|hoursahead)(h|hrs?|hours?|min|minutes)?"
+    r"(lead|leadtime|hors|horizon|step|fh|fhr|fhour|fxx|tau|ahead|(forecast|fcst)(hour|hr|step|"
+    r"horizon|period|lead)|predictiontimedelta|hoursahead)(h|hrs?|hours?|min|minutes|s|seconds|days)?"
 )
-_PARTS = ("year", "month", "day", "hour", "minute")
+_LEAD_UNITS = {r"\bmin": "min", r"\b(s|secs?|seconds)\b": "s", r"\b(d|days)\b": "D", "": "h"}
+_CLOCK = re.compile(r"(issue|run|init|valid)?(hour(ending)?|hr)|cycle|run|(data)?time")
 _SAME_AXIS = re.compile(
     r"utc|local|cet|dk$|end|stop|to$|until"
 )  # the same time again, or an interval's end
 _NAME_STAMP = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[-_. ]?t?(\d\d)(?:[-_:h]?(\d\d))?(?:\d\d)?(z)?)(?!\d)",
+    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[-_. ]?(?:t|run_?)?(\d\d)(?:[-_:h]?(\d\d))?(?:\d\d)?(z)?)(?!\d)",
     re.IGNORECASE,
 )
 
 
 def is_axis(header: str) -> bool:
     own = key(header)
-    return own in (*TIME_KEYS, "year") or any(p.fullmatch(own) for p in (_ISSUE, _VALID))
+    return own in TIME_KEYS or any(p.fullmatch(own) for p in (_ISSUE, _VALID))
 
 
 @dataclass(frozen=True)
 class Axes:
-    """A time may take several columns: a date and a clock, or its parts."""
+    """A time is one column, or a date and a clock time."""
 
     valid: list[int]
     issue: list[int]
@@ -57,38 +60,72 @@ class Axes:
         return {*self.valid, *self.issue, *self.others, *([] if self.lead is None else [self.lead])}
 
 
+def with_parts_joined(cells: Cells) -> Cells:
+    """With one column for a time that is given as its year, month, day and so on."""
+    for role in ("issue", "init", "run", "valid", ""):
+        if date := date_parts(cells.names, role):
+            own = [at for at in near_ends(cells) if key(cells.names[at]).startswith(role)]
+            own = [at for at in own if not _LEAD.fullmatch(key(cells.names[at]))]
+            bare = replace(cells, names=[re.sub(f"(?i)^{role}", "", n) for n in cells.names])
+            used = date + within_day(bare, date, own)
+            joined, times = as_two(bare, used)
+            texts, codes, zone = columns.time_texts(joined, times)
+            for at in used[1:]:
+                cells = cells.hiding(at)
+            name = f"{role} time {f'({zone})' if zone else ''}".strip()
+            cells = cells.holding(used[0], pa.array(texts).take(codes), name)
+    return cells
+
+
+def with_leads_in_rows(cells: Cells) -> Cells:
+    """Where a row is a run, with a column for each lead, such as h+1."""
+    keys, leads = [key(name) for name in cells.names], numbered_columns(cells.names)
+    if len(leads) < 6 or not any(map(_ISSUE.fullmatch, keys)):
+        return cells
+    if sum(mostly(cells.columns[at], LOOKS_LIKE_TIME) for at in near_ends(cells)) != 1 or any(
+        map(_LEAD.fullmatch, keys)
+    ):
+        return cells
+    cells, _, hours = melted(cells, leads, [], "value")
+    return cells.gaining("lead", pa.array(hours))
+
+
+def _is_count(cells: Cells, at: int) -> bool:
+    """Small whole numbers, which are hours whatever their header says."""
+    return mostly(cells.columns[at], re.compile(r"\d{1,4}(\.0)?"), whole=True)
+
+
+def _is_date(cells: Cells, at: int) -> bool:
+    return mostly(cells.columns[at], re.compile(r"\d{8}"), whole=True) or (
+        mostly(cells.columns[at], LOOKS_LIKE_TIME)
+        and not mostly(cells.columns[at], re.compile(r".*(\d:\d\d|\dT\d)"))
+    )
+
+
 def find_axes(cells: Cells, options: ReadOptions, use_lead: bool = True) -> Axes:
-    keys = [key(name) for name in cells.names]
+    keys, among = [key(name) for name in cells.names], near_ends(cells)
 
     def named(name: str | None, flag: str, pattern: re.Pattern[str]) -> int | None:
         if name is not None and any(own == key(name) for own in keys):
             return cells.find(name, flag)
-        return next((at for at, own in enumerate(keys) if pattern.fullmatch(own)), None)
+        found = [at for at, own in enumerate(keys) if pattern.fullmatch(own)]
+        return min(found, key=lambda at: _is_count(cells, at), default=None)
 
-    near_ends = [at for at in range(len(keys)) if not 20 <= at < len(keys) - 5]
-    dated = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_TIME)]
-    dated += [
-        at for at in near_ends if at not in dated and keys[at] != "year" and is_axis(keys[at])
-    ]
-    clocks = [at for at in near_ends if mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
-    clocks += [
-        at
-        for at, own in enumerate(keys)
-        if re.fullmatch(r"(issue|run|init|valid)?hour(ending)?", own)
-    ]
+    dated = [at for at in among if mostly(cells.columns[at], LOOKS_LIKE_TIME)]
+    dated += [at for at in among if at not in dated and is_axis(keys[at])]
     issue = named(options.issue_column, "--issue-column", _ISSUE)
     valid = named(options.valid_column, "--valid-column", _VALID)
     lead = named(options.lead_column, "--lead-column", _LEAD)
-    if options.issue_column and issue == valid:
+    clocks = [at for at in among if mostly(cells.columns[at], LOOKS_LIKE_CLOCK, whole=True)]
+    clocks += [at for at in among if _CLOCK.fullmatch(keys[at]) and _is_count(cells, at)]
+    clocks = [at for at in clocks if at != lead]
+    if lead is None and issue is not None and not _is_date(cells, issue):
+        lead = next((at for at in (*dated, *clocks) if at != issue and _is_count(cells, at)), None)
+    if lead == valid or (options.issue_column and issue == valid):
         valid = None
     issue = None if issue == valid or issue in clocks else issue
     valid = None if valid in clocks else valid
     rest = [at for at in dated if at not in (issue, valid, lead, *clocks)]
-    if valid is None and not rest and set(_PARTS[:3]) <= set(keys):
-        parts = [keys.index(part) for part in _PARTS if part in keys]
-        return Axes(
-            parts, [] if issue is None else [issue], lead, issue is None and lead is not None, []
-        )
     rest.sort(key=lambda at: (stated_zone(cells.names[at]) != "UTC", keys[at] not in TIME_KEYS, at))
     distinct = rest[:1] + [
         at for at in rest[1:] if not _SAME_AXIS.search(keys[at]) and keys[at] != "start"
@@ -117,13 +154,9 @@ def find_axes(cells: Cells, options: ReadOptions, use_lead: bool = True) -> Axes
         )
 
     def with_clock(at: int | None) -> list[int]:
-        if (
-            at is None
-            or not mostly(cells.columns[at], LOOKS_LIKE_TIME)
-            or mostly(cells.columns[at], re.compile(r".*(\d:\d\d|\dT\d)"))
-        ):
+        if at is None or not clocks or not _is_date(cells, at):
             return [] if at is None else [at]
-        return [at, min(clocks, key=lambda clock: abs(clock - at - 0.5))] if clocks else [at]
+        return [at, min(clocks, key=lambda clock: abs(clock - at - 0.5))]
 
     if not use_lead and valid is not None and lead is not None:
         return Axes(with_clock(valid), with_clock(issue), None, False, [*rest, lead])
@@ -131,17 +164,23 @@ def find_axes(cells: Cells, options: ReadOptions, use_lead: bool = True) -> Axes
 
 
 def leads_of(cells: Cells, at: int, options: ReadOptions) -> pd.TimedeltaIndex:
-    """Numbers are hours, unless the header says minutes."""
+    """Numbers are hours, unless the header states another unit."""
     column = cells.columns[at]
     if pa.types.is_duration(column.type):
         return pd.TimedeltaIndex(column.to_pandas())
     if holds_numbers(column):
-        minutes = "min" in (cells.names[at] + cells.units[at]).lower()
-        return pd.to_timedelta(
-            read_numbers(cells, [at], options.decimal)[:, 0] * (1 if minutes else 60), "min"
+        header = as_words(f"{cells.names[at]} {cells.units[at]}")
+        unit = next(own for words, own in _LEAD_UNITS.items() if re.search(words, header))
+        seconds = (
+            read_numbers(cells, [at], options.decimal)[:, 0]
+            * pd.Timedelta(f"1{unit}").total_seconds()
         )
+        return pd.to_timedelta(seconds.round(), "s")
     texts = columns.labels(cells, at)
-    leads = pd.TimedeltaIndex(pd.to_timedelta(texts.str.replace("H", "h"), errors="coerce"))
+    spans = texts.replace(
+        {r"^f(\d+)$": r"\1h", r"^(\d+:\d\d)$": r"\1:00", r"^([^P]*)H": r"\1h"}, regex=True
+    )
+    leads = pd.TimedeltaIndex(pd.to_timedelta(spans, errors="coerce"))
     if leads.hasnans:
         row = int(np.argmax(leads.isna()))
         raise InputError(

@@ -140,7 +140,6 @@ def _variables(dataset: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _usual_name(name: str, height: int | None, stated: bool) -> str:
-    name = re.sub(r"eastward_wind|x_wind", "u", re.sub(r"northward_wind|y_wind", "v", name))
     if letter := is_component(name):
         return f"{letter}{height or ''}"
     return name if stated or height is None else f"{name}{height}"

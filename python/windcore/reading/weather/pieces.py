@@ -15,6 +15,7 @@ from windcore.data.variables import (
     is_speed,
     source_of,
     speed_factor,
+    speed_unit_in,
     split_unit,
 )
 from windcore.data.weather import Weather
@@ -47,15 +48,19 @@ def name_and_unit(header: str) -> tuple[str, str]:
     """As in "Wind speed at 100m (km/h)", which gives "wind_speed_at_100m" and "km/h"."""
     found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", header)
     name, unit = (found[1], found[2]) if found else (header, "")
-    if not unit and split_unit(name)[1] is not None:
-        name, unit = split_unit(name)[0], name[len(split_unit(name)[0]) :].strip("_ ")
-    return re.sub(r"\s+", "_", name.strip()).lower(), unit.strip()
+    if not speed_unit_in(unit) and (own := speed_unit_in(re.sub(r"(?=Km?ph$)", " ", name))):
+        rest = re.sub(rf"([\s_]+in)?[\s_(\[]*{re.escape(own)}[)\]]?(?![a-zA-Z])", "", name)
+        name, unit = (rest, own) if is_wind(re.sub(r"\s+", "_", rest)) else (name, unit)
+    return re.sub(r"\s+|:(?=\d+ ?m?$)", "_", name.strip()).lower(), unit.strip()
 
 
 def converted(table: pd.DataFrame, name: str, unit: str) -> pd.DataFrame:
     """Into m/s or the unit that the name states, degrees, and °C."""
-    if (factor := split_unit(f"x ({unit})")[1]) is not None:
-        return table * (factor / speed_factor(name))
+    if speed := speed_unit_in(unit):
+        tenths = 10 if unit.startswith(("0.1", "1/10")) else 1
+        return table * (speed_factor(f"x ({speed})") / speed_factor(name) / tenths)
+    if re.fullmatch(r"bft|beaufort", unit, re.IGNORECASE):
+        return 0.836 * table**1.5 / speed_factor(name)
     if is_direction(name) and unit.lower().startswith("rad"):
         return table * (180 / np.pi)
     if unit.lower() in _TO_CELSIUS:

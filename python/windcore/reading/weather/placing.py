@@ -11,9 +11,9 @@ import pandas as pd
 from windcore._types import Ints
 from windcore.errors import InputError, listed
 from windcore.reading import columns
-from windcore.reading.layout import match_sites
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
+from windcore.reading.site_names import match_sites
 from windcore.reading.weather.pieces import (
     Piece,
     is_wind,

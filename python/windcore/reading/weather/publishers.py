@@ -14,6 +14,7 @@ from windcore.reading.files import as_utf8, is_workbook
 from windcore.reading.layout import find_header
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
+from windcore.reading.time_columns import date_parts
 from windcore.reading.weather.axes import is_axis
 
 
@@ -37,7 +38,8 @@ def read_document(source: str, data: bytes, options: ReadOptions) -> Document:
         data = as_utf8(source, data, options.encoding)
         if re.match(rb'\s*(\[\s*)?\{\s*"', data):
             try:
-                return from_open_meteo(source, json.loads(data))
+                found = json.loads(data)
+                return _records(source, found) or from_open_meteo(source, found)
             except ValueError as error:
                 raise InputError(f"{source} cannot be read as Open-Meteo's JSON: {error}") from None
         if b"utc_offset_seconds" in data[:1000].lower():
@@ -49,7 +51,7 @@ def read_document(source: str, data: bytes, options: ReadOptions) -> Document:
             at
             for at, row in enumerate(rows)
             if len([c for c in row if c.strip()]) > 1
-            and any(map(is_axis, row))
+            and (any(map(is_axis, row)) or any(date_parts(row, role) for role in ("", "valid")))
             and not any(re.match(r"\s*\d{2,4}[-/.]\d", c) for c in row)
         )
         at = next(named, find_header(rows, options))
@@ -118,6 +120,20 @@ def _open_meteo_table(source: str, data: bytes, options: ReadOptions) -> Documen
         if not np.isnan(row).any()
     }
     return Document(read_cells(source, wanted, options, first_row), places)
+
+
+def _records(source: str, found: Any) -> Document | None:
+    """From a list of rows, each with plain values by name."""
+    if not isinstance(found, list) or not all(isinstance(row, dict) for row in found):
+        return None
+    if any(isinstance(value, dict | list) for row in found for value in row.values()):
+        return None
+    names = list(dict.fromkeys(name for row in found for name in row))
+    texts = ([None if (x := row.get(name)) is None else str(x) for row in found] for name in names)
+    columns = [pa.array(own, pa.string()) for own in texts]
+    return Document(
+        Cells(source, names, [""] * len(names), columns, lambda: np.ones(len(found), int))
+    )
 
 
 def from_open_meteo(source: str, answer: Any) -> Document:

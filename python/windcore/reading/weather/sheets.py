@@ -1,8 +1,9 @@
 """One weather file: its columns of labels, and each row's issue time, valid time and member."""
 
 import datetime
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,19 @@ from windcore._types import Ints
 from windcore.errors import InputError
 from windcore.reading import columns
 from windcore.reading.cells import Cells
-from windcore.reading.layout import SITE_KEYS, match_sites
 from windcore.reading.numbers import holds_numbers
 from windcore.reading.options import ReadOptions
-from windcore.reading.weather.axes import Axes, find_axes, issue_in_name, leads_of, settled
+from windcore.reading.site_names import SITE_KEYS, match_sites
+from windcore.reading.statements import Statements, stated_around, zone_column
+from windcore.reading.weather.axes import (
+    Axes,
+    find_axes,
+    issue_in_name,
+    leads_of,
+    settled,
+    with_leads_in_rows,
+    with_parts_joined,
+)
 from windcore.reading.weather.publishers import Place, read_document
 
 _VARIABLE_KEYS = (
@@ -28,6 +38,8 @@ _VARIABLE_KEYS = (
     "quantile",
 )
 _MEMBER_KEYS = ("member", "ensemblemember", "ensemble", "realization", "number")
+_SOURCE_KEYS = ("model", "source", "provider", "nwp")
+_HEIGHT_KEYS = ("height", "heightm", "level", "heightaboveground")
 LAT_KEYS, LON_KEYS = ("lat", "latitude"), ("lon", "longitude", "long", "lng")
 _LONGEST_RUN, _LATEST_START = pd.Timedelta("47D"), pd.Timedelta("48h")
 
@@ -42,6 +54,9 @@ class Sheet:
     site: int | None  # the columns of labels
     variable: int | None
     member: int | None
+    source: int | None  # which holds several weather models
+    height: int | None
+    stated: Statements
 
 
 def read_sheet(
@@ -51,7 +66,10 @@ def read_sheet(
     cells = document.cells
     if len(cells.columns[0]) == 0:
         raise InputError(f"{source} has a header but no rows.")
+    stated, cells = stated_around(cells), with_leads_in_rows(with_parts_joined(cells))
     axes = find_axes(cells, options, use_lead)
+    cells, zone = zone_column(cells, (axes.valid or axes.issue or [0])[-1])
+    stated = replace(stated, zone=zone or stated.zone)
     cells = columns.without_footers(cells, (axes.valid or axes.issue or [axes.lead or 0])[0])
 
     def label(keys: Sequence[str]) -> int | None:
@@ -72,7 +90,10 @@ def read_sheet(
             ),
             None,
         )
-    return Sheet(cells, axes, document.places, site, variable, label(_MEMBER_KEYS))
+    member, model, height = map(label, (_MEMBER_KEYS, _SOURCE_KEYS, _HEIGHT_KEYS))
+    if model is not None and columns.labels(cells, model).nunique() == 1:
+        model = None
+    return Sheet(cells, axes, document.places, site, variable, member, model, height, stated)
 
 
 def _stated_zone(sheet: Sheet) -> str | None:
@@ -82,7 +103,7 @@ def _stated_zone(sheet: Sheet) -> str | None:
             f"{sheet.cells.source} has several time zones; fetch it with timezone=GMT."
         )
     if not offsets:
-        return None
+        return sheet.stated.zone
     zone = str(datetime.timezone(datetime.timedelta(seconds=offsets.pop())))
     return zone.removeprefix("UTC") or "UTC"
 
@@ -91,10 +112,17 @@ def _series(sheet: Sheet, own: list[int]) -> Ints | None:
     """Rows that follow one another in time, so that the two passes of an autumn hour can be told."""
     if own is sheet.axes.issue or sheet.axes.unsure:
         return None
-    labels = [sheet.site, sheet.variable, sheet.member, *sheet.axes.issue]
+    labels = [sheet.site, sheet.variable, sheet.member, sheet.source, sheet.height]
+    labels += sheet.axes.issue
     labels += [sheet.cells.first_of(keys) for keys in (["locationid"], LAT_KEYS, LON_KEYS)]
     found = [sheet.cells.columns[at] for at in labels if at is not None]
     return columns.distinct(found)[1] if found else np.zeros(len(sheet.cells.columns[0]), dtype=int)
+
+
+def _issue_of(sheet: Sheet, zone: str | datetime.tzinfo | None) -> pd.Timestamp | None:
+    """Of a file that holds one run: from its comments, or else from its name."""
+    stated = re.sub(r"\s*(utc|gmt)", "Z", sheet.stated.issued or "", flags=re.IGNORECASE)
+    return issue_in_name(stated, zone) or issue_in_name(sheet.cells.source, zone)
 
 
 def _index(
@@ -110,14 +138,17 @@ def _index(
         if valid is not None:
             issued, valid = settled(cells, axes, valid, leads)
         else:
-            if issued is None and (stamp := issue_in_name(cells.source, options.timezone)) is None:
+            if (
+                issued is None
+                and (stamp := _issue_of(sheet, _stated_zone(sheet) or options.timezone)) is None
+            ):
                 raise InputError(
                     f"{cells.source} has leads but no issue time; add a column issue_time."
                 )
             issued = pd.DatetimeIndex([stamp] * len(leads)) if issued is None else issued
             valid = issued + leads
     assert valid is not None
-    if issued is None and (stamp := issue_in_name(cells.source, valid.tz)) is not None:
+    if issued is None and (stamp := _issue_of(sheet, _stated_zone(sheet) or valid.tz)) is not None:
         starts = abs(valid.min() - stamp) <= _LATEST_START
         issued = (
             pd.DatetimeIndex([stamp] * len(valid))

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import cast
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from windcore._types import FilePath, Floats, Ints
+from windcore.data.variables import is_component, is_direction, is_speed
 from windcore.errors import InputError, listed
 from windcore.reading import columns
 from windcore.reading.cells import Cells, key
@@ -35,10 +37,13 @@ _NO_WEATHER = (
     "capacity",
     "locationid",
     "index",
+    "id",
+    "row",
     "unnamed0",
 )
 
 _ALL = slice(None)
+_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,7 @@ def read_tables(
 def _headers(sheet: Sheet, sites: pd.Index) -> dict[int, tuple[str | None, str]]:
     """The columns of values, each with the site that its header names and the rest of the header."""
     cells, taken = sheet.cells, {*sheet.axes.columns, sheet.site, sheet.variable, sheet.member}
+    taken |= {sheet.source, sheet.height}
     headers = {
         at: split_header(name, sites) if sheet.site is None else (None, name)
         for at, name in enumerate(cells.names)
@@ -81,23 +87,39 @@ def _headers(sheet: Sheet, sites: pd.Index) -> dict[int, tuple[str | None, str]]
     return {at: own for at, own in headers.items() if own[0]} or headers
 
 
+def _groups(sheet: Sheet) -> dict[tuple[str, ...], Ints | slice]:
+    """The rows of each source, variable and height. A label is empty where no column gives it."""
+    kinds = (sheet.source, sheet.variable, sheet.height)
+    if all(at is None for at in kinds):
+        return {("", "", ""): _ALL}
+    labels = {
+        n: "" if at is None else columns.labels(sheet.cells, at) for n, at in enumerate(kinds)
+    }
+    return cast(
+        dict[tuple[str, ...], Ints | slice],
+        pd.DataFrame(labels).groupby([0, 1, 2], sort=False).indices,
+    )
+
+
 def _variables(sheet: Sheet, sites: pd.Index) -> dict[str, list[_Column]]:
     """By name, which is empty where the table gives none."""
-    cells, units = sheet.cells, sheet.cells.first_of(("unit", "units"))
-    groups: dict[str, Ints | slice] = {"": _ALL}
-    if sheet.variable is not None:
-        labels = columns.labels(cells, sheet.variable).to_numpy()
-        groups = {label: np.flatnonzero(labels == label) for label in pd.unique(labels)}
+    cells, groups = sheet.cells, _groups(sheet)
     found: dict[str, list[_Column]] = {}
     for at, (site, header) in _headers(sheet, sites).items():
         only_unit = header.startswith(("(", "["))
         heading = ("", header[1:-1]) if only_unit else name_and_unit(header)
-        for label, rows in groups.items():
+        own_units = (key(cells.names[at]) + ending for ending in ("unit", "units"))
+        units = cells.first_of((*own_units, "unit", "units"))
+        for (source, label, height), rows in groups.items():
             name, unit = name_and_unit(label) if label else heading
             unit = unit or heading[1] or cells.units[at].strip("()[]")
             if not unit and units is not None:
                 unit = columns.labels(cells, units).iloc[rows].iloc[0]
-            member = None
+            if not unit and (is_speed(name) or is_component(name) or name in ("", "value")):
+                unit = sheet.stated.speed_unit or ""
+            if height and not re.search(r"\d", name):
+                name += f"_{height.removesuffix('.0')}".removesuffix("m").strip() + "m"
+            name, member = f"{key(source)}:{name}" if source else name, None
             if parts := re.fullmatch(r"(.+)_member(\d+)", name):
                 name, member = parts.groups()
             found.setdefault(name, []).append(_Column(at, rows, site, member, unit))
@@ -111,7 +133,10 @@ def _pieces(
     options: ReadOptions,
     wanted: Wanted,
 ) -> Iterator[Piece]:
+    sheet = replace(sheet, cells=_with_compass_in_degrees(sheet.cells))
     cells, held = sheet.cells, _variables(sheet, sites.index)
+    if "value" in held and len(held) == 1 and not wanted.variable and is_wind(_stem(cells.source)):
+        held[""] = held.pop("value")
     if "" in held and not wanted.variable:
         held["power" if wanted.of_power else _variable_in_name(cells.source)] = held.pop("")
     wide = any(column.site for own in held.values() for column in own)
@@ -130,7 +155,7 @@ def _pieces(
                 values = converted(pd.DataFrame(values), name, column.unit).to_numpy()[:, 0]
                 for names, rows in [([column.site], _ALL)] if column.site else places:
                     table.put(values, rows, names)
-            found = table.frame() if sheet.variable is None else table.frame().dropna(how="all")
+            found = table.frame() if column.rows is _ALL else table.frame().dropna(how="all")
             if len(members) > 1:
                 found = found.assign(member=member or "00").set_index("member", append=True)
             yield Piece(name, found, cells.source, column.unit)
@@ -164,10 +189,22 @@ class _Table:
         return pd.DataFrame(self.values, self.index, self.sites).dropna(axis=1, how="all")
 
 
-def _variable_in_name(source: str) -> str:
+def _with_compass_in_degrees(cells: Cells) -> Cells:
+    for at, name in enumerate(cells.names):
+        if is_direction(name) and not holds_numbers(cells.columns[at]):
+            points = columns.labels(cells, at).str.upper()
+            degrees = points.map({point: 22.5 * turn for turn, point in enumerate(_COMPASS)})
+            cells = cells.holding(at, pa.array(degrees)) if degrees.notna().any() else cells
+    return cells
+
+
+def _stem(source: str) -> str:
     stem = PurePath(source).name.partition(".")[0].lower()
-    stem = re.sub(r"[-_ ]*(19|20)\d\d[-_]?\d\d[-_]?\d\d.*", "", stem)
-    if not is_wind(stem):
+    return re.sub(r"[-_ ]*(19|20)\d\d[-_]?\d\d[-_]?\d\d.*", "", stem)
+
+
+def _variable_in_name(source: str) -> str:
+    if not is_wind(stem := _stem(source)):
         raise InputError(
             f"{source} does not say which variable it holds; name it, as in --weather wind_speed={source}."
         )
