@@ -136,6 +136,69 @@ def test_an_empty_file_is_skipped_and_the_newer_value_wins(cron, whole):
     assert stored()["a"].iloc[-1] == 12
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<html>\n<body>Bad gateway</body>\n</html>\n",
+        "time,a\n2025-10-",
+        "time,a\n2025-10-26 04:00,ERR\n",
+        "time,a\n2025-10-26 04:20,5\n",
+    ],
+)
+def test_a_file_that_cannot_be_read_stops_only_its_own_run(cron, whole, text):
+    cron(text, pattern=True, status=2)
+    cron(whole.power[146:150], pattern=True)
+    assert "cannot be read, and are skipped" in cron.said
+    assert wc.load("model.npz").origin == whole.times[149]
+
+
+def test_each_file_has_its_own_unit(cron, whole):
+    cron((1000 * whole.power[146:150]).add_suffix(" (kW)"), pattern=True)
+    cron(whole.power[150:152].add_suffix(" (MW)"), pattern=True)
+    with wc.Live("model.npz") as live:
+        np.testing.assert_allclose(live.readings("10h"), whole.power[141:152])
+
+
+def test_capacities_that_change_their_unit_are_the_same_farms(cron, whole):
+    whole.sites.assign(capacity=1e5).rename(columns={"capacity": "capacity (kW)"}).to_csv("kw.csv")
+    cron(whole.power[146:150].add_suffix(" (MW)"), "--sites", "kw.csv")
+    assert "forecasts stay in MW" in cron.said
+    assert wc.load("model.npz").sites["capacity"].tolist() == [100] * 3
+
+
+@pytest.mark.parametrize(
+    "timing",
+    [
+        "time\n02/11/2025 03:00",
+        "time\n11/02/2025 03:00",
+        "Date,Period\n2025-11-02,4",
+        "Date,Hr\n2025-11-02,3",
+    ],
+)
+def test_one_row_takes_its_bearings_from_the_state(cron, whole, timing):
+    cron(whole.power[146:310])
+    cron(timing.replace("\n", ",a,b,c\n") + ",40,41,42\n")
+    assert wc.load("model.npz").origin == pd.Timestamp("2025-11-02 03:00+01:00")
+
+
+def test_weather_files_may_be_empty_corrected_or_gain_a_variable(cron, whole):
+    Path("model.npz").unlink()
+    runs = whole.weather["wind_speed"].stack().rename("wind_speed").to_frame()
+    runs.to_csv("runs1.csv")
+    flags = "--weather", "runs?.csv", "--model", "t"
+    cron(whole.power[:140], "--sites", "sites.csv", *flags)
+    Path("runs2.csv").write_text("issue_time,time,site,wind_speed\n")
+    (runs + 0.5).assign(temperature=3).to_csv("runs3.csv")
+    cron(whole.power[140:141], *flags)
+    assert "'runs2.csv' cannot be read" in cron.said
+    assert "'temperature', which is left out" in cron.said
+    held = Store(Path("model.npz.sqlite"))
+    np.testing.assert_allclose(
+        held.weather(whole.times[0])["wind_speed"][-24:], whole.weather["wind_speed"][-24:] + 0.5
+    )
+    held.close()
+
+
 def test_a_refit_that_fails_loses_nothing_and_is_tried_again(cron, whole, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(wc.Fit, "refit", lambda *_, **__: 1 / 0)
@@ -206,6 +269,12 @@ def test_only_what_is_used_is_accepted_and_kept(live, whole, caplog):
     assert live.fit.fitted_at == whole.times[101]
     np.testing.assert_array_equal(live.readings("100D"), whole.power[:102])
     assert set(live.findings()["fault"]) >= {"impossible", "stray time"}
+
+
+def test_readings_given_as_shares_are_not_accepted(live, whole):
+    live.take(whole.power[100:101].assign(a=70, b=80, c=75))
+    receipt = live.take(whole.power[101:102].assign(a=0.7, b=0.8, c=0.75))
+    assert (receipt.accepted, set(receipt.set_aside["reason"])) == (0, {"wrong unit"})
 
 
 def test_a_row_that_waited_is_kept_once_it_is_confirmed(live, whole):

@@ -9,6 +9,7 @@ import pandas as pd
 from windcore._types import Bools, Floats
 from windcore.data.grid import as_numbers, gather_rows, in_zone, nanoseconds, snap
 from windcore.data.intake import Intake
+from windcore.data.observations import Observations
 from windcore.data.screening.checks import CHECKS, possible_only
 from windcore.data.weather import Weather
 from windcore.errors import warn
@@ -16,6 +17,7 @@ from windcore.fitting import Fit, parts_of, with_options
 from windcore.live.store import KEPT
 
 _LEEWAY = pd.Timedelta("1D")  # beyond any zone's offset
+_KEPT = KEPT["readings and weather"]
 _REASONS = {check.fault for check in CHECKS if check.sets_aside} | {"stray time"}
 
 
@@ -103,41 +105,52 @@ def on_grid(power: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     return gather_rows(grid, power.columns.tolist(), power.to_numpy(), where)
 
 
+def _cells(values: Floats, like: pd.DataFrame, fit: Fit) -> Floats:
+    """Those of the fit's (step, site) values that the table has; NaN where the fit has no such row."""
+    parts, times = parts_of(fit), nanoseconds(pd.DatetimeIndex(like.index))
+    rows = times // fit.step.value - parts.history.serial + len(values) - 1
+    found = values[
+        np.ix_(rows.clip(0, len(values) - 1), parts.fleet.sites.index.get_indexer(like.columns))
+    ]
+    return np.where(((rows >= 0) & (rows < len(values)))[:, None], found, np.nan)
+
+
 def _believed(power: pd.DataFrame, fit: Fit) -> Bools:
     """(row, column): what the fit now holds, and of what is older than that, all that is possible."""
     fleet, history = parts_of(fit).fleet, parts_of(fit).history
-    columns = fleet.sites.index.get_indexer(power.columns)
-    capacity = fleet.sites["capacity"].to_numpy()[columns]
+    capacity = fleet.sites["capacity"].reindex(power.columns).to_numpy()
     shares: Floats = fleet.at_present_size(power).to_numpy() / capacity
     times = nanoseconds(pd.DatetimeIndex(power.index))
-    rows = times // fit.step.value - history.serial + len(history.shares) - 1
-    believed = np.zeros(power.shape, dtype=bool)
-    held = (rows >= 0) & (rows < len(history.shares))
-    believed[held] = np.isclose(history.shares[rows[held]][:, columns], shares[held])
-    if (old := (rows < 0) & (times >= fit.origin.value - KEPT["readings and weather"].value)).any():
+    believed = np.isclose(_cells(history.shares, power, fit), shares)
+    old = (times < history.nanoseconds()[0]) & (times >= (fit.origin - _KEPT).value)
+    if old.any():
         believed[old] = ~np.isnan(possible_only(shares[old], capacity, fit.step)[0])
     return np.asarray(believed & power.columns.isin(fit.sites.index))
+
+
+def _screened_out(power: pd.DataFrame, fit: Fit) -> Bools:
+    """(row, column): held, but set aside for now, as a stuck meter's readings are."""
+    fleet, history = parts_of(fit).fleet, parts_of(fit).history
+    aside = np.isnan(Observations.screen(fleet, history).believed) & ~np.isnan(history.shares)
+    return np.asarray(_cells(aside * 1.0, power, fit) == 1)
 
 
 def _receipt(given: pd.DataFrame, kept: Bools, fit: Fit) -> Receipt:
     times, read = nanoseconds(pd.DatetimeIndex(given.index)), given.notna().to_numpy()
     reasons = np.where(kept, "", "impossible").astype(object)
     reasons[times > fit.origin.value] = "stray time"
-    reasons[times < fit.origin.value - KEPT["readings and weather"].value] = "too old"
+    reasons[times < (fit.origin - _KEPT).value] = "too old"
     reasons[:, ~given.columns.isin(fit.sites.index)] = "removed farm"
-    parts = parts_of(fit)
-    for found in parts.findings:
-        if found.end >= times[0] and found.fault in _REASONS and found.site in given.columns:
-            column = given.columns.get_loc(found.site)
-            rows = (times >= found.start) & (times <= found.end)
-            stays = found.fault == "dropout" or (
-                found.fault == "stuck" and not parts.fleet.keep_stuck
-            )
-            if found.fault == "wrong unit":  # A thousandth of the usual is held, but not believed.
-                stays = bool(
-                    (given.to_numpy()[rows, column] < fit.sites["capacity"].max() / 500).all()
-                )
-            reasons[rows & (stays | ~kept[:, column]), column] = found.fault
+    found = [
+        finding
+        for finding in parts_of(fit).findings
+        if finding.end >= times[0] and finding.fault in _REASONS and finding.site in given.columns
+    ]
+    unused = ~kept | _screened_out(given, fit) if found else ~kept
+    for finding in found:
+        column = given.columns.get_loc(finding.site)
+        rows = (times >= finding.start) & (times <= finding.end)
+        reasons[rows & unused[:, column], column] = finding.fault
     cells = np.nonzero(read & (reasons != ""))
     aside = {
         "time": given.index[cells[0]],

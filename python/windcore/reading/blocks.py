@@ -33,22 +33,21 @@ class Block:
     values: Floats  # (row, value)
     columns: Ints  # (1, value) if wide, (row, 1) if long
     sites: list[int]  # the file's columns that name the sites
+    units: dict[str, str]  # by site, where the file states one
     # (row), if some may be of the repeated hour's second pass
     later: pd.DatetimeIndex | None = None
 
     def subset(self, rows: Ints) -> "Block":
         columns = self.columns[rows] if self.sites else self.columns
         later = None if self.later is None else self.later[rows]
-        return Block(
-            self.cells.subset(rows), self.times[rows], self.values[rows], columns, self.sites, later
-        )
+        cells, times, values = self.cells.subset(rows), self.times[rows], self.values[rows]
+        return Block(cells, times, values, columns, self.sites, self.units, later)
 
 
 @dataclass(frozen=True)
 class Blocks:
     blocks: list[Block]
     names: list[str]  # of the sites
-    units: dict[str, str | None]  # that the files state
     ends: bool  # whether the stamps mark ends
     account: list[str]  # of how each file was read
     zone: str | None = None  # that a file gives for all its times, apart from their own column
@@ -94,9 +93,8 @@ def _block(
     options: ReadOptions,
     known: pd.Index | None,
     names: dict[str, int],
-    units: dict[str, str | None],
 ) -> Block:
-    """Adds the file's sites to `names` and `units`."""
+    """Adds the file's sites to `names`."""
     cells, stamps, codes = _without_footers(part, texts, codes, stamps)
     layout = part.layout
     values = read_numbers(cells, list(layout.values), options.decimal)
@@ -119,12 +117,7 @@ def _block(
         stated = list(layout.units.values()) * len(sites)
     else:
         sites, stated = list(layout.values.values()), list(layout.units.values())
-    for site, unit in zip(sites, stated, strict=True):
-        if unit and (units.get(site) or unit) != unit:
-            raise InputError(
-                f"{cells.source} has {site!r} in {unit}, and another file in {units[site]}; use one unit."
-            )
-        units[site] = unit or units.get(site)
+    units = {site: unit for site, unit in zip(sites, stated, strict=True) if unit}
     indices = np.array([names.setdefault(site, len(names)) for site in sites], np.int32)
     columns = indices[series][:, None] if layout.sites else indices[None]
 
@@ -142,7 +135,13 @@ def _block(
         columns = columns[rows] if layout.sites else columns
     open_ended = times.tz is not None and len(times) and np.isnan(stamps.offsets).all()
     return Block(
-        cells, times, values, columns, layout.sites, second_pass(times) if open_ended else None
+        cells,
+        times,
+        values,
+        columns,
+        layout.sites,
+        units,
+        second_pass(times) if open_ended else None,
     )
 
 
@@ -150,9 +149,9 @@ def _parts(
     paths: FilePath | Sequence[FilePath],
     options: ReadOptions,
     known: pd.Index | None,
-    skip_empty: bool,
+    step: pd.Timedelta | None,
 ) -> list[Part]:
-    parts = []
+    parts, skip_empty = [], step is not None
     for source, data in contents(paths):
         one_line = (
             len(data) < 100_000 and data.isascii() and not re.search(rb"[\r\n]", data.strip())
@@ -161,7 +160,7 @@ def _parts(
         if cells is None or (skip_empty and len(cells.columns[0]) == 0):
             warn(f"{source} has no rows, and is skipped.")
         else:
-            parts.append(part_of(cells, options, known))
+            parts.append(part_of(cells, options, known, step))
     return together(parts, options, known)
 
 
@@ -169,10 +168,11 @@ def read_blocks(
     paths: FilePath | Sequence[FilePath],
     options: ReadOptions,
     known: pd.Index | None,
-    skip_empty: bool = False,
+    step: pd.Timedelta | None = None,
 ) -> Blocks:
-    if not (parts := _parts(paths, options, known, skip_empty)):
-        return Blocks([], [], {}, False, [])
+    """step: of the feed that the files carry on, in which case one may be empty."""
+    if not (parts := _parts(paths, options, known, step)):
+        return Blocks([], [], False, [])
     # Day against month is settled over all the files together.
     written = [time_texts(part.cells, part.layout.times) for part in parts]
     starts = np.cumsum([0] + [len(texts) for texts, _, _ in written])
@@ -188,16 +188,14 @@ def read_blocks(
     )
 
     def read(parts: list[Part]) -> Blocks:
-        names, units, blocks = dict[str, int](), dict[str, str | None](), []
+        names, blocks = dict[str, int](), []
         for part, (texts, codes, typed), (start, end) in zip(
             parts, written, pairwise(starts), strict=True
         ):
             clock, offsets = stamps.clock[start:end], stamps.offsets[start:end]
             zone = _in_force(part.zone or typed or stamps.zone, clock, part.cells, options)
             blocks.append(
-                _block(
-                    part, texts, codes, Stamps(clock, offsets, zone), options, known, names, units
-                )
+                _block(part, texts, codes, Stamps(clock, offsets, zone), options, known, names)
             )
         account = [
             f"{part.account()}; {len(own.times):,} rows, and "
@@ -208,7 +206,7 @@ def read_blocks(
         # Stamps in UTC are seldom the only clock in use, and AEMO's is not its users'.
         apart = None if written[0][2] == "UTC" or first.publisher is AEMO else first.zone
         zone = _in_force(apart, clock, first.cells, options)
-        return Blocks(blocks, list(names), units, all(part.ends for part in parts), account, zone)
+        return Blocks(blocks, list(names), all(part.ends for part in parts), account, zone)
 
     found = read(parts)
     if (

@@ -31,6 +31,10 @@ LOOKS_LIKE_TIME = re.compile(rf"\s*(?:[a-z]{{3,9}},? )?(?:{_DATE}|\d{{8}}t\d{{4}
 LOOKS_LIKE_CLOCK = re.compile(rf"\s*{_CLOCK}(?: ?[-–] ?{_CLOCK})?\s*", re.IGNORECASE)
 
 
+class DateOrderError(InputError):
+    """The dates do not say whether the day or the month comes first."""
+
+
 @dataclass(frozen=True)
 class Stamps:
     clock: pd.DatetimeIndex  # as written, with no zone; NaT where the text is no time
@@ -157,7 +161,7 @@ def _settle(
     if len(unbroken) == 1 and day_first.normalize().nunique() > 1:
         return unbroken[0]
     at = int((day_first.notna() & (day_first != month_first)).argmax())
-    raise InputError(
+    raise DateOrderError(
         f"{where(at)}: {texts.iloc[at]!r} could have its day or its month first. Say which with "
         "--date-order dmy or --date-order mdy."
     )

@@ -125,12 +125,12 @@ def numbers_in(cells: Cells, at: int) -> Ints:
     return np.array([int(own[1]) if own else 0 for own in found], dtype=np.int64)[codes]
 
 
-def periods_a_day(cells: Cells, at: int, numbers: Ints) -> int:
+def periods_a_day(cells: Cells, at: int, numbers: Ints, step: pd.Timedelta | None) -> int:
     name, highest = key(cells.names[at]), int(numbers.max(initial=0))
     if name in HOUR_KEYS:
         return 24
     usual = 48 if name in ("settlementperiod", "tradingperiod", "sp") and highest <= 50 else None
-    if (count := usual or count_of(highest)) is None:
+    if not (count := usual or (_DAY // step if step else count_of(highest))):
         raise InputError(
             f"The periods in {cells.source} run to {highest}, which does not tell their length. Give a "
             "whole day, or a column of clock times."

@@ -112,7 +112,10 @@ def _with_defaults(cells: Cells, publisher: Publisher, options: ReadOptions) -> 
     )
 
 
-def part_of(cells: Cells, given: ReadOptions, known: pd.Index | None) -> Part:
+def part_of(
+    cells: Cells, given: ReadOptions, known: pd.Index | None, step: pd.Timedelta | None
+) -> Part:
+    """step: if it is known, since a few rows may not tell the length of their periods."""
     publisher = AEMO if _is_aemo(cells) else publisher_of(cells)
     cells, above = _without_records(cells), statements.stated_around(cells)
     if len(cells.columns[0]) == 0:
@@ -137,7 +140,7 @@ def part_of(cells: Cells, given: ReadOptions, known: pd.Index | None) -> Part:
     if kind is not None and any(map(roles.is_quantity, distinct([cells.columns[kind]])[0])):
         cells = _only(cells, kind, is_generic)
     ends = publisher.stamps == "end" or marks_end(heading)
-    if made := _with_periods(cells, times, options, given, known, zone or given.timezone):
+    if made := _with_periods(cells, times, options, given, known, zone or given.timezone, step):
         cells, options, ends = made
         timing += " and its periods" if len(times) == 1 else ""
     layout = find_layout(cells, options, known)
@@ -165,6 +168,7 @@ def _with_periods(
     given: ReadOptions,
     known: pd.Index | None,
     zone: str | None,
+    step: pd.Timedelta | None,
 ) -> tuple[Cells, ReadOptions, bool] | None:
     """With stamps in place of dates and numbered periods, and whether those mark ends."""
     last, whole = key(cells.names[times[-1]]), not given.value_column and not given.time_column
@@ -176,7 +180,9 @@ def _with_periods(
             return None  # They count from 0, and are clock times.
         if hours and zone is None and numbers.max() <= 24:
             return cells, options, True
-        count = day_periods.periods_a_day(cells, times[-1], numbers)
+        count = day_periods.periods_a_day(
+            cells, times[-1], numbers, None if given.resample else step
+        )
         cells = cells.hiding(times[-1])
     elif whole and len(times) == 1 and (found := day_periods.period_columns(cells.names)):
         farms = known is not None and known.isin([cells.names[at] for at in found[0]]).any()

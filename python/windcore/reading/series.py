@@ -50,9 +50,8 @@ def power_of(
     onto: Onto = None,
 ) -> Power:
     stamps, names = options.stamps or ("end" if read.ends else None), read.names
-    energies = {
-        n for n in names if (options.power_unit or read.units.get(n) or "").lower().endswith("h")
-    }
+    units = _one_unit_each(read.blocks)
+    energies = {n for n in names if (options.power_unit or units.get(n, "")).lower().endswith("h")}
     if options.resample:
         step = duration("--resample", options.resample)
         table = on_one_step(read.blocks, names, step, stamps == "end", energies)
@@ -65,9 +64,21 @@ def power_of(
                 raise InputError(change)
             warn(change)
     _refuse_counters(table[[name for name in table if name in energies]])
-    factors, unit = unit_factors(names, read.units, options, capacity, capacity_unit, step)
+    factors, unit = unit_factors(names, units, options, capacity, capacity_unit, step)
     table = table if set(factors) == {1.0} else table * np.array(factors)
     return Power(table, unit, stamps, read.account, read.zone)
+
+
+def _one_unit_each(blocks: list[Block]) -> dict[str, str]:
+    units: dict[str, str] = {}
+    for block in blocks:
+        for site, unit in block.units.items():
+            if units.setdefault(site, unit) != unit:
+                raise InputError(
+                    f"{block.cells.source} has {site!r} in {spelled(unit)}, and another file in "
+                    f"{spelled(units[site])}; use one unit."
+                )
+    return units
 
 
 def _refuse_counters(energies: pd.DataFrame) -> None:
@@ -170,7 +181,7 @@ def _combined(
 
 def unit_factors(
     names: list[str],
-    units: dict[str, str | None],
+    units: dict[str, str],
     options: ReadOptions,
     capacity: pd.Series | None,
     capacity_unit: str | None,

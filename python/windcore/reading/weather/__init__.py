@@ -44,11 +44,12 @@ def weather_for(
     sites: pd.DataFrame,
     options: ReadOptions,
     zone: datetime.tzinfo | None,
+    corrections: bool = False,
 ) -> Weather:
-    """For readings in that zone."""
+    """For readings in that zone. corrections: where files differ, the later one counts."""
     if not files:
         return {}
-    weather, gridded = _read(files, sites, options)
+    weather, gridded = _read(files, sites, options, corrections)
     if zone is None and gridded:
         warn("Grids are in UTC, so the readings are taken to be too. If not, give --timezone.")
         for name in gridded:
@@ -58,7 +59,7 @@ def weather_for(
 
 
 def _read(
-    files: WeatherFiles, sites: pd.DataFrame, options: ReadOptions
+    files: WeatherFiles, sites: pd.DataFrame, options: ReadOptions, corrections: bool = False
 ) -> tuple[Weather, set[str]]:
     """Also returns the names of the variables that came from grids."""
     if not isinstance(files, Mapping | Sequence | os.PathLike):
@@ -75,11 +76,14 @@ def _read(
         gridded.update(piece.name for piece in pieces)
         if tables := [path for path in paths if path not in grids]:
             pieces += read_tables(tables, sites, options, wanted)
-        found = combine(pieces)
-        if twice := found.keys() & weather.keys():
-            raise InputError(
-                f"Two of the weather's files hold {min(twice)!r}. Name their sources, as in "
-                "--weather ecmwf:=FILE, or give them under one name."
-            )
-        weather |= found
+        weather = joined(weather, combine(pieces, corrections))
     return weather, gridded
+
+
+def joined(weather: Weather, more: Weather) -> Weather:
+    if twice := more.keys() & weather.keys():
+        raise InputError(
+            f"Two of the weather's files hold {min(twice)!r}. Name their sources, as in "
+            "--weather ecmwf:=FILE, or give them under one name."
+        )
+    return weather | more

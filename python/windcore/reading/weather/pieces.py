@@ -111,8 +111,8 @@ class Wanted:
         return {min(alike, key=lambda name: abs(height_of(name) - height)): self.name}
 
 
-def combine(pieces: Sequence[Piece]) -> Weather:
-    """Equal duplicates merge, and those that differ are an error."""
+def combine(pieces: Sequence[Piece], corrections: bool = False) -> Weather:
+    """Equal duplicates merge. Those that differ are an error, or else corrections of the earlier."""
     found = {}
     for name in dict.fromkeys(piece.name for piece in pieces):
         own = [piece for piece in pieces if piece.name == name]
@@ -125,6 +125,8 @@ def combine(pieces: Sequence[Piece]) -> Weather:
                 f"Only some of {files} state a time zone; give the others' with --timezone."
             )
         table = pd.concat([_in_zone(piece.table, zones[-1]) for piece in own])
+        if corrections:
+            table = table.groupby(level=list(range(table.index.nlevels))).last()
         found[name] = _simplest(_once(table, name, files)).rename_axis(columns="site")
     return found
 
