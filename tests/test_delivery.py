@@ -188,6 +188,20 @@ def test_a_vendor_is_met_on_its_own_cases_and_in_money(market):
     assert "more than with vendor, beyond chance" in result.verdict()
 
 
+def test_a_vendors_codes_are_missing_and_its_shares_are_doubted(market):
+    total = market.power.sum(axis=1).resample("1h").mean().to_frame("total")
+    coded = total.copy()
+    coded.iloc[-60:-50] = -9999
+    rivals = {"coded": coded, "shares": total / market.sites["capacity"].sum()}
+    with pytest.warns(wc.DataWarning) as caught:
+        result = wc.backtest(market, QUICK, **TRADING, compare=rivals)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "10 values of the forecast 'coded' are impossible" in said
+    assert "'shares' is nowhere above 1" in said
+    crps = result.summary().set_index(["level", "model"])["crps"]
+    assert crps["total", "coded"] == pytest.approx(0, abs=1e-6)
+
+
 def test_its_own_quantiles_tie_with_it_from_a_file(market, tmp_path):
     job, tables = plan(market, None, "10D", 99, models=QUICK, at="09:00", refit="99D"), []
     for issue, (_, paths) in zip(job.tasks[0].issues, job.forecasts(job.tasks[0]), strict=True):

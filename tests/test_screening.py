@@ -322,6 +322,14 @@ def test_a_generic_curve_says_when_the_wind_looks_like_km_h(world, past):
     assert any("If it is in km/h" in message for message in messages)
 
 
+@pytest.mark.parametrize(("own_wind", "faults"), [(1.0, []), (12.0, ["outage"])])
+def test_zeros_in_a_farms_own_calm_are_no_outage(world, own_wind, faults):
+    last, wind = slice(-12, None), world.weather["wind_speed"].groupby("time").mean()
+    wind.loc[world.times[-14] :, "a"] = own_wind + 0.01 * wind["b"]
+    found = wc.Portfolio(edited(world.power, last, 0, 0), SITES, {"wind_speed": wind}).check()
+    assert found["fault"].tolist() == faults
+
+
 def test_a_true_storm_is_believed(informed):
     fit, pieces = informed
     piece = pd.concat(pieces).groupby("time").last()

@@ -316,3 +316,45 @@ def test_the_shared_files_need_no_options(shared):
     runs = wc.read_weather(folder / "weather.csv.gz", folder / "sites.csv")
     assert runs["u10"].index.names == ["issue_time", "time"]
     assert runs["v10"].iloc[0, :2].tolist() == [-0.79, -1.93]
+
+
+def plain_grid(names, variables, **more):
+    times = pd.date_range("2025-01-01", periods=3, freq="h")
+    speed = np.broadcast_to(LATS[:, None] - 50, (3, len(LATS), len(LONS)))
+    axes = (
+        times,
+        (names[1], LATS, {"units": "degrees_north"}),
+        (names[2], LONS, {"units": "degrees_east"}),
+    )
+    values = {name: (names, factor * speed) for name, factor in variables.items()}
+    return xr.Dataset(values, dict(zip(names, axes, strict=True)) | more)
+
+
+def two_layers(axis, labels, factors, **attributes):
+    layers = [
+        plain_grid(("time", "lat", "lon"), {"u100" if axis == "expver" else "u": f})
+        for f in factors
+    ]
+    return xr.concat(layers, axis).assign_coords({axis: (axis, labels, attributes)})
+
+
+GRIDS = {
+    "wgrib2": lambda: plain_grid(
+        ("time", "lat", "lon"), {"UGRD_100maboveground": 1, "UGRD_200mb": 9}
+    ),
+    "NOMADS": lambda: plain_grid(
+        ("time", "lat", "lon"), {"ugrd100m": 1, "ugrdtrop": 9, "ugrdmwl": 9}
+    ),
+    "CF attributes": lambda: plain_grid(("t", "y", "x"), {"U100": 1}),
+    "numbered time": lambda: plain_grid(("time1", "Latitude", "Longitude"), {"u100": 1}),
+    "levels in metres": lambda: two_layers("level", [100, 900], [1, 9], units="m"),
+    "ERA5's versions": lambda: two_layers("expver", [1, 5], [np.nan, 1]),
+}
+
+
+@pytest.mark.parametrize("name", GRIDS)
+def test_only_the_wind_near_the_ground_is_taken_from_a_grid(name, tmp_path):
+    GRIDS[name]().to_netcdf(tmp_path / "grid.nc")
+    found = wc.read_weather(tmp_path / "grid.nc", SITES)
+    assert list(found) == ["u100"]
+    np.testing.assert_allclose(found["u100"], [SITES["lat"] - 50] * 3)

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from windcore.data.history import History
 from windcore.data.restrictions import Restrictions
 from windcore.data.screening.checks import CHECKS, LONE_JUMP, Readings, run_checks
 from windcore.data.screening.findings import Finding, runs_of
+from windcore.data.screening.winds import calms_at
 
 _DOUBT, _DOUBT_OF_ONE = 0.7, 0.3  # of the paths go without a doubtful row; for a single farm
 _MOSTLY, _RECENT = 0.6, pd.Timedelta("23D")
@@ -36,8 +37,9 @@ class Observations:
         capacity, stated = fleet.sites["capacity"], history.restrictions(fleet.sites["capacity"])
         restrictions = history.schedules.in_view_of(stated, history.shares, fleet.monitor.steps)
         topped = history.tops.reached(history.shares, history.serial)
+        calms = partial(calms_at, history.weather, fleet.weather_norms, history.nanoseconds())
         seen = Readings(
-            history.shares, capacity.to_numpy(), fleet.monitor, restrictions, stated, topped
+            history.shares, capacity.to_numpy(), fleet.monitor, restrictions, stated, topped, calms
         )
         checks = [check for check in CHECKS if not (fleet.keep_stuck and check.fault == "stuck")]
         seen, flags = run_checks(seen, checks)

@@ -11,8 +11,9 @@ from windcore.data.grid import describe, nanoseconds
 from windcore.data.periods import Periods
 from windcore.data.portfolio import Portfolio
 from windcore.data.runs import ALWAYS, Runs
+from windcore.data.screening.values import is_code
 from windcore.data.weather import check_table
-from windcore.errors import InputError, listed
+from windcore.errors import InputError, listed, warn
 from windcore.results.tally import Scored
 
 _POINTS = ("mean", "median", "power", "forecast", "value", "")  # in order of preference
@@ -61,8 +62,7 @@ class Rival:
             columns.isin(sites.index), sites["capacity"]
         )
         shares = whole.to_numpy().reshape(len(whole), len(tables), -1) / sizes.to_numpy()
-        if np.nanmean(shares) > 1.5:
-            raise InputError(f"{what} is far above capacity; give it in the capacities' unit.")
+        shares = _believable(shares, sizes.to_numpy(), what)
         runs = Runs.of(whole).holding(np.sort(shares.clip(0, 1), axis=1))
         if not np.isin(runs.times, nanoseconds(portfolio.times)).any():
             raise InputError(
@@ -132,6 +132,19 @@ class Rival:
         below = (np.searchsorted(have, want) - 1).clip(0, len(have) - 2)
         share = ((want - have[below]) / np.diff(have)[below])[:, None, None]
         return np.asarray((values[below] + share * (values[below + 1] - values[below])).clip(0, 1))
+
+
+def _believable(given: Floats, sizes: Floats, what: str) -> Floats:
+    """A code for a missing value must not count against the forecast that it stands in."""
+    shares = np.where(is_code(given * sizes) & (np.abs(given) > 1), np.nan, given)
+    if np.nanmean(shares) > 1.5:
+        raise InputError(f"{what} is far above capacity; give it in the capacities' unit.")
+    shares[(shares < -1) | (shares > 2)] = np.nan
+    if count := int((np.isnan(shares) & ~np.isnan(given)).sum()):
+        warn(f"{count:,} values of {what} are impossible, and count as missing.")
+    if np.nanmax(shares * sizes, initial=0) <= 1.05 and np.nanmax(shares, initial=0) < 0.1:
+        warn(f"{what} is nowhere above 1, as shares would be. It is taken in the capacities' unit.")
+    return shares
 
 
 def _by_label(table: pd.DataFrame, what: str, sites: pd.Index) -> dict[str, pd.DataFrame]:

@@ -11,7 +11,7 @@ from windcore._types import Bools, Floats
 from windcore.data.restrictions import Restrictions
 from windcore.data.screening import jumps, values
 from windcore.data.screening.findings import Finding
-from windcore.data.screening.monitor import DEAD, Monitor
+from windcore.data.screening.monitor import DEAD, Calms, Monitor
 from windcore.errors import listed
 
 _NONE = Restrictions()
@@ -29,6 +29,7 @@ class Readings:
     restrictions: Restrictions = _NONE
     stated: Restrictions = _NONE  # as they were given, before readings refuted any
     topped: Bools | bool = False  # (row, site): at a level that was learned
+    calms: Calms | None = None
 
     @cached_property
     def free(self) -> Floats:
@@ -90,7 +91,7 @@ CHECKS = (
     Check(LONE_JUMP, lambda seen: seen.jumps.lone, sets_aside=False),
     Check("dropout", lambda seen: seen.jumps.undone),
     Check("stuck", _stuck),
-    Check("outage", lambda seen: seen.monitor.outages(seen.free), sets_aside=False),
+    Check("outage", lambda seen: seen.monitor.outages(seen.free, seen.calms), sets_aside=False),
     Check("above schedule", lambda seen: seen.stated.exceeded(seen.shares), sets_aside=False),
 )
 

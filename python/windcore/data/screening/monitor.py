@@ -1,5 +1,6 @@
 """The faults that show only over time, or beside the neighbours."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ _MOVED = 0.1  # of capacity: how far the neighbours must move meanwhile
 TRIPPED = 0.08  # of capacity: a fall to zero from here is sudden
 DEAD = 0.002  # of capacity: the noise of a meter at zero
 PRODUCING = 0.25  # of capacity: above this, the neighbours show that there is wind
+
+Calms = Callable[[Ints], Bools]  # for some sites: (row, site), where their weather has little wind
 
 
 def confirmation_steps(step: pd.Timedelta) -> int:
@@ -95,11 +98,12 @@ class Monitor:
         stuck[:, suspects] = _widen(frozen | flat, self.steps)
         return stuck
 
-    def outages(self, shares: Floats) -> Bools:
+    def outages(self, shares: Floats, calms: Calms | None = None) -> Bools:
         """Runs of zeros, gaps within them included, in which the neighbours produced for long.
 
         A farm that faded to zero may be in a calm of its own, so unless the wind around it is
-        strong, it is given three times as long as one that tripped.
+        strong, it is given three times as long as one that tripped. Times at which its own
+        weather is calm do not count.
         """
         zero = shares <= DEAD
         off = np.zeros(shares.shape, dtype=bool)
@@ -109,6 +113,8 @@ class Monitor:
         around = neighbour_mean(shares, self.neighbours[suspects])
         windy = zero[:, suspects] * ((around > PRODUCING) + 2 * (around > 2 * PRODUCING)) / 3
         likely = (windy > 0).sum(axis=0) >= self.steps
+        if calms and likely.any():
+            windy[:, likely] *= ~calms(suspects[likely])
         for site, wind in zip(suspects[likely], windy.T[likely], strict=True):
             running = shares[:, site] > DEAD
             run = np.cumsum(running)

@@ -1,4 +1,4 @@
-"""A wind that changes its unit without a word, which shows as a leap from what was said before."""
+"""What the screen makes of the wind: a calm, or a change of unit, which shows as a leap."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,8 +10,8 @@ import pandas as pd
 
 from windcore._types import Bools, Floats, Ints
 from windcore.data.gaps import rows_with_any
-from windcore.data.runs import ALWAYS, Runs
-from windcore.data.variables import is_speed, wind_pairs
+from windcore.data.runs import ALWAYS, Runs, interpolate
+from windcore.data.variables import HUB_HEIGHT, height_of, is_speed, wind_pairs
 
 _HOUR = pd.Timedelta("1h").value
 _ADJACENT, _SETTLING, _LATELY = 3 * _HOUR, 48 * _HOUR, 36 * _HOUR
@@ -22,6 +22,7 @@ _CLEAR_UNRESTS, _FAINT_UNRESTS = 8, 12  # the same from one row to the next, in 
 _LEAST_GAP, _GAP_UNRESTS = 0.55, 18  # between the two speeds, in usual ones
 _FIRST_ROWS = 4
 _ALONE = 2.7  # times the usual, with nothing to compare with
+_CALM = 0.6  # of the usual wind, below which a farm is often at zero
 _APART = 2  # times the median site's wind, from which a site is judged on its own
 
 
@@ -61,6 +62,18 @@ def mean_of(wind: Runs) -> Runs:
     counts = (~np.isnan(wind.values)).sum(axis=1)
     means = np.nansum(wind.values, axis=1) / counts.clip(1)
     return wind.holding(means[:, None]).where(counts > 0)
+
+
+def calms_at(
+    weather: Mapping[str, pd.DataFrame], norms: Mapping[str, Norm], times: Ints, sites: Ints
+) -> Bools:
+    """(time, site), by the wind nearest the hubs. False where there is none."""
+    runs = {name: Runs.of(table.iloc[:, sites]) for name, table in weather.items() if name in norms}
+    winds = {names[0]: wind for names, wind in speeds_of(runs)}
+    if not winds:
+        return np.zeros((len(times), len(sites)), dtype=bool)
+    name = min(winds, key=lambda own: abs(height_of(own) - HUB_HEIGHT))
+    return np.asarray(interpolate(*winds[name].newest(), times) < _CALM * norms[name].usual)
 
 
 def _ratio(times: Ints, speeds: Floats, other: Stretch) -> tuple[float, float, int] | None:

@@ -3,7 +3,6 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,29 +11,13 @@ import pandas as pd
 
 from windcore._system.extras import require
 from windcore._types import Floats, Ints
-from windcore.data.variables import is_component, is_direction
+from windcore.data.screening.values import is_code
+from windcore.data.variables import is_direction
 from windcore.errors import InputError, listed
+from windcore.reading.weather.grid_names import find, variables, with_usual_axes
 from windcore.reading.weather.pieces import Piece, Wanted, converted, is_wind
 from windcore.reading.weather.points import coordinates, on_sphere
 
-_NAMES = {
-    "lat": ("latitude", "lat"),
-    "lon": ("longitude", "lon"),
-    "issue": (
-        "forecast_reference_time",
-        "reference_time",
-        "reftime",
-        "init_time",
-        "issue_time",
-        "run",
-    ),
-    "lead": ("step", "lead_time", "lead", "prediction_timedelta", "forecast_period"),
-    "valid": ("valid_time", "time"),
-    "member": ("number", "member", "realization", "ensemble_member"),
-    "site": ("site", "station", "location"),
-}
-_HEIGHT = re.compile(r"height(_?above_?ground)?\d*", re.IGNORECASE)
-_HIGHEST = 250  # m
 _MOST_VALUES = 20_000_000  # that are read at once
 
 
@@ -76,13 +59,15 @@ def read_grid(path: str, sites: pd.DataFrame, wanted: Wanted) -> list[Piece]:
         with warnings.catch_warnings(action="ignore", category=FutureWarning):
             warnings.filterwarnings("ignore", ".*consolidated metadata")  # It is only slower.
             datasets = _open(path)
-        held = [pair for dataset in datasets for pair in _variables(dataset)]
+        held = [pair for dataset in datasets for pair in variables(with_usual_axes(dataset))]
         names = list(dict.fromkeys(name for name, _ in held))
         usual = [name for name in names if is_wind(name) or re.match(r"t2m|temperature", name)]
         offered = names if wanted.variable in names else usual
         if not offered:
             raise InputError(
                 f"{path} has no wind near the ground among {listed(names, 12)}; name a variable."
+                if names
+                else f"{path} has no variable over just time, latitude, longitude and a height in m."
             )
         chosen = wanted.among(offered, path)
         return [
@@ -109,46 +94,6 @@ def read_grid(path: str, sites: pd.DataFrame, wanted: Wanted) -> list[Piece]:
             dataset.close()
 
 
-def _variables(dataset: Any) -> Iterator[tuple[str, Any]]:
-    """Each height is a variable of its own. Components are named like u100."""
-    for given, array in dataset.data_vars.items():
-        level = str(array.attrs.get("GRIB_typeOfLevel", "surface"))
-        if level not in ("surface", "heightAboveGround", "meanSea"):
-            continue
-        axis = next((str(name) for name in array.coords if _HEIGHT.fullmatch(str(name))), None)
-        known = {
-            axis,
-            *array.coords[_find(array, "lat") or _find(array, "site") or array.dims[-1]].dims,
-        }
-        known |= {
-            d for role in _NAMES for n in _NAMES[role] if n in array.coords for d in array[n].dims
-        }
-        if not set(array.dims) <= known | set(_NAMES["member"]):
-            continue  # such as pressure levels
-        name = re.sub(r"[\s-]+", "_", str(given)).lower()
-        for part in (
-            [array]
-            if axis not in array.dims
-            else [array.isel({axis: at}) for at in range(array.sizes[axis])]
-        ):
-            stated = re.search(r"\d+", name)
-            height = (
-                int(stated[0]) if stated else None if axis is None else round(float(part[axis]))
-            )
-            if height is None or height <= _HIGHEST:
-                yield _usual_name(name, height, bool(stated)), part
-
-
-def _usual_name(name: str, height: int | None, stated: bool) -> str:
-    if letter := is_component(name):
-        return f"{letter}{height or ''}"
-    return name if stated or height is None else f"{name}{height}"
-
-
-def _find(array: Any, role: str) -> str | None:
-    return next((name for name in _NAMES[role] if name in array.coords or name in array.dims), None)
-
-
 @dataclass(frozen=True)
 class _Stencil:
     """The cells around each site."""
@@ -158,7 +103,7 @@ class _Stencil:
 
 
 def _stencil(array: Any, sites: pd.DataFrame, path: str) -> _Stencil:
-    lat, lon, site = (_find(array, role) for role in ("lat", "lon", "site"))
+    lat, lon, site = (find(array, role) for role in ("lat", "lon", "site"))
     if (
         site in array.dims
         and (places := pd.Index(array[site].to_numpy().astype(str)).get_indexer(sites.index)).max()
@@ -242,6 +187,7 @@ def _table(array: Any, name: str, sites: pd.DataFrame, path: str) -> pd.DataFram
         block = small.isel({first: slice(start, start + at_once)}) if first else small
         values = block.compute().transpose(*others, *stencil.cells).to_numpy().astype(float)
         values = values.reshape(-1, *values.shape[len(others) :])
+        values[is_code(values) & (values < 0)] = np.nan  # A fill value must not be blended in.
         corners = values[(slice(None), *picks)] if picks else values[:, None, None]
         if is_direction(name):
             parts.append(
@@ -273,7 +219,7 @@ def _index(array: Any, dims: list[str], path: str) -> pd.Index:
         return pd.DatetimeIndex(values).tz_localize("UTC")
 
     issue, lead, valid, member = (
-        _find(array, role) for role in ("issue", "lead", "valid", "member")
+        find(array, role) for role in ("issue", "lead", "valid", "member")
     )
     if issue is None and "time" in array.coords and (lead or valid == "valid_time"):
         issue, valid = "time", None if valid == "time" else valid  # as cfgrib names them
