@@ -9,6 +9,7 @@ of escape is printed once and saved, so that one run finds them all.
 import gc
 import inspect
 import os
+import re
 import sys
 import tempfile
 import traceback
@@ -27,8 +28,12 @@ _POWER.write_text("time,Alder,Birch\n2025-07-14 00:00,1,2\n2025-07-14 01:00,3,4\
 def attempt(data: bytes) -> None:
     _GIVEN.write_bytes(data)
     try:
-        if b"apacity" in data[:60] or b"Rated" in data[:60]:
+        if re.search(rb"apacity|Rated|Lat", data[:80]):
             wc.read_portfolio(_POWER, _GIVEN)
+        elif re.search(rb"issue|ws\b|wind_", data[:80]):
+            wc.read_portfolio(_POWER, None, _GIVEN)
+        elif b"vailable" in data[:80]:
+            wc.read_portfolio(_POWER, availability=_GIVEN)
         else:
             wc.read_portfolio(_GIVEN, **OPTIONS[len(data) % len(OPTIONS)])  # type: ignore[arg-type]
     except wc.InputError:

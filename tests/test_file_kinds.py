@@ -89,6 +89,11 @@ def test_time_over_several_columns(read, name):
     assert found.sites.index.tolist() == ["Alder"]
 
 
+def test_a_row_of_sums_under_the_periods(read):
+    table = pd.DataFrame(TIMINGS["hour and quarter"] | {"Alder": wave(Q)}).rename(columns=str.upper)
+    is_the_wave(read(table.to_csv(index=False) + "Total,2400,480,3846.84\n"), Q)
+
+
 def test_times_along_the_header(read):
     found = read(pd.DataFrame(farms()).set_index("time").T.reset_index())
     is_the_wave(found, H)
@@ -238,6 +243,12 @@ def test_registers(read, name):
     assert sites.loc["Alder", ["lat", "lon"]].tolist() == pytest.approx([55.1, -8.5])
 
 
+def test_a_coordinate_that_is_no_number_is_refused(read):
+    write("sites.csv", {"site": NAMES, "capacity": 50, "lat": 55, "lon": ["8.5-", "8.4-"]})
+    with pytest.raises(wc.InputError, match=r"'8\.5-' under 'lon'"):
+        read(farms(), "--sites sites.csv")
+
+
 def test_the_capacities_can_be_named(read):
     write("sites.csv", {"site": NAMES, "Moc": [50, 60]})
     with pytest.raises(wc.InputError, match="--capacity-column"):
@@ -348,6 +359,18 @@ def test_components_under_other_names_give_a_speed(pair):
         wind[:48], SITES.set_axis(["site", "capacity"], axis=1), dict.fromkeys(pair, wind)
     )
     assert f"{'_'.join(pair)}_speed" in wc.fit(portfolio, "t").summary()
+
+
+def test_weather_for_other_sites_is_left_out_with_a_word(read):
+    write("w.csv", TIMES | {"site": RUNS["site"].replace("Birch", "Burch"), "ws": SPEED})
+    with pytest.warns(wc.DataWarning, match="'Burch', which are no sites"):
+        assert weather()["ws"].columns.tolist() == ["Alder"]
+
+
+def test_a_weather_stamp_centuries_away_is_refused(read):
+    write("w.csv", {"time": ["2025-02-13 00:00", "4605-02-13 00:00"], "site": "Alder", "ws": 5})
+    with pytest.raises(wc.InputError, match="line 3"):
+        weather()
 
 
 def test_compass_points(read):

@@ -12,7 +12,7 @@ from windcore._types import FilePath, Floats, Ints
 from windcore.data.grid import utc_clock
 from windcore.errors import InputError, warn
 from windcore.reading.cells import Cells, tidy
-from windcore.reading.columns import distinct, time_texts
+from windcore.reading.columns import distinct, time_texts, warn_of_long_footer
 from windcore.reading.dates import Stamps, parse_stamps
 from windcore.reading.files import contents
 from windcore.reading.numbers import read_numbers
@@ -22,8 +22,6 @@ from windcore.reading.publishers import AEMO
 from windcore.reading.roles import sum_among
 from windcore.reading.site_names import is_generic, match_sites
 from windcore.reading.zones import instants, second_pass
-
-_LONGEST_FOOTER = 10  # rows that are dropped without a warning
 
 
 @dataclass
@@ -76,10 +74,7 @@ def _without_footers(
         raise InputError(
             f"{cells.source} has no row with a time; name its column with --time-column."
         )
-    if (after := len(codes) - 1 - good[-1]) > _LONGEST_FOOTER:
-        warn(
-            f"{cells.where(good[-1] + 1)}: the {after:,} rows from here on have no time, and are left out."
-        )
+    warn_of_long_footer(cells, int(good[-1]))
     renumbered = np.cumsum(~timeless) - 1
     kept = Stamps(stamps.clock[~timeless], stamps.offsets[~timeless], stamps.zone)
     return cells.subset(good), kept, renumbered[codes[good]]

@@ -12,13 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windcore._types import Ints
-from windcore.errors import InputError
+from windcore.errors import InputError, warn
 from windcore.reading.cells import Cells, tidy
 from windcore.reading.dates import Stamps, parse_stamps
 from windcore.reading.numbers import MISSING
 from windcore.reading.options import ReadOptions
 from windcore.reading.zone_names import stated_zone
 from windcore.reading.zones import instants
+
+_LONGEST_FOOTER = 10  # rows that are dropped without a warning
 
 
 def distinct(columns: list[Any]) -> tuple[list[str], Ints]:
@@ -63,7 +65,16 @@ def without_footers(cells: Cells, time: int) -> Cells:
             )
     if not timed.any():
         raise InputError(f"{cells.source} has no row with a time under {cells.names[time]!r}.")
+    warn_of_long_footer(cells, int(np.flatnonzero(timed)[-1]))
     return cells.subset(np.flatnonzero(timed))
+
+
+def warn_of_long_footer(cells: Cells, last: int) -> None:
+    """last: the last row with a time."""
+    if (after := len(cells.columns[0]) - 1 - last) > _LONGEST_FOOTER:
+        warn(
+            f"{cells.where(last + 1)}: the {after:,} rows from here on have no time, and are left out."
+        )
 
 
 @dataclass(frozen=True)
@@ -93,8 +104,9 @@ def times(asked: Sequence[TimeColumn], options: ReadOptions) -> list[pd.Datetime
         if len(rows := np.flatnonzero(~empty & (numeric == kind))):
             own = texts.iloc[rows].reset_index(drop=True)
             stamps = parse_stamps(own, options.date_order, lambda at, rows=rows: where(rows[at]))  # type: ignore[misc]
+            near = pd.DatetimeIndex(stamps.clock.where(np.abs(stamps.clock.year - 2050) < 150))
             clock[rows], offsets[rows], zones[kind] = (
-                stamps.clock.as_unit("ns"),
+                near.as_unit("ns"),
                 stamps.offsets,
                 stamps.zone,
             )

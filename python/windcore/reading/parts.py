@@ -15,7 +15,7 @@ from windcore.data.units import spelled
 from windcore.errors import InputError, listed, warn
 from windcore.reading import day_periods, roles, shapes, statements
 from windcore.reading.cells import NO_HEADER, Cells, key, read_cells, tidy
-from windcore.reading.columns import distinct
+from windcore.reading.columns import distinct, without_footers
 from windcore.reading.layout import Layout, find_header, find_layout, has_time
 from windcore.reading.options import ReadOptions
 from windcore.reading.publishers import AEMO, Publisher, publisher_of, value_columns
@@ -127,7 +127,7 @@ def part_of(
         " ".join(cells.names[at] for at in times),
     )
     if len(times) > 1:
-        cells, times = as_two(cells, times)
+        cells, times = as_two(without_footers(cells, times[0]), times)
         options = replace(options, time_column=[cells.names[at] for at in times])
     cells, unit = statements.unit_column(cells)
     cells, zone = statements.zone_column(cells, times[-1])
@@ -191,7 +191,9 @@ def _with_periods(
         warn(
             f"{cells.source} is read as a row for each day. If its columns are farms, give --time-column."
         )
-        cells, date, numbers = day_periods.melted(cells, found[0], times, "power")
+        cells, date, numbers = day_periods.melted(
+            without_footers(cells, times[0]), found[0], times, "power"
+        )
         count, options = found[1], replace(options, value_column=["power"])
     else:
         return None

@@ -55,7 +55,8 @@ _DEGREES = re.compile(
     r"\s*(?P<before>[NSEW-])?\s*(\d+(?:[.,]\d+)?)[°º\s]*(?:(\d+(?:[.,]\d+)?)['′\s]*)?"
     r"(?:(\d+(?:[.,]\d+)?)[\"″'\s]*)?(?P<after>[NSEW])?\s*"
 )
-_POINT = re.compile(r"\s*POINT ?\(([-\d.]+) ([-\d.]+)\)\s*")
+_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
+_POINT = re.compile(rf"\s*POINT ?\(({_NUMBER}) ({_NUMBER})\)\s*")
 
 
 def _like_capacity(header: str) -> bool:
@@ -153,7 +154,7 @@ def with_coordinates(cells: Cells, options: ReadOptions) -> tuple[Cells, dict[st
     for at in (found[name] for name in ("lat", "lon") if name in found):
         if not holds_numbers(cells.columns[at]):
             texts = [_in_degrees(str(text or "")) for text in cells.columns[at].to_pylist()]
-            if not any(re.search(r"[^-\d.]", text) for text in texts):
+            if all(re.fullmatch(f"({_NUMBER})?", text) for text in texts):
                 cells = cells.holding(at, pa.array([float(t or "nan") for t in texts]))
     return cells, found
 

@@ -25,8 +25,10 @@ _YEAR = re.compile(r"year|yy(yy)?|yr|jahr|a[nñ]o|anno|ann[eé]e|jaar|år|rok")
 _MONTH = re.compile(r"month|mm|mon?|monat|m[eê]s|mese|mois|maand|måned")
 _DAY = re.compile(r"day|dd|dy|tag|d[ií]a|giorno|jour|dag")
 _DAY_OF_YEAR = re.compile(r"doy|dayofyear|julianday|jday")
-_HOUR = re.compile(r"\b(hours?|hrs?|hh|he|hora|ora|heure|stunde|uur|time|timme|godzina|cycle)\b")
-_PERIOD = re.compile(r"\b(period[eo]?|interval|isp|ptu|sp|qh|slot|block)\b")
+_HOUR = re.compile(
+    r"hour\b|\b(hours|hrs?|hh|he|hora|ora|heure|stunde|uur|time|timme|godzina|cycle)\b"
+)
+_PERIOD = re.compile(r"(period[eo]?|interval)\b|\b(isp|ptu|sp|qh|slot|block)\b")
 _MINUTE, _SECOND = re.compile(r"minut[eo]?s?|min|mm|mn|mi"), re.compile(r"seconds?|sec|ss")
 _HOUR_RANGE = re.compile(r"\s*(\d\d?)\s*[-–]\s*\d\d?\s*")
 _WHOLE = re.compile(r"\s*(he ?)?\d{1,4}([.,]0+)?\s*", re.IGNORECASE)
@@ -105,8 +107,8 @@ def within_day(cells: Cells, date: list[int], among: Sequence[int]) -> list[int]
     if not (hours := [at for at in named(_HOUR, HOUR_KEYS) if at not in periods]):
         return periods[:1] or [at for at in counts if _counts_the_day(cells, date, at)][:1]
     finer = [at for part in (_MINUTE, _SECOND) for at in keys if part.fullmatch(keys[at])]
-    if periods and not finer and numbers_in(cells, periods[0]).max() > 12:
-        return periods[:1]
+    if periods and not finer and np.quantile(numbers_in(cells, periods[0]), 0.9) > 12:
+        return periods[:1]  # of the day, and not of the hour
     return hours[:1] + (finer[:2] or periods[:1])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Ints
-from windcore.errors import InputError, listed
+from windcore.errors import InputError, listed, warn
 from windcore.reading import columns
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
@@ -54,6 +54,10 @@ def row_sites(
         if not sites.index.isin(names).any():
             raise InputError(
                 f"{cells.source} is for {listed(names)}, and the sites are {listed(sites.index)}."
+            )
+        if len(others := pd.Index(names).difference(sites.index)):
+            warn(
+                f"{cells.source} has rows for {listed(others)}, which are no sites and are left out."
             )
         groups = pd.Series(codes).groupby(names[codes]).indices
         yield from (
