@@ -73,6 +73,7 @@ TIMINGS = {
     "hour and quarter": parts("Date DeliveryHour Interval", Q.date, Q.hour + 1, Q.minute // 15 + 1),
     "hour ending": parts("Date Hr_End", H.date, H.hour + 1),
     "period": parts("Date SETT_PERIOD", Q.date, Q.hour * 4 + Q.minute // 15 + 1),
+    "periods from 0": parts("Date Period", Q.date, Q.hour * 4 + Q.minute // 15),
     "any counter": parts("Date Kwartier", Q.date, Q.hour * 4 + Q.minute // 15 + 1),
     "digits": parts("Date Time", Q.strftime("%Y%m%d"), Q.strftime("%H%M")),
     "ranges": parts("Date Hours", H.date, [f"{i:02} - {(i + 1) % 24:02}" for i in H.hour]),
@@ -87,6 +88,22 @@ def test_time_over_several_columns(read, name):
     found = read(TIMINGS[name] | {"Alder": wave(times)})
     is_the_wave(found, times)
     assert found.sites.index.tolist() == ["Alder"]
+
+
+@pytest.mark.parametrize("form", ["parquet", "xlsx"])
+@pytest.mark.parametrize("name", ["two digits", "hour and quarter", "any counter", "hour ending"])
+def test_typed_columns_of_time(tmp_path, name, form):
+    times = H if name == "hour ending" else Q
+    table = pd.DataFrame(TIMINGS[name] | {"Alder": wave(times)})
+    (table.to_parquet if form == "parquet" else table.to_excel)(tmp_path / f"a.{form}", index=False)
+    is_the_wave(wc.read_portfolio(tmp_path / f"a.{form}"), times)
+
+
+@pytest.mark.parametrize("name", ["Kwartier", "Period"])
+def test_a_large_file_of_periods(read, name):
+    times = pd.date_range("2023-01-01", periods=96 * 700, freq="15min")
+    numbers = times.hour * 4 + times.minute // 15 + 1
+    is_the_wave(read({"Date": times.date, name: numbers, "Alder": wave(times)}), times)
 
 
 def test_a_row_of_sums_under_the_periods(read):
@@ -208,6 +225,7 @@ def test_other_fuels_and_rows_of_other_quantities(read):
         ({"time": H, "Wind speed (m/s)": wave(H)}, "no farm's output"),
         ({"time": H, "Alder (MWh)": 1e5 + wave(H).cumsum()}, "counter"),
         ({"date": H.date, "n": H.hour**2, "Alder": wave(H)}, "no time of day"),
+        ({"Date": "2025-02-13", "Hour": 3, "Interval": [1, 2], "Alder": 5}, "whole day"),
         ({"time": H.strftime("%F %R CST"), "Alder": wave(H)}, "China"),
     ],
 )

@@ -72,23 +72,15 @@ void Correction::refine(const Mode& mode) {
   }
 }
 
-void Correction::fit_quadratic(const Mode& mode, bool crossed) {
-  const Index size = mode.point.size();
-  Vector reaches(size);  // sds
-  for (Index i = 0; i < size; ++i) {
-    reaches(i) = std::min(kReach, kLongestReach / mode.axes.col(i).cwiseAbs().maxCoeff());
-  }
-  const Matrix steps = mode.axes * reaches.asDiagonal();
-  Matrix points = mode.point.replicate(1, 2 * size + 1);
-  points.leftCols(size) += steps;
-  points.middleCols(size, size) -= steps;
+Matrix Correction::precise_estimates(const Matrix& points, const Vector& reaches) {
+  const Index size = reaches.size();
   Matrix table(0, points.cols());
   double error = kInfinity;
   for (batches_ = 0; batches_ < kMostBatches && error > kSlopeError; ++batches_) {
     const Matrix more = estimates(points, batches_, 1);
     if (!more.allFinite()) {
       precise_ = curved_ = false;
-      return;
+      return more;
     }
     table.conservativeResize(table.rows() + more.rows(), Eigen::NoChange);
     table.bottomRows(more.rows()) = more;
@@ -104,6 +96,20 @@ void Correction::fit_quadratic(const Mode& mode, bool crossed) {
     }
   }
   precise_ = error < 2 * kSlopeError;
+  return table;
+}
+
+void Correction::fit_quadratic(const Mode& mode, bool crossed) {
+  const Index size = mode.point.size();
+  Vector reaches(size);  // sds
+  for (Index i = 0; i < size; ++i) {
+    reaches(i) = std::min(kReach, kLongestReach / mode.axes.col(i).cwiseAbs().maxCoeff());
+  }
+  const Matrix steps = mode.axes * reaches.asDiagonal();
+  Matrix points = mode.point.replicate(1, 2 * size + 1);
+  points.leftCols(size) += steps;
+  points.middleCols(size, size) -= steps;
+  const Matrix table = precise_estimates(points, reaches);
   if (!table.allFinite()) return;
   const double value = table.col(2 * size).mean();
   const Vector gains = table.leftCols(2 * size).colwise().mean().array() - value;

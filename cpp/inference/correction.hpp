@@ -34,6 +34,9 @@ class Correction {
  private:
   void level(const Vector& point);
   void fit_quadratic(const Mode& mode, bool crossed);
+  /// As many as make the slope precise. The points lie `reaches` up each axis, then down, and then
+  /// at the mode. Some are not finite if it failed.
+  Matrix precise_estimates(const Matrix& points, const Vector& reaches);
   /// (estimate, point), from these batches of probes.
   Matrix estimates(const Matrix& points, int first_batch, int batches);
 

@@ -10,20 +10,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windcore._types import Ints
 from windcore.data.units import spelled
 from windcore.errors import InputError, listed, warn
 from windcore.reading import day_periods, roles, shapes, statements
 from windcore.reading.cells import NO_HEADER, Cells, key, read_cells, tidy
 from windcore.reading.columns import distinct, without_footers
 from windcore.reading.layout import Layout, find_header, find_layout, has_time
+from windcore.reading.numbered import with_stamps
 from windcore.reading.options import ReadOptions
 from windcore.reading.publishers import AEMO, Publisher, publisher_of, value_columns
 from windcore.reading.site_names import is_generic, match_sites
-from windcore.reading.time_columns import as_two, has_clock, marks_end, time_columns
+from windcore.reading.time_columns import as_two, marks_end, time_columns
 from windcore.reading.zone_names import stated_zone
 
-_MADE = "\0time"  # the column of stamps made from dates and periods
 _KIND_KEYS = ("variable", "parameter", "metric", "signal")  # say what each row holds
 
 
@@ -117,7 +116,7 @@ def part_of(
 ) -> Part:
     """step: if it is known, since a few rows may not tell the length of their periods."""
     publisher = AEMO if _is_aemo(cells) else publisher_of(cells)
-    cells, above = _without_records(cells), statements.stated_around(cells)
+    cells, stated = _without_records(cells), statements.stated_around(cells)
     if len(cells.columns[0]) == 0:
         raise InputError(f"{cells.source} has a header but no rows.")
     options = _with_defaults(cells, publisher, given)
@@ -131,24 +130,34 @@ def part_of(
         options = replace(options, time_column=[cells.names[at] for at in times])
     cells, unit = statements.unit_column(cells)
     cells, zone = statements.zone_column(cells, times[-1])
-    zone = zone or stated_zone(heading + "".join(cells.units[at] for at in times)) or above.zone
+    zone = zone or stated_zone(heading + "".join(cells.units[at] for at in times)) or stated.zone
     if zone is None and (publisher is AEMO or not given.time_column):
         zone = publisher.zone
-    for name, text in publisher.rows.items():
-        cells = _only(cells, cells.first_of((name,)), re.compile(text, re.I).fullmatch)
-    kind = None if given.site_column else cells.first_of(_KIND_KEYS)
-    if kind is not None and any(map(roles.is_quantity, distinct([cells.columns[kind]])[0])):
-        cells = _only(cells, kind, is_generic)
+    cells = _rows_of_output(cells, publisher, given)
     ends = publisher.stamps == "end" or marks_end(heading)
-    if made := _with_periods(cells, times, options, given, known, zone or given.timezone, step):
+    if made := with_stamps(cells, times, options, given, known, zone or given.timezone, step):
         cells, options, ends = made
         timing += " and its periods" if len(times) == 1 else ""
     layout = find_layout(cells, options, known)
     brackets = (re.findall(r"[(\[].*", cells.names[at]) for at in list(layout.values)[:50])
     zone = zone or stated_zone(" ".join(text for own in brackets for text in own))
     named = re.search(r"(?<![a-z\d])([kmg]wh)(?![a-z\d])", stem(cells.source).lower())
-    unit = unit or above.unit or publisher.unit or (named[1] if named else None)
+    unit = unit or stated.unit or publisher.unit or (named[1] if named else None)
     layout = replace(layout, units={at: own or unit for at, own in layout.units.items()})
+    _report_left_out(cells, layout)
+    return _with_its_name(Part(cells, layout, publisher, zone, ends, timing), stated.site, known)
+
+
+def _rows_of_output(cells: Cells, publisher: Publisher, given: ReadOptions) -> Cells:
+    for name, text in publisher.rows.items():
+        cells = _only(cells, cells.first_of((name,)), re.compile(text, re.I).fullmatch)
+    kind = None if given.site_column else cells.first_of(_KIND_KEYS)
+    if kind is not None and any(map(roles.is_quantity, distinct([cells.columns[kind]])[0])):
+        cells = _only(cells, kind, is_generic)
+    return cells
+
+
+def _report_left_out(cells: Cells, layout: Layout) -> None:
     if layout.wordy:
         warn(
             f"{cells.source}: the columns {listed(layout.wordy)} hold no numbers, and are left out."
@@ -158,64 +167,6 @@ def part_of(
             f"{cells.source}: {listed(layout.others)} seem to be no wind farms, and are left out. To "
             "choose otherwise, name the farms' columns with --value-column."
         )
-    return _with_its_name(Part(cells, layout, publisher, zone, ends, timing), above.site, known)
-
-
-def _with_periods(
-    cells: Cells,
-    times: list[int],
-    options: ReadOptions,
-    given: ReadOptions,
-    known: pd.Index | None,
-    zone: str | None,
-    step: pd.Timedelta | None,
-) -> tuple[Cells, ReadOptions, bool] | None:
-    """With stamps in place of dates and numbered periods, and whether those mark ends."""
-    last, whole = key(cells.names[times[-1]]), not given.value_column and not given.time_column
-    hours = len(times) == 2 and last in day_periods.HOUR_KEYS
-    if hours or (len(times) == 2 and last in day_periods.PERIOD_KEYS):
-        date, numbers = times[:-1], day_periods.numbers_in(cells, times[-1])
-        ending = last in ("hourending", "he") or numbers.max() >= 24
-        if hours and not (ending and np.mean(numbers == 0) < 0.02):
-            return None  # They count from 0, and are clock times.
-        if hours and zone is None and numbers.max() <= 24:
-            return cells, options, True
-        count = day_periods.periods_a_day(
-            cells, times[-1], numbers, None if given.resample else step
-        )
-        cells = cells.hiding(times[-1])
-    elif whole and len(times) == 1 and (found := day_periods.period_columns(cells.names)):
-        farms = known is not None and known.isin([cells.names[at] for at in found[0]]).any()
-        if farms or times[0] in found[0] or has_clock(cells, times[0]):
-            return None
-        warn(
-            f"{cells.source} is read as a row for each day. If its columns are farms, give --time-column."
-        )
-        cells, date, numbers = day_periods.melted(
-            without_footers(cells, times[0]), found[0], times, "power"
-        )
-        count, options = found[1], replace(options, value_column=["power"])
-    else:
-        return None
-    if len(numbers) == 0:
-        raise InputError(f"{cells.source} has no readings: every value is missing.")
-    draft = find_layout(
-        cells, replace(options, time_column=[cells.names[at] for at in date]), known
-    )
-    series: Ints = (
-        distinct([cells.columns[at] for at in draft.sites])[1] if draft.sites else 0 * numbers
-    )
-    stamps = day_periods.starts(cells, date, numbers, count, series, zone, options.date_order)
-    if (undated := np.asarray(stamps.isna()) & (numbers > 0)).any() and undated[
-        : np.flatnonzero(stamps.notna()).max(initial=len(numbers))
-    ].any():
-        raise InputError(
-            f"{cells.where(int(undated.argmax()))}: its date cannot be read; correct it."
-        )
-    for at in date:
-        cells = cells.hiding(at)
-    column = pa.array((stamps + pd.Timedelta(hours=int(hours))).as_unit("s"))
-    return cells.gaining(_MADE, column), replace(options, time_column=[_MADE]), hours
 
 
 def _only(cells: Cells, at: int | None, wanted: Any) -> Cells:

@@ -1,4 +1,4 @@
-"""Which columns give the time, and the many ways to spread it over several as one or two."""
+"""Which columns give the time, and how one that is spread over several becomes one or two."""
 
 import re
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from windcore._types import Ints
 from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, as_words, key, mostly
 from windcore.reading.columns import distinct
@@ -81,9 +82,8 @@ def _counts_the_day(cells: Cells, date: list[int], at: int) -> bool:
 
 def within_day(cells: Cells, date: list[int], among: Sequence[int]) -> list[int]:
     """Beside dates: a clock time, a period, or an hour with any minute, second or part of it."""
-    site = [
-        at for at in [cells.first_of([own for own in SITE_KEYS if own != "id"])] if at is not None
-    ]
+    label = cells.first_of([own for own in SITE_KEYS if own != "id"])  # which may number the rows
+    site = [] if label is None else [label]
     among = [at for at in among if at not in date + site]
     among.sort(key=lambda at: not _START.search(cells.names[at]))
 
@@ -138,7 +138,7 @@ def time_columns(cells: Cells, options: ReadOptions) -> list[int]:
     return [named]
 
 
-def _made(cells: Cells, used: list[int], texts: list[str], codes: object, role: str) -> Cells:
+def _made(cells: Cells, used: list[int], texts: list[str], codes: Ints, role: str) -> Cells:
     """In the first column's place. Its name gives the role, and what it was made from."""
     name = f"{role} ({', '.join(re.sub(r'[()]', '', cells.names[at]) for at in used)})"
     cells = cells.holding(used[0], pa.array(texts, pa.string()).take(codes), name)
@@ -180,23 +180,38 @@ def as_two(cells: Cells, times: list[int]) -> tuple[Cells, list[int]]:
     if count:
         texts, codes = distinct([cells.columns[at] for at in date])
         cells = _made(cells, date, [_date(text) for text in texts], codes, "date")
-    if not rest or mostly(cells.columns[rest[0]], LOOKS_LIKE_CLOCK, whole=True):
-        return cells, [date[0], *rest[:1]]
-    name, numbers = cells.names[rest[0]], numbers_in(cells, rest[0])
-    texts, codes = distinct([cells.columns[at] for at in rest])
-    if rest[1:] and _PERIOD.search(as_words(cells.names[rest[1]])):
-        part = numbers_in(cells, rest[1])
-        first = int(not any(re.match(r"\s*0+\b", text) for text in texts))
-        periods = np.where(part > 0, (numbers - first) * part.max() + part, 0).clip(0)
+    if rest and not mostly(cells.columns[rest[0]], LOOKS_LIKE_CLOCK, whole=True):
+        cells = _with_one_count(cells, rest)
+    return cells, [date[0], *rest[:1]]
+
+
+def _with_one_count(cells: Cells, within: list[int]) -> Cells:
+    """In place of the columns of numbers that place a row within its day. Periods count from 1."""
+    name, numbers = cells.names[within[0]], numbers_in(cells, within[0])
+    texts, codes = distinct([cells.columns[at] for at in within])
+    first = int(not any(re.match(r"\s*0+\b", text) for text in texts))
+
+    def as_periods(periods: Ints) -> Cells:
         labels = [str(number or "") for number in range(periods.max() + 1)]
-        cells = _made(cells, rest, labels, periods, "period")
-    elif rest[1:] or any(_HOUR_RANGE.fullmatch(t) or re.fullmatch(r"\d{4}", t) for t in texts):
-        cells = _made(cells, rest, [_clock(text) for text in texts], codes, "time")
-    elif numbers.any() and key(name) not in (*HOUR_KEYS, *PERIOD_KEYS):
-        hourly = numbers.max() <= 25 and not _PERIOD.search(as_words(name))
-        role = "hour ending" if marks_end(name) else "hour"
-        cells = _made(cells, rest, texts, codes, role if hourly else "period")
-    return cells, [date[0], rest[0]]
+        return _made(cells, within, labels, periods, "period")
+
+    if within[1:] and _PERIOD.search(as_words(cells.names[within[1]])):
+        if np.ptp(numbers) < 23:
+            raise InputError(
+                f"{cells.source} has under a day of {name!r} and its parts, which does not tell how "
+                "they count. Give a whole day, or a column of clock times."
+            )
+        part = numbers_in(cells, within[1])
+        return as_periods(np.where(part > 0, (numbers - first) * part.max() + part, 0).clip(0))
+    if within[1:] or any(_HOUR_RANGE.fullmatch(t) or re.fullmatch(r"\d{4}", t) for t in texts):
+        return _made(cells, within, [_clock(text) for text in texts], codes, "time")
+    if key(name) in HOUR_KEYS or not numbers.any():
+        return cells
+    if key(name) in PERIOD_KEYS or _PERIOD.search(as_words(name)) or numbers.max() > 25:
+        from_zero = not first and count_of(int(numbers.max()) + 1)
+        unchanged = key(name) in PERIOD_KEYS and not from_zero
+        return cells if unchanged else as_periods(numbers + bool(from_zero))
+    return _made(cells, within, texts, codes, "hour ending" if marks_end(name) else "hour")
 
 
 def marks_end(header: str) -> bool:
