@@ -78,6 +78,18 @@ TIMINGS = {
     "digits": parts("Date Time", Q.strftime("%Y%m%d"), Q.strftime("%H%M")),
     "ranges": parts("Date Hours", H.date, [f"{i:02} - {(i + 1) % 24:02}" for i in H.hour]),
     "both ends": parts("Date From To", H.date, H.strftime("%R"), H.shift(1).strftime("%R")),
+    "a report's time": parts("Reading ReportStart", H, H[0]),
+    "each date once": parts(
+        "Datum Position", np.where(Q.hour + Q.minute, "", Q.date), Q.hour * 4 + Q.minute // 15 + 1
+    ),
+    "French clock": parts("Date Heure", H.date, H.strftime("%Hh%M")),
+    "twelve hours": parts(
+        "Month Day Year Hour", H.strftime("%B"), H.day, H.year, H.strftime("%I %p")
+    ),
+    "French month": parts("Date", H.strftime("%d févr. %Y %R")),
+    "Chinese": parts("时间", H.strftime("%Y年%m月%d日 %R")),
+    "hour ending within": {"DATE (HE)": [f"{x:%m/%d/%Y} {x.hour + 1:02}" for x in H]},
+    "a row's number": {"id": range(len(H)), "timestamp": [f"{x:%Y%m%d} {x.hour}:00" for x in H]},
     "a record's time": parts("LastUpdated ValidAt", H.shift(2), H),
 }
 
@@ -117,6 +129,13 @@ def test_times_along_the_header(read):
     assert found.sites.index.tolist() == ["Alder", "Birch"]
     days = pd.DataFrame(wave(H).reshape(3, 24).T, columns=H[::24].date)
     is_the_wave(read(days.rename_axis("Hour").reset_index()), H)
+
+
+def test_a_short_header_and_a_wordy_row_of_units(read):
+    table = {"Market Day": H.strftime("%m/%d/%Y"), "Hour Ending": H.hour + 1, "MWh": wave(H)}
+    is_the_wave(read(table, above="Hourly Wind Output\n\n"), H)
+    text = pd.DataFrame({"time": Q, "Alder": wave(Q) / 4}).to_csv(index=False)
+    is_the_wave(read(text.replace("Alder\n", "Alder\n,Energy (MWh)\n")), Q)
 
 
 def test_two_rows_of_names(read):
@@ -215,6 +234,11 @@ def test_more_columns_that_are_no_farms(read, other):
 def test_other_fuels_and_rows_of_other_quantities(read):
     mix = {"time": H, "DE_solar_actual": wave(H, 1), "DE_wind_actual": wave(H)}
     is_the_wave(read(mix), H)
+    fuels = pd.DataFrame({"time": H, "Hydro": wave(H, 1), "Wind": wave(H)})
+    is_the_wave(read(fuels.melt("time", var_name="Primary Source")), H)
+    sun = (wave(H, 1) * np.sin((H.hour - 6) * np.pi / 12)).to_numpy().round(2).clip(0)
+    with pytest.warns(wc.DataWarning, match="follows the sun"):
+        is_the_wave(read({"time": H, "Aurinko": sun, "Alder": wave(H)}), H)
     rows = pd.DataFrame({"time": H, "site": "Alder", "wind_speed": 7, "power": wave(H)})
     is_the_wave(read(rows.melt(["time", "site"])), H)
 
@@ -226,6 +250,7 @@ def test_other_fuels_and_rows_of_other_quantities(read):
         ({"time": H, "Alder (MWh)": 1e5 + wave(H).cumsum()}, "counter"),
         ({"date": H.date, "n": H.hour**2, "Alder": wave(H)}, "no time of day"),
         ({"Date": "2025-02-13", "Hour": 3, "Interval": [1, 2], "Alder": 5}, "whole day"),
+        ({"Time": H[:24].strftime("%R"), "Alder": 5}, "no dates"),
         ({"time": H.strftime("%F %R CST"), "Alder": wave(H)}, "China"),
     ],
 )

@@ -15,11 +15,12 @@ from windcore.reading.cells import Cells, tidy
 from windcore.reading.columns import distinct, time_texts, warn_of_long_footer
 from windcore.reading.dates import Stamps, parse_stamps
 from windcore.reading.files import contents
+from windcore.reading.layout import Layout
 from windcore.reading.numbers import read_numbers
 from windcore.reading.options import ReadOptions
 from windcore.reading.parts import Part, cells_of, part_of, stem, together
 from windcore.reading.publishers import AEMO
-from windcore.reading.roles import sum_among
+from windcore.reading.roles import solar_among, sum_among
 from windcore.reading.site_names import is_generic, match_sites
 from windcore.reading.zones import instants, second_pass
 
@@ -80,6 +81,24 @@ def _without_footers(
     return cells.subset(good), kept, renumbered[codes[good]]
 
 
+def _farms_alone(
+    cells: Cells, layout: Layout, values: Floats, times: pd.DatetimeIndex
+) -> tuple[Layout, Floats]:
+    """Without the columns whose values show that they are no wind farm's."""
+    others = dict.fromkeys(np.flatnonzero(solar_among(values, times)).tolist(), "follows the sun")
+    if (total := sum_among(values)) is not None:
+        others[total] = "is the sum of the other columns"
+    if len(others) in (0, values.shape[1]):
+        return layout, values
+    columns = list(layout.values)
+    for place, reason in others.items():
+        name = layout.values[columns[place]]
+        warn(f"{cells.source}: {name!r} {reason}, and is left out; see --value-column.")
+    kept = [at for place, at in enumerate(columns) if place not in others]
+    farms, units = {at: layout.values[at] for at in kept}, {at: layout.units[at] for at in kept}
+    return replace(layout, values=farms, units=units), np.delete(values, list(others), axis=1)
+
+
 def _block(
     part: Part,
     texts: list[str],
@@ -93,14 +112,8 @@ def _block(
     cells, stamps, codes = _without_footers(part, texts, codes, stamps)
     layout = part.layout
     values = read_numbers(cells, list(layout.values), options.decimal)
-    if known is None and not options.value_column and (total := sum_among(values)) is not None:
-        column, name = list(layout.values.items())[total]
-        warn(
-            f"{cells.source}: {name!r} is the sum of the other columns, and is left out; see --value-column."
-        )
-        farms = {at: own for at, own in layout.values.items() if at != column}
-        layout = replace(layout, values=farms, units={at: layout.units[at] for at in farms})
-        values = np.delete(values, total, axis=1)
+    if known is None and not options.value_column:
+        layout, values = _farms_alone(cells, layout, values, stamps.clock.take(codes))
     series: Ints = np.zeros(len(values), dtype=np.int32)
     if layout.sites:
         labels, series = distinct([cells.columns[at] for at in layout.sites])

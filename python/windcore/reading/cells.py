@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from windcore._types import Ints
+from windcore.data.units import stated_unit
 from windcore.errors import InputError, check_memory, listed, warn
 from windcore.reading.files import as_utf8, is_workbook
 from windcore.reading.mending import separator, with_full_footer, with_quotes_closed
@@ -194,7 +195,7 @@ def _header(
         return [f"column {number + 1}" for number in range(width)], [""] * width, 0
     names = [tidy(name) for name in rows[at]]
     below = next((row for row in range(at + 1, len(rows)) if any(rows[row])), at)
-    if below > at and is_unit_row(rows[below]):
+    if below > at and (is_unit_row(rows[below]) or _states_units(rows[below])):
         return names, [tidy(unit) for unit in rows[below]] + [""] * len(names), below + 1
     return names, [""] * len(names), at + 1
 
@@ -209,6 +210,11 @@ def _too_wide(source: str, width: int) -> InputError:
 def _above(rows: Sequence[list[str]], names: list[str], start: int) -> list[list[str]]:
     at = next((at for at, row in enumerate(rows[:start]) if list(map(tidy, row)) == names), 0)
     return list(rows[:at])
+
+
+def _states_units(row: Sequence[str]) -> bool:
+    """Under a header, a row with no number and with a unit of power is no data."""
+    return not any(re.search(r"\d", cell) for cell in row) and any(map(stated_unit, row))
 
 
 def is_unit_row(row: Sequence[str]) -> bool:

@@ -11,9 +11,13 @@ from windcore._types import Floats
 from windcore.errors import InputError
 from windcore.reading.zone_names import ABBREVIATIONS, stated_zone
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# By how they begin, in the languages of western Europe.
+_MONTHS = (
+    "jan|ene|gen", "feb|f[eé]v", "m[aä]r|mrz|mrt", "apr|a[bv]r", "ma[yijg]|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|ago|ao[uû]", "se[pt]", "o[ckut]t", "nov", "d[eé][cz]|dic",
+)  # fmt: skip
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
-_DATE = rf"(?:\d{{1,4}}|{_MONTH})[-/., ]+(?:\d{{1,2}}|{_MONTH})[-/., ]+\d{{1,4}}"
+_DATE = rf"(?:\d{{1,4}}|{_MONTH})[-/., 年]+(?:\d{{1,2}}|{_MONTH})[-/., 月]+\d{{1,4}}"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
 _OFFSETS = {"z": 0.0} | {name: hours for name, (hours, _) in ABBREVIATIONS.items()}
 _STAMP = (
@@ -53,8 +57,9 @@ def parse_stamps(texts: pd.Series, order: str | None, where: Callable[[int], str
         return _from_numbers(pd.to_numeric(texts.where(numbers).str.replace(",", ".")))
     texts, zone = _without_zone(texts, where)
     texts = texts.str.replace(
-        r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d):?(\d\d)?", r"\1-\2-\3 \4:\5", regex=True
+        r"^(\d{4})(\d\d)(\d\d)[t ](\d\d?):?(\d\d):?(\d\d)?", r"\1-\2-\3 \4:\5", regex=True
     )
+    texts = texts.str.replace(r"年(\d+)月(\d+)日", r"-\1-\2", regex=True)
     # A zone after a range holds for its start too.
     texts = texts.str.replace(
         r"^([^()]*?:\d\d)( [-–] [^()]*)( \([a-z]+\))$", r"\1\3\2\3", regex=True
@@ -102,6 +107,10 @@ def _from_numbers(values: pd.Series) -> Stamps:
     return Stamps(pd.DatetimeIndex(clock), no_offsets, "UTC")
 
 
+def _month(text: str) -> int | None:
+    return next((at + 1 for at, month in enumerate(_MONTHS) if re.match(month, text)), None)
+
+
 def _from_parts(
     texts: pd.Series, order: str | None, zone: str | None, where: Callable[[int], str]
 ) -> Stamps:
@@ -115,8 +124,7 @@ def _from_parts(
 
     def number(name: str, otherwise: float = np.nan) -> Floats:
         codes, distinct = pd.factorize(part(name))
-        months = {month: at + 1 for at, month in enumerate(_MONTHS)}
-        values = [months.get(t[:3]) or float(t.replace(",", ".") or otherwise) for t in distinct]
+        values = [_month(t) or float(t.replace(",", ".") or otherwise) for t in distinct]
         return np.array(values, dtype=float)[codes]
 
     a, b, c, hour, half = number("a"), number("b"), number("c"), number("hour", 0), part("half")

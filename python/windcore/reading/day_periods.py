@@ -38,8 +38,8 @@ def count_of(highest: int) -> int | None:
     return next((count for count in _LENGTHS if abs(highest - count) in (0, count // 24)), None)
 
 
-def _minutes(name: str) -> int | None:
-    """From "03:15", "3:15 PM - 3:30 PM", "03.15", "0315", "3-4" or "3 PM"."""
+def minutes_of(name: str) -> int | None:
+    """From "03:15", "3:15 PM - 3:30 PM", "03h15", "0315", "3-4" or "3 PM"."""
     if LOOKS_LIKE_CLOCK.fullmatch(name):
         hour, minute, half = re.findall(r"(\d+):(\d\d)(?::[\d.,]+)? ?([ap]m)?", name)[0]
     elif (terse := _TERSE_CLOCK.fullmatch(name)) and not (name.isdigit() and len(name) < 4):
@@ -61,7 +61,7 @@ def numbered_columns(names: list[str]) -> dict[int, int]:
 def period_columns(headers: list[str]) -> tuple[dict[int, int], int] | None:
     """Each such column's number from 1, and the periods in a day."""
     names = [re.sub(r"\s*[(\[].*", "", name.lower()) for name in headers[:320]]
-    clocks = {at: own for at, name in enumerate(names) if (own := _minutes(name)) is not None}
+    clocks = {at: own for at, name in enumerate(names) if (own := minutes_of(name)) is not None}
     if len(clocks) >= (4 if all(":" in names[at] for at in clocks) else 23):
         minutes = np.array(list(clocks.values()))
         step = int(np.median(np.diff(minutes)))

@@ -9,6 +9,7 @@ import pyarrow as pa
 from windcore.data.units import stated_unit, unit_of_output
 from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, is_unit_row, key, mostly, tidy
+from windcore.reading.columns import distinct
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
 from windcore.reading.numbers import holds_numbers
 from windcore.reading.options import ReadOptions
@@ -44,13 +45,13 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
         if full and timed_by and not has_time(rows[at]):
             return at
     timed = [at for at, row in enumerate(rows) if has_time(row) and len(row) > 1]
-    for at in reversed(filled):
-        if (
-            not has_time(rows[at])
-            and not is_unit_row(rows[at])
-            and sum(t > at for t in timed) > len(timed) / 2
-        ):
-            return at
+    above = [
+        at
+        for at in filled
+        if not has_time(rows[at]) and sum(t > at for t in timed) > len(timed) / 2
+    ]
+    if above:  # A short header such as "Day, Hour, MWh" looks like a row of units.
+        return ([at for at in above if not is_unit_row(rows[at])] or above)[-1]
     return next((at for at in filled if set(START_KEYS) & set(map(key, rows[at]))), None)
 
 
@@ -83,7 +84,7 @@ def find_layout(cells: Cells, options: ReadOptions, known: pd.Index | None) -> L
             at for at, found in entsoe.items() if "Wind" in found[1] and found[2] == "Aggregated"
         ]
     elif not sites and not listed_sites:
-        sites = _site_columns(cells, [at for at in rest if at not in chosen], numeric)
+        sites = _site_columns(cells, [at for at in rest if at not in chosen], numeric, times)
     numeric = [at for at in numeric if at not in sites]
 
     if sites and len(chosen) != 1:
@@ -136,9 +137,17 @@ def _farms(cells: Cells, numeric: list[int]) -> list[int]:
     return farms_among(headers, [at for at in numeric if is_generic(cells.names[at])])
 
 
-def _site_columns(cells: Cells, rest: list[int], numeric: list[int]) -> list[int]:
+def _numbers_the_rows(cells: Cells, at: int, times: list[int]) -> bool:
+    """An `id` that differs in every row, as the time does."""
+    rows = len(cells.columns[at])
+    return key(cells.names[at]) == "id" and 2 < rows == min(
+        len(distinct([cells.columns[c] for c in own])[0]) for own in ([at], times)
+    )
+
+
+def _site_columns(cells: Cells, rest: list[int], numeric: list[int], times: list[int]) -> list[int]:
     named = cells.first_of(SITE_KEYS)
-    if named is not None and named in rest:
+    if named is not None and named in rest and not _numbers_the_rows(cells, named, times):
         return [named]
     words = [
         at for at in rest if at not in numeric and not mostly(cells.columns[at], LOOKS_LIKE_TIME)

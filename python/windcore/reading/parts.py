@@ -75,7 +75,7 @@ def cells_of(source: str, data: bytes, options: ReadOptions, known: pd.Index | N
         return dict.fromkeys(layout.values if plain else (), pa.float64()) | labels
 
     cells = read_cells(source, data, options, header, guess_types)
-    return shapes.with_upper_names(shapes.upright(cells, known))
+    return shapes.with_dates_filled(shapes.with_upper_names(shapes.upright(cells, known)))
 
 
 def _is_aemo(cells: Cells) -> bool:
@@ -233,5 +233,7 @@ def together(parts: list[Part], given: ReadOptions, known: pd.Index | None) -> l
             cells = _only(cells, fuel, roles.is_wind)
         if known is None and len(sites) == 1:
             cells = _only(cells, sites[0], roles.is_farm)
+            if not given.site_column and roles.is_mix(distinct([cells.columns[sites[0]]])[0]):
+                cells = _only(cells, sites[0], roles.is_wind)
         settled.append(replace(part, cells=cells, layout=replace(part.layout, sites=sites)))
     return settled

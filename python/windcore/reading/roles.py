@@ -4,22 +4,25 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
-from windcore._types import Floats
+from windcore._types import Bools, Floats
 from windcore.reading.cells import as_words
 
 FUEL_KEYS = (
     "productiontype", "generationunittype", "fueltype", "fuel", "fuelcategory", "fuelcode", "fuelname",
     "fueltech", "psrtype", "technology", "energysource", "forecasttype",
 )  # fmt: skip
-_WIND = re.compile(r"wind|\bwnd\b|eol|\bvind|^b1[89]$")  # B18 and B19 are ENTSO-E's codes
+_WIND = re.compile(
+    r"wind|\bwnd\b|eol|wiatr|tuuli|[風风]力|\bvind|^b1[89]$"
+)  # B18 and B19 are ENTSO-E's codes
 _JUST_WIND = re.compile(
     r"((on|off)shore )?(wind|eol\w+|vind)( ?((on|off)shore|power|generation|[kmg]wh?))*\s*([(\[].*)?"
 )
 _QUANTITY = re.compile(
     r"\b(speed|windspeed|direction|wdir|wspd|dir|gust|[ei]tmp|temp|temperatur[ea]?|pressure|humidity"
-    r"|rpm|pitch|yaw|nacelle|theoretical|forecasts?|previsions?|prognose|price|load|demand[ae]?"
-    r"|consum(ption|o)|consommation|verbrauch|netzlast|capacity|availab(le|ility)|curtail(ment|ed)"
+    r"|rpm|pitch|yaw|nacelle|theoretical|forecasts?|previsions?|prognos\w+|price|load|demand[ae]?"
+    r"|consum(ption|o)|consommation|verbrauch|netzlast|capacity|capability|availab(le|ility)|curtail(ment|ed)"
     r"|setpoint|reactive|voltage|frequency|deviation|std|minimum|maximum|flag|status|quality|latitude"
     r"|longitude|year|month|weekday|windgeschwindigkeit|windrichtung|vitesse|velocida[de]+|velocity"
     r"|direccion|irradiance|profile|perc|percent|factor|w[sd]\d*m?|[uv](10|100))\b"
@@ -33,11 +36,12 @@ _BARE = re.compile(
 _FUEL = re.compile(
     r"\b(solar|solaire|pv|[pf]h?otovoltai\w+|h[iy]dro(electric\w*|power)?|h[iy]draul\w+|wasserkraft|nuclear|nucleaire|kernenergie"
     r"|gas|gaz|erdgas|[co]cgt|coal|carbon|charbon|lignite|\w*kohle|oil|fioul|biomas\w*|biofuel"
-    r"|geothermal|thermal|battery|batteries|storage|imports?|exports?)\b"
+    r"|geothermal|thermal|battery|batteries|storage|pumps|imports?|exports?)\b"
 )
 _TOTAL = re.compile(
     r"(^|\s)((sub)?total[se]?|totaal|sum|summe|gesamt|system wide|all farms|all sites)\b"
 )
+_SOME_DAYS, _NIGHT_HOURS = pd.Timedelta("70h"), 4
 
 
 def is_wind(label: str) -> bool:
@@ -59,7 +63,13 @@ def is_farm(label: str) -> bool:
 
 
 def _without_unit(words: str) -> str:
-    return re.sub(r"\s*([(\[].*|\b[kmg]wh?)$", "", words)
+    return re.sub(r"( power| generation| energy)?\s*([(\[].*|\b[kmg]wh?)$", "", words)
+
+
+def is_mix(labels: Iterable[str]) -> bool:
+    """Whether they name fuels: a farm may be called Coal Hill, but not a bare Coal beside a bare Wind."""
+    words = [_without_unit(as_words(label)) for label in labels]
+    return any(map(_FUEL.fullmatch, words)) and any(map(_JUST_WIND.fullmatch, words))
 
 
 def farms_among(headers: dict[int, str], generic: Iterable[int]) -> list[int]:
@@ -68,15 +78,26 @@ def farms_among(headers: dict[int, str], generic: Iterable[int]) -> list[int]:
     kept = [at for at in words if not _QUANTITY.search(words[at])] or list(words)
     wind = [at for at in kept if _WIND.search(words[at]) and not _FUEL.search(words[at])]
     fuels = [at for at in kept if _FUEL.search(words[at]) and not _WIND.search(words[at])]
-    # A farm may be called Coal Hill, but not a bare fuel, and not beside a bare Wind or a Wind Hill.
     bare = [at for at in fuels if _FUEL.fullmatch(_without_unit(words[at]))]
-    mix = bare and any(_JUST_WIND.fullmatch(words[at]) for at in wind)
-    alike = {_FUEL.sub("wind", words[at]) for at in fuels} & {words[at] for at in wind}
+    mix = bool(wind) and is_mix(headers[at] for at in kept)
+    alike = {_FUEL.sub("wind", words[at]) for at in fuels} & {
+        words[at] for at in wind
+    }  # DE solar, DE wind
     if not mix and len(kept) < len(words) and len(plain := set(kept) & set(generic)) == 1:
         return list(plain)  # one turbine's log, of which the rest are other sensors
     kept = wind if mix or alike else [at for at in kept if at not in bare] or kept
     kept = [at for at in kept if not _BARE.fullmatch(_without_unit(words[at]))] or kept
     return [at for at in kept if not _TOTAL.search(words[at])] or kept
+
+
+def solar_among(values: Floats, times: pd.DatetimeIndex) -> Bools:
+    """(column) of (row, column) values: those that produce every noon and in no night, under any name."""
+    if values.shape[1] < 2 or len(times) == 0 or times.max() - times.min() < _SOME_DAYS:
+        return np.zeros(values.shape[1], dtype=bool)
+    rows = np.unique(np.linspace(0, len(times) - 1, 1999).astype(int))
+    hours = pd.DataFrame(values[rows]).groupby(times.hour[rows])
+    dark = (hours.max() <= 0.002 * hours.max().max()).sum()
+    return np.asarray((dark >= _NIGHT_HOURS) & ((hours.min() > 0).sum() >= _NIGHT_HOURS))
 
 
 def sum_among(values: Floats) -> int | None:

@@ -1,10 +1,11 @@
-"""Tables that lie on their side, or have two rows of names, as ordinary ones."""
+"""Tables that lie on their side, have two rows of names or give each date once, as ordinary ones."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from windcore.errors import InputError
 from windcore.reading.cells import Cells, tidy
@@ -49,6 +50,16 @@ def upright(cells: Cells, known: pd.Index | None) -> Cells:
         columns=columns,
         lines=lambda: np.full(len(timed), line),
     )
+
+
+def with_dates_filled(cells: Cells) -> Cells:
+    """Where a date stands only in its day's first row, as merged cells are exported."""
+    column = cells.columns[0]
+    head = [str(cell or "").strip() for cell in column[:50].to_pylist()]
+    if head.count("") <= 0.9 * len(head) or not LOOKS_LIKE_TIME.match(head[0]):
+        return cells
+    dates = column.cast(pa.string())
+    return cells.holding(0, pc.fill_null_forward(pc.if_else(pc.equal(dates, ""), None, dates)))
 
 
 def with_upper_names(cells: Cells) -> Cells:

@@ -11,7 +11,7 @@ from windcore.reading.cells import as_words, key
 SITE_KEYS = (
     "site", "siteid", "uniqueid", "duid", "idons", "farm", "farmid", "windfarm", "plant", "plantid",
     "turbine", "turbineid", "turbid", "unitid", "asset", "station", "id", "sitename", "farmname",
-    "name", "pricearea", "area",
+    "name", "zoneid", "parkid", "wtgid", "pricearea", "area",
 )  # fmt: skip
 VALUE_KEYS = (
     "power", "y", "value", "scadavalue", "valgeracaoverificada", "activepower", "generation",

@@ -134,7 +134,7 @@ def _offset_of(text: str) -> str | None:
 def zone_column(cells: Cells, time: int) -> tuple[Cells, str | None]:
     """The same for a zone. Where it holds offsets, or names such as EDT, each stamp gains its own."""
     at = cells.first_of(
-        ("timezone", "tz", "utcoffset", "gmtoffset", "utcoffsetseconds", "zeitzone")
+        ("timezone", "tz", "utcoffset", "gmtoffset", "utcoffsetseconds", "zeitzone", "zeitzonevon")
     )
     if at is None:
         return cells, None

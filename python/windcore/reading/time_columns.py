@@ -11,7 +11,7 @@ from windcore.errors import InputError, listed
 from windcore.reading.cells import Cells, as_words, key, mostly
 from windcore.reading.columns import distinct
 from windcore.reading.dates import LOOKS_LIKE_CLOCK, LOOKS_LIKE_TIME
-from windcore.reading.day_periods import HOUR_KEYS, PERIOD_KEYS, count_of, numbers_in
+from windcore.reading.day_periods import HOUR_KEYS, PERIOD_KEYS, count_of, minutes_of, numbers_in
 from windcore.reading.options import ReadOptions
 from windcore.reading.site_names import SITE_KEYS
 from windcore.reading.zone_names import stated_zone
@@ -31,7 +31,7 @@ _HOUR = re.compile(
 )
 _PERIOD = re.compile(r"(period[eo]?|interval)\b|\b(isp|ptu|sp|qh|slot|block)\b")
 _MINUTE, _SECOND = re.compile(r"minut[eo]?s?|min|mm|mn|mi"), re.compile(r"seconds?|sec|ss")
-_HOUR_RANGE = re.compile(r"\s*(\d\d?)\s*[-–]\s*\d\d?\s*")
+_TERSE_CLOCK = re.compile(r"\s*\d\d?( ?[-–] ?\d\d?| ?[ap]m|h\d\d)\s*", re.IGNORECASE)
 _WHOLE = re.compile(r"\s*(he ?)?\d{1,4}([.,]0+)?\s*", re.IGNORECASE)
 _WITH_CLOCK = re.compile(r".*(\d:\d\d|\dT\d)")
 _START = re.compile(r"start|begin|from|\bvon\b|anfang|d[eé]but", re.IGNORECASE)
@@ -90,7 +90,7 @@ def within_day(cells: Cells, date: list[int], among: Sequence[int]) -> list[int]
     def holding(pattern: re.Pattern[str]) -> list[int]:
         return [at for at in among if mostly(cells.columns[at], pattern, whole=True)]
 
-    if clocks := holding(LOOKS_LIKE_CLOCK) or holding(_HOUR_RANGE):
+    if clocks := holding(LOOKS_LIKE_CLOCK) or holding(_TERSE_CLOCK):
         return clocks[:1]
     keys = {at: key(cells.names[at]) for at in holding(_WHOLE)}
     counts = [at for at, own in keys.items() if not re.search(r"\d", own)]  # not "Hour 1"
@@ -112,12 +112,20 @@ def within_day(cells: Cells, date: list[int], among: Sequence[int]) -> list[int]
     return hours[:1] + (finer[:2] or periods[:1])
 
 
+def _varies(cells: Cells, at: int) -> bool:
+    column = cells.columns[at]
+    return len(set(column[:50].to_pylist())) > 1 or len(distinct([column])[0]) > 1
+
+
 def time_columns(cells: Cells, options: ReadOptions) -> list[int]:
     if options.time_column:
         return [cells.find(name, "--time-column") for name in options.time_column]
     among, named = near_ends(cells), cells.first_of(TIME_KEYS)
     dated = [at for at in among if mostly(cells.columns[at], LOOKS_LIKE_TIME)]
     dated = [at for at in dated if not _OF_THE_RECORD.search(cells.names[at])] or dated
+    if len(dated) > 1:  # Beside whole stamps, one that never changes is the report's.
+        varying = [at for at in dated if _varies(cells, at)]
+        dated = varying if any(has_clock(cells, at) for at in varying) else dated
     dated.sort(key=lambda at: not _START.search(cells.names[at]))
     if dated:
         bare = not mostly(cells.columns[dated[0]], _WITH_CLOCK)
@@ -134,6 +142,11 @@ def time_columns(cells: Cells, options: ReadOptions) -> list[int]:
     if (named := cells.first_of((*TIME_KEYS, *START_KEYS))) is None:
         raise InputError(
             f"{cells.source} has no column of times among {listed(cells.names)}; name it with --time-column."
+        )
+    if mostly(cells.columns[named], LOOKS_LIKE_CLOCK, whole=True):
+        raise InputError(
+            f"{cells.source} has clock times under {cells.names[named]!r}, and no dates. Add a "
+            "column of them, or if there is one, name both with --time-column."
         )
     return [named]
 
@@ -160,9 +173,9 @@ def _date(text: str) -> str:
 
 
 def _clock(text: str) -> str:
-    """From "3 5", "03 - 04" or "0305"."""
-    if hours := _HOUR_RANGE.fullmatch(text):
-        return f"{hours[1]}:00"
+    """From "3 5", "03 - 04", "3 AM" or "0305"."""
+    if _TERSE_CLOCK.fullmatch(text) and (minutes := minutes_of(text.strip().lower())) is not None:
+        return "{:02}:{:02}".format(*divmod(minutes, 60))
     parts = [re.sub(r"[.,]0+$", "", part) for part in text.split()]
     if len(parts) == 1 and parts[0].isdigit():
         parts = [parts[0][:-2], parts[0][-2:]]
@@ -203,7 +216,7 @@ def _with_one_count(cells: Cells, within: list[int]) -> Cells:
             )
         part = numbers_in(cells, within[1])
         return as_periods(np.where(part > 0, (numbers - first) * part.max() + part, 0).clip(0))
-    if within[1:] or any(_HOUR_RANGE.fullmatch(t) or re.fullmatch(r"\d{4}", t) for t in texts):
+    if within[1:] or any(_TERSE_CLOCK.fullmatch(t) or re.fullmatch(r"\d{4}", t) for t in texts):
         return _made(cells, within, [_clock(text) for text in texts], codes, "time")
     if key(name) in HOUR_KEYS or not numbers.any():
         return cells
@@ -216,5 +229,5 @@ def _with_one_count(cells: Cells, within: list[int]) -> Cells:
 
 def marks_end(header: str) -> bool:
     return key(header) == "settlementdate" or bool(
-        re.search(r"(?<![a-z])end(ing)?(?![a-z])|hourending", as_words(header))
+        re.search(r"(?<![a-z])end(ing)?(?![a-z])|hourending|\(he\)", as_words(header))
     )

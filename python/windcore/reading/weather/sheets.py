@@ -76,7 +76,7 @@ def read_sheet(
         at = cells.first_of(keys)
         return None if at is None or cells.names[at] in sites or at in axes.columns else at
 
-    site, variable = label((*SITE_KEYS, "location", "zone", "zoneid")), label(_VARIABLE_KEYS)
+    site, variable = label((*SITE_KEYS, "location", "zone")), label(_VARIABLE_KEYS)
     if site is None:  # Any column that holds the sites' names will do.
         free = [
             at for at in range(min(len(cells.names), 20)) if at not in {*axes.columns, variable}
