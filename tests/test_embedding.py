@@ -107,7 +107,8 @@ print(wc.fit(portfolio, "t").summary())
 @pytest.mark.parametrize(
     "job",
     [
-        "wc.simulate(1500), 'st+t', threads=2",  # many short factorisations
+        # Many short factorisations, for far longer than the half second before the signal.
+        "wc.simulate(1500), wc.Model('st+t', likelihood='censored', approximation='laplace'), threads=2",
         "wc.simulate(349), wc.Model('st+t', solver='general', backend='eigen')",  # a long one
     ],
 )

@@ -128,9 +128,8 @@ def _newest(read: Blocks, options: ReadOptions, feed: Feed) -> pd.DataFrame | No
     if not (blocks := [block for block in read.blocks if len(block.times)]):
         warn("The files have no readings, so the forecast starts from the last that came.")
         return None
-    if (
-        read.zone and not options.timezone and feed.origin.tz is None
-    ):  # The model keeps their clock.
+    if read.zone and not options.timezone and feed.origin.tz is None:
+        # The model keeps their clock.
         blocks = [replace(own, times=own.times.tz_localize(None), later=None) for own in blocks]
     for block in blocks:
         in_zone(pd.DataFrame(index=block.times[:0]), feed.origin.tz, block.cells.source)

@@ -21,6 +21,7 @@ _CLEAR, _FAINT, _MANY_ROWS, _ABOVE_USUAL = math.log(2.6), math.log(1.6), 12, 1.3
 _CLEAR_UNRESTS, _FAINT_UNRESTS = 8, 12  # the same from one row to the next, in `Norm.unrest`
 _LEAST_GAP, _GAP_UNRESTS = 0.55, 18  # between the two speeds, in usual ones
 _FIRST_ROWS = 4
+_SURE_LEAP = math.log(2.2)  # at which even a single site's table is cut
 _ALONE = 2.7  # times the usual, with nothing to compare with
 _CALM = 0.6  # of the usual wind, below which a farm is often at zero
 _APART = 2  # times the median site's wind, from which a site is judged on its own
@@ -129,7 +130,9 @@ def _in_other_unit(own: Stretch, believed: Stretch, doubted: Stretch, norm: Norm
 
 def _pieces(wind: Runs, norm: Norm) -> Iterator[slice]:
     """Each run, or each part of a table without runs that lies between leaps or gaps."""
-    least = min(max(_FAINT, _FAINT_UNRESTS * norm.unrest), max(0.8, _CLEAR_UNRESTS * norm.unrest))
+    least = min(
+        max(_FAINT, _FAINT_UNRESTS * norm.unrest), max(_SURE_LEAP, _CLEAR_UNRESTS * norm.unrest)
+    )
     leaps = np.abs(np.diff(np.log(wind.values[:, 0].clip(0.1)))) > least
     leaps |= np.diff(wind.times) > 4 * _ADJACENT
     breaks = (wind.issued[1:] != wind.issued[:-1]) | (leaps & (wind.issued[1:] == ALWAYS))
@@ -185,9 +188,8 @@ def in_other_units(
     wrong, keys = np.zeros(wind.values.shape, dtype=bool), [f"{name}@{site}" for site in sites]
     of_one = replace(norm, unrest=2 * norm.unrest)
     for at in np.flatnonzero(_standing_out(wind) | [key in doubted for key in keys]).tolist():
-        own, before = (x and x.holding(x.values[:, [at]]) for x in (wind, held))
-        assert own is not None
-        last = doubted.get(keys[at], _NOTHING)
+        own, last = wind.holding(wind.values[:, [at]]), doubted.get(keys[at], _NOTHING)
+        before = None if held is None else held.holding(held.values[:, [at]])
         wrong[:, at], doubted[keys[at]] = _wrong_rows(own, before, last, of_one)
     rest = wind.holding(np.where(wrong, np.nan, wind.values)) if wrong.any() else wind
     rows, doubted[name] = _wrong_rows(rest, held, doubted.get(name, _NOTHING), norm)
