@@ -416,6 +416,12 @@ def test_a_weather_stamp_centuries_away_is_refused(read):
         weather()
 
 
+def test_open_meteos_head_alone_is_refused(read):
+    write("w.csv", {"latitude": [55], "longitude": 8, "utc_offset_seconds": 0})
+    with pytest.raises(wc.InputError, match="no table of times"):
+        weather()
+
+
 def test_compass_points(read):
     write(
         "w.csv", TIMES | {"site": RUNS["site"], "wind_direction": ["NNE", "SW"] * (len(RUNS) // 2)}

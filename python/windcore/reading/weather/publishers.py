@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def read_document(source: str, data: bytes, options: ReadOptions) -> Document:
 def _stated_above(rows: list[list[str]]) -> dict[str, Place]:
     """Names with their values beside them or below them."""
     facts = {key(a): b for row in rows for a, b in zip(row[::2], row[1::2], strict=False)}
-    for names, values in zip(rows, rows[1:], strict=False):  # noqa: RUF007
+    for names, values in pairwise(rows):
         if "latitude" in map(key, names) and not re.search(r"\d", "".join(names)):
             facts = dict(zip(map(key, names), values, strict=False))
     try:
@@ -91,7 +92,7 @@ def _open_meteo_table(source: str, data: bytes, options: ReadOptions) -> Documen
     starts = [
         m.start() for m in re.finditer(rb"(?im)^[^\w\r\n]*(location_id[^\w\r\n]+)?\w*time\b", data)
     ]
-    blocks = [data[a:b] for a, b in zip(starts, [*starts[1:], len(data)], strict=True)]
+    blocks = [data[start:stop] for start, stop in pairwise([*starts, len(data)])]
     if not blocks:
         raise InputError(f"{source} has no table of times; ask Open-Meteo for hourly variables.")
     wanted = max(
