@@ -447,6 +447,18 @@ def test_the_store_holds_the_last_value_of_each_cell(batches):
     store.close()
 
 
+@pytest.mark.parametrize("hours", [2, 8])
+def test_a_feed_that_slips_into_another_zone_is_set_aside(whole, tmp_path, hours):
+    past, row = wc.Portfolio(whole.power[:100], whole.sites), whole.power[100:101]
+    with wc.Live(tmp_path / "m.npz", past, QUICK, clock=lambda: row.index[0]) as live:
+        receipt = live.take(row.shift(freq=hours * HOUR))
+        assert set(receipt.set_aside["reason"]) == {"stray time"} and receipt.accepted == 0
+        assert "the clock and the zone" in receipt.warnings[0]
+        assert live.take(row).accepted == 3 and live.fit.origin == row.index[0]
+        # An unbroken line is believed, though the machine's clock lags.
+        assert live.take(whole.power[101:106]).accepted == 15
+
+
 def test_no_number_of_stamps_from_the_future_carries_the_model_off(whole, tmp_path):
     runs, now = whole.weather["wind_speed"], whole.times[100]
     known = runs.index.get_level_values(0) <= now

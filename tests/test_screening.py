@@ -213,6 +213,14 @@ def test_a_stray_stamp_loses_nothing(fit, new, days, farms, beside):
     assert set(fed.update(new).findings["fault"]) == {"stray time"}
 
 
+def test_readings_that_go_on_behind_a_lone_row_are_pointed_out(fit, new):
+    ahead = fit.update(new.iloc[[16]])
+    with pytest.warns(wc.DataWarning, match=f"lone row at {new.index[16]}"):
+        ahead.update(new[:1])
+    for quiet in (new[:16], new[12:13], new[17:18]):
+        ahead.update(quiet)
+
+
 def test_a_farm_whose_clock_stays_wrong_never_carries_the_rest_off(fit, new):
     with said():
         for row in range(10):

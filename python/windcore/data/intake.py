@@ -15,7 +15,7 @@ from windcore.data.observations import Observations
 from windcore.data.schedules import Schedule, Schedules
 from windcore.data.screening.checks import possible_only
 from windcore.data.screening.findings import Finding, cells_of, runs_of
-from windcore.data.screening.stamps import sort_out
+from windcore.data.screening.stamps import left_ahead, sort_out
 from windcore.data.screening.tops import Tops
 from windcore.data.screening.weather import Screened, norms_of, screen_weather
 from windcore.data.tables import Tables
@@ -147,6 +147,12 @@ class Intake:
         intake = replace(self, findings=(*self.findings, *cells_of("stray time", goes_on.strays)))
         if len(goes_on.believed):
             intake = intake._with_rows(goes_on.believed)
+            if left_ahead(history.shares, intake.history.shares, history.step):
+                warn(
+                    f"The forecast starts from a lone row at {history.origin}, hours after these "
+                    "readings. If its clock was wrong, give them to the fit from before that row; "
+                    "if they fill a gap, all is well."
+                )
             if history.waiting is not None:
                 taken = history.waiting.index.intersection(goes_on.believed.index)
                 intake = replace(

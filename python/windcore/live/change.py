@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from windcore._types import Bools, Floats
+from windcore._types import Bools, Floats, Ints
 from windcore.data.grid import as_numbers, gather_rows, in_zone, nanoseconds, snap
 from windcore.data.intake import Intake
 from windcore.data.observations import Observations
@@ -16,7 +16,8 @@ from windcore.errors import warn
 from windcore.fitting import Fit, parts_of, with_options
 from windcore.live.store import KEPT
 
-_LEEWAY = pd.Timedelta("1D")  # beyond any zone's offset
+# How far a stamp may lie in the future: beyond any zone's offset, or just a clock's drift.
+_LEEWAY, _LEEWAY_AFTER_LEAP = pd.Timedelta("1D"), pd.Timedelta("30min")
 _KEPT = KEPT["readings and weather"]
 _REASONS = {check.fault for check in CHECKS if check.sets_aside} | {"stray time"}
 
@@ -51,11 +52,15 @@ class Change:
         stamps = table.index.get_level_values(0) if isinstance(table, pd.DataFrame) else None
         if self.now is None or not isinstance(stamps, pd.DatetimeIndex):
             return table
-        latest = (self.now + _LEEWAY).value
-        if fit.origin.value > latest or not (ahead := nanoseconds(stamps) > latest).any():
+        times, latest = nanoseconds(stamps), (self.now + _LEEWAY).value
+        soon = (self.now + fit.step + _LEEWAY_AFTER_LEAP).value
+        if table is self.power and _leaps_past(times, fit, soon):
+            latest = soon
+        if fit.origin.value > latest or not (ahead := times > latest).any():
             return table
         warn(
-            f"{what} stamped {stamps[ahead][0]} lie in the future, and are set aside; check the clock."
+            f"{what} stamped {stamps[ahead][0]} lie in the future, and are set aside; check the "
+            "clock and the zone."
         )
         return table[~ahead]
 
@@ -95,6 +100,17 @@ class Change:
         offered = given if waiting is None else given.combine_first(on_grid(waiting, after))
         kept = offered.where(_believed(offered, after))
         return kept, _receipt(given, kept.loc[given.index, given.columns].notna().to_numpy(), after)
+
+
+def _leaps_past(times: Ints, fit: Fit, moment: int) -> bool:
+    """Whether the readings skip steps to get beyond it, as when a feed slips into another zone.
+
+    Stamps with no zone cannot be set against the clock so closely.
+    """
+    before, beyond = times[times <= moment].max(initial=fit.origin.value), times[times > moment]
+    if fit.origin.tz is None or before > moment or len(beyond) == 0:
+        return False
+    return bool(beyond.min() - before > 1.5 * fit.step.value)
 
 
 def on_grid(power: pd.DataFrame, fit: Fit) -> pd.DataFrame:

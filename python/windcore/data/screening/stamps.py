@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from windcore._types import Bools, Ints
+from windcore._types import Bools, Floats, Ints
+from windcore.data.gaps import rows_with_any
 from windcore.data.grid import nanoseconds
 from windcore.data.screening.monitor import confirmation_steps
 
@@ -29,6 +30,20 @@ def _lines(times: Ints, read: Bools, start: int, shortest: int) -> Ints:
     valued = np.flatnonzero(read)
     far = valued[np.diff(np.maximum(times[valued], start), prepend=start) > _BRIDGED.value]
     return np.union1d(np.flatnonzero(np.minimum(gaps, times - start) > shortest), far)
+
+
+def left_ahead(before: Floats, after: Floats, step: pd.Timedelta) -> bool:
+    """Whether an old line of readings has gone on, hours behind a last row that stands alone.
+
+    That row ended a gap too short to be a jump. Either it was a stray, or the gap is being filled.
+    before, after: (row, site) shares from the same first time.
+    """
+    if len(after) != len(before):
+        return False
+    was, now = (np.flatnonzero(rows_with_any(own)) for own in (before, after))
+    if len(was) < 2 or now[-1] != was[-1]:
+        return False
+    return bool(was[-2] < now[-2] < now[-1] - confirmation_steps(step))
 
 
 def sort_out(
