@@ -109,7 +109,7 @@ def test_check_and_a_fit_find_the_same(past, name, tmp_path, capsys):
 
 @pytest.mark.parametrize("value", [-9999, 99999])
 def test_an_impossible_last_reading_or_correction(fit, new, value):
-    with pytest.warns(wc.DataWarning, match="1 readings of 'a' are impossible"):
+    with pytest.warns(wc.DataWarning, match="1 reading of 'a' is impossible, and counts as"):
         last = fit.update(edited(new, -1, 0, value))
     assert np.array_equal(paths(last), paths(fit.update(edited(new, -1, 0, np.nan))))
     assert np.isnan(last.forecast(1).latest[0])
@@ -156,7 +156,7 @@ def test_zeros_from_a_part_of_the_feed_are_doubtful(fit, new, others):
 
 
 def test_a_leap_past_the_capacity_is_doubtful(fit, new):
-    with pytest.warns(wc.DataWarning, match="1 readings of 'b' jump"):
+    with pytest.warns(wc.DataWarning, match="1 reading of 'b' jumps"):
         assert np.median(paths(fit.update(edited(new, -1, 1, 125)))[:, 0, 1]) < 0.9
 
 

@@ -1,5 +1,6 @@
 """Every check on the readings, in the order in which they run, and what is said of each fault."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -95,21 +96,22 @@ CHECKS = (
     Check("above schedule", lambda seen: seen.stated.exceeded(seen.shares), sets_aside=False),
 )
 
-# What follows "N readings of ...". The last four are found in tops.py, stamps.py and weather.py.
-_MISSING = "and count as missing"
+# What follows "N readings of ...", with [singular|plural] where they differ.
+# The last four are found in tops.py, stamps.py and weather.py.
+_MISSING = "and [counts|count] as missing"
 WORDS = {
-    "impossible": f"are impossible, {_MISSING}. If a farm has grown, raise its capacity",
-    "wrong unit": f"seem to be in another unit, such as kW against MW, {_MISSING}; see --power-unit",
-    "wrong sign": f"are negative where output should be positive, {_MISSING}; change their sign",
-    "doubtful": "jump at once, so the forecast allows for a return until the next row settles it",
+    "impossible": f"[is|are] impossible, {_MISSING}. If a farm has grown, raise its capacity",
+    "wrong unit": f"[seems|seem] to be in another unit, such as kW against MW, {_MISSING}; see --power-unit",
+    "wrong sign": f"[is|are] negative where output should be positive, {_MISSING}; change [its|their] sign",
+    "doubtful": "[jumps|jump at once], so the forecast allows for a return until the next row settles it",
     "dropout": f"jumped and came back, {_MISSING}",
-    "stuck": f"look stuck, {_MISSING}; --keep-stuck uses them",
-    "outage": "stand at zero while their neighbours produce. Farms that still do are forecast as off",
-    "above schedule": "exceed the availability or the limit. Forecasts keep to a table, and raise a notice",
-    "tops out": "stand at a level that the farm keeps reaching and does not pass, so forecasts stop there",
-    "stray time": "are stamped far from the rest, and are set aside unless further readings confirm it",
-    "impossible weather": f"are impossible, {_MISSING}",
-    "unusual weather": f"are unlike the rest, as if in another unit such as km/h, {_MISSING}",
+    "stuck": f"[looks|look] stuck, {_MISSING}; --keep-stuck uses [it|them]",
+    "outage": "[stands|stand] at zero while [its|their] neighbours produce. Farms that still do are forecast as off",
+    "above schedule": "[exceeds|exceed] the availability or the limit. Forecasts keep to a table, and raise a notice",
+    "tops out": "[stands|stand] at a level that the farm keeps reaching and does not pass, so forecasts stop there",
+    "stray time": "[is|are] stamped far from the rest, and [is|are] set aside unless further readings confirm it",
+    "impossible weather": f"[is|are] impossible, {_MISSING}",
+    "unusual weather": f"[is|are] unlike the rest, as if in another unit such as km/h, {_MISSING}",
 }
 
 
@@ -141,10 +143,12 @@ def in_words(findings: Iterable[Finding], like: pd.Timestamp) -> list[str]:
     sentences = []
     for kind, own in kinds.items():
         (fault, _, variable), sites = kind.partition(": "), dict.fromkeys(f.site for f in own)
-        what = f"values of {variable!r} at" if variable else "readings of"
         first, last = min(f.start for f in own), max(f.end for f in own)
         start, end = (pd.Timestamp(time, tz=like.tz) for time in (first, last))
         when = f"At {start}" if first == last else f"From {start} to {end}"
         count = sum(f.readings for f in own)
-        sentences.append(f"{when}, {count:,} {what} {listed(sites)} {WORDS[fault]}.")
+        ending, choice = ("", r"\1") if count == 1 else ("s", r"\2")
+        what = f"value{ending} of {variable!r} at" if variable else f"reading{ending} of"
+        words = re.sub(r"\[(.*?)\|(.*?)\]", choice, WORDS[fault])
+        sentences.append(f"{when}, {count:,} {what} {listed(sites)} {words}.")
     return sentences
