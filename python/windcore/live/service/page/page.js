@@ -88,7 +88,7 @@ function showFan(rows, readings, { unit, health }) {
     ...band("q05", "q95", "90%", "#cfe4f1"), ...band("q25", "q75", "50%", "#93c3e0"),
     line("q50", { name: "median", line: { color: BLUE, width: 2 } }),
     { x: times(readings), y: readings.map((row) => row.power), name: "readings", mode: "lines", line: { color: "#1c2430", width: 1.5 } },
-  ], layout({ type: "date", title: { text: offset ? `UTC${offset}` : "" } }, /^\w+$/.test(unit ?? "") ? unit : "power"), CONFIG);
+  ], layout({ type: "date", automargin: true, title: { text: offset ? `UTC${offset}` : "", standoff: 14 } }, /^\w+$/.test(unit ?? "") ? unit : "power"), CONFIG);
 }
 
 async function refresh() {
