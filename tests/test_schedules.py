@@ -174,7 +174,7 @@ def test_readings_above_the_schedule_are_reported(fit, power):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (steps(a={0: -5}), "negative for 'a'"),
+        (steps(a={0: -5}), "negative for 'a';"),
         (steps(a={0: 50_000}), "capacities' unit"),
         (steps(x={0: 5}), "name them after the sites"),
         (notices(("a", 3, 1, 5)), "ends before it starts"),

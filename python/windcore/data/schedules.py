@@ -68,7 +68,7 @@ class Schedule:
             shares = stated / capacity[stated.index].to_numpy()
         if (shares < 0).any():
             raise InputError(
-                f"{what} is negative for {listed(shares.index[shares < 0])}; use NaN for none."
+                f"{what} is negative for {listed(shares.index[shares < 0].unique())}; use NaN for none."
             )
         sizes = shares * capacity[shares.index].to_numpy()
         if 0 < sizes.max() <= 1 and shares.max() < 0.1:
