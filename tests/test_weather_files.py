@@ -358,3 +358,19 @@ def test_only_the_wind_near_the_ground_is_taken_from_a_grid(name, tmp_path):
     found = wc.read_weather(tmp_path / "grid.nc", SITES)
     assert list(found) == ["u100"]
     np.testing.assert_allclose(found["u100"], [SITES["lat"] - 50] * 3)
+
+
+@pytest.mark.parametrize("dropped", ["time", "issue_time"])
+@pytest.mark.parametrize("lead", ["1e33", "-1e33", "2400000", "100000 days"])
+def test_a_lead_of_centuries_is_refused_with_its_line(long, tmp_path, dropped, lead):
+    leads = long["lead"].astype(str) + ("h" if "days" in lead else "")
+    table = long.drop(columns=dropped).assign(lead=leads.mask(long.index == 3, lead))
+    with pytest.raises(wc.InputError, match=r"line 5: a lead of .* hours"):
+        wc.read_weather(csv(table, tmp_path), SITES)
+
+
+@pytest.mark.parametrize("lead", [1e33, 2_400_000])
+def test_a_lead_of_centuries_in_a_grid(long, tmp_path, lead):
+    data = dataset().assign_coords(step=[*LEADS[:-1], lead])
+    with pytest.raises(wc.InputError, match=r"w\.nc: a lead of .* hours"):
+        wc.read_weather(netcdf(long, tmp_path, data), SITES)

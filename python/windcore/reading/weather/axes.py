@@ -1,6 +1,7 @@
 """Which columns of a weather table say when a value is valid, and when it was issued."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from windcore._types import Floats
 from windcore.errors import InputError, listed
 from windcore.reading import columns
 from windcore.reading.cells import Cells, as_words, key, mostly
@@ -30,6 +32,7 @@ _LEAD = re.compile(
     r"horizon|period|lead)|predictiontimedelta|hoursahead)(h|hrs?|hours?|min|minutes|s|seconds|days)?"
 )
 _LEAD_UNITS = {r"\bmin": "min", r"\b(s|secs?|seconds)\b": "s", r"\b(d|days)\b": "D", "": "h"}
+_LONGEST_LEAD = 50 * 365 * 86_400  # seconds; a longer one could carry a time out of pandas' range
 _CLOCK = re.compile(r"(issue|run|init|valid)?(hour(ending)?|hr)|cycle|run|(data)?time")
 _SAME_AXIS = re.compile(
     r"utc|local|cet|dk$|end|stop|to$|until"
@@ -163,11 +166,21 @@ def find_axes(cells: Cells, options: ReadOptions, use_lead: bool = True) -> Axes
     return Axes(with_clock(valid), with_clock(issue), lead, unsure, rest)
 
 
+def checked_leads(seconds: Floats, where: Callable[[int], str]) -> pd.TimedeltaIndex:
+    if (far := np.abs(seconds) > _LONGEST_LEAD).any():
+        row = int(far.argmax())
+        raise InputError(
+            f"{where(row)}: a lead of {seconds[row] / 3600:.3g} hours is beyond any forecast; "
+            "correct it, or state its unit."
+        )
+    return pd.to_timedelta(seconds.round(), "s")
+
+
 def leads_of(cells: Cells, at: int, options: ReadOptions) -> pd.TimedeltaIndex:
     """Numbers are hours, unless the header states another unit."""
     column = cells.columns[at]
     if pa.types.is_duration(column.type):
-        return pd.TimedeltaIndex(column.to_pandas())
+        return checked_leads(column.to_pandas().dt.total_seconds().to_numpy(), cells.where)
     if holds_numbers(column):
         header = as_words(f"{cells.names[at]} {cells.units[at]}")
         unit = next(own for words, own in _LEAD_UNITS.items() if re.search(words, header))
@@ -175,7 +188,7 @@ def leads_of(cells: Cells, at: int, options: ReadOptions) -> pd.TimedeltaIndex:
             read_numbers(cells, [at], options.decimal)[:, 0]
             * pd.Timedelta(f"1{unit}").total_seconds()
         )
-        return pd.to_timedelta(seconds.round(), "s")
+        return checked_leads(seconds, cells.where)
     texts = columns.labels(cells, at)
     spans = texts.replace(
         {r"^f(\d+)$": r"\1h", r"^(\d+:\d\d)$": r"\1:00", r"^([^P]*)H": r"\1h"}, regex=True
@@ -186,7 +199,7 @@ def leads_of(cells: Cells, at: int, options: ReadOptions) -> pd.TimedeltaIndex:
         raise InputError(
             f"{cells.where(row)}: {texts[row]!r} is not a lead; give hours, or a span like 6h."
         )
-    return leads
+    return checked_leads(leads.total_seconds().to_numpy(), cells.where)
 
 
 def settled(

@@ -14,6 +14,7 @@ from windcore._types import Floats, Ints
 from windcore.data.screening.values import is_code
 from windcore.data.variables import is_direction
 from windcore.errors import InputError, listed
+from windcore.reading.weather.axes import checked_leads
 from windcore.reading.weather.grid_names import find, variables, with_usual_axes
 from windcore.reading.weather.pieces import Piece, Wanted, converted, is_wind
 from windcore.reading.weather.points import coordinates, on_sphere
@@ -228,9 +229,8 @@ def _index(array: Any, dims: list[str], path: str) -> pd.Index:
         levels["time"] = stamps(flat(valid))
     elif issue and lead:
         leads = flat(lead)
-        levels["time"] = levels["issue_time"] + pd.to_timedelta(
-            leads, None if leads.dtype.kind == "m" else "h"
-        )
+        seconds = leads / np.timedelta64(1, "s") if leads.dtype.kind == "m" else 3600.0 * leads
+        levels["time"] = levels["issue_time"] + checked_leads(seconds, lambda _: path)
     else:
         raise InputError(f"{path} has no valid time among {listed(array.coords, 12)}.")
     if member:
