@@ -82,6 +82,22 @@ def test_the_papers_filter(windy):
         assert "farm03" not in faulty(windy, edit, max_zero_share=0.1).sites.index
 
 
+@pytest.mark.parametrize(
+    ("lat", "lon", "cure"),
+    [
+        (54, 952, "Correct it"),
+        (541, 9, "Correct it"),
+        (120, 120, "Correct it"),
+        (120, 24, "swapped"),
+    ],
+)
+def test_a_site_off_the_globe(lat, lon, cure):
+    power = pd.DataFrame({"a": [1.0, 2.0]}, pd.date_range("2025-07-14", periods=2, freq="h"))
+    sites = pd.DataFrame({"capacity": 5, "lat": lat, "lon": lon}, ["a"])
+    with pytest.raises(wc.InputError, match=f"not on the globe.*{cure}"):
+        wc.Portfolio(power, sites)
+
+
 def test_one_site_with_swapped_coordinates(windy):
     sites = pd.DataFrame({"lat": [55, 56, 57, 9], "lon": [8, 9, 10, 56], "capacity": 99})
     with pytest.warns(wc.DataWarning, match="'farm04' look swapped"):

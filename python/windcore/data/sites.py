@@ -74,8 +74,8 @@ def _check_coordinates(sites: pd.DataFrame) -> None:
         name = sites.index[((a > 90) | (b > 360)).argmax()]
         cure = (
             "Latitude and longitude look swapped: exchange them."
-            if a.max() <= 360 and b[a > 90].max() <= 90 and b.max() <= 360
-            else "If these are metres, name the columns x_m and y_m."
+            if max(a.max(), b.max()) <= 360 and b[a > 90].max() <= 90
+            else "Correct it. If these are metres, name the columns x_m and y_m."
         )
         raise InputError(
             f"Site {name!r} is at lat {sites.at[name, 'lat']!s}, lon {sites.at[name, 'lon']!s}, which "
