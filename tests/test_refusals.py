@@ -4,8 +4,10 @@ import gzip
 import json
 import subprocess
 import sys
+import zipfile
 
 import pytest
+from windcore.reading.files import contents
 
 HEAD = "time,a,b\n"
 ROWS = "".join(f"2024-01-20 {hour:02}:00,1,2\n" for hour in range(8))
@@ -95,3 +97,35 @@ def test_refusal(outcomes, name):
     assert status == 2
     for part in CASES[name][3]:
         assert part in message
+
+
+PEAK = """
+import contextlib, io, sys
+from windcore.cli import main
+with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
+    statuses = [main(["check", path]) for path in sys.argv[1:]]
+print(*statuses, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def test_refusing_a_bomb_takes_little_more_memory_than_reading_a_good_file(tmp_path):
+    (tmp_path / "good.csv").write_text(GOOD)
+    (tmp_path / "bomb.gz").write_bytes(CASES["bomb"][0])
+    with zipfile.ZipFile(tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("power.csv", bytes(300 * 2**20))
+
+    def run(*names):
+        command = [sys.executable, "-c", PEAK, *names]
+        printed = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+        *statuses, kilobytes = map(int, printed.split())
+        return statuses, kilobytes / 1000
+
+    (good, usual), (bombs, peak) = run("good.csv"), run("bomb.gz", "bomb.zip")
+    assert (good, bombs) == ([0], [2, 2])
+    assert peak < usual + 200
+
+
+def test_a_large_gzip_file_is_unpacked_whole(tmp_path):
+    text = GOOD.encode() * 200_000
+    (tmp_path / "large.gz").write_bytes(gzip.compress(text, 1))
+    assert [data == text for _, data in contents(tmp_path / "large.gz")] == [True]

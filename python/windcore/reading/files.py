@@ -10,13 +10,14 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import IO
 
 from windcore._types import FilePath
 from windcore.errors import InputError, warn
 
 _MOST_GROWTH = 200  # of an archive, when unpacked; readings shrink by about 5 to 30 times
 _FREE_BYTES = 256 * 2**20  # that any archive may unpack to
+_UNMEASURED_BYTES = 32 * 2**20  # a gzip file up to this size is unpacked in one pass
+_PIECE_BYTES = 2**20
 _DEEPEST = 3
 _DAMAGE = (
     OSError,
@@ -94,9 +95,7 @@ class _Unpacker:
             raise InputError(f"{name} is an archive within archives; unpack it first.")
         try:
             if data.startswith(b"\x1f\x8b"):
-                yield from self.unpack(
-                    name, self._read(name, gzip.GzipFile(fileobj=io.BytesIO(data))), depth + 1
-                )
+                yield from self.unpack(name, self._gunzip(name, data), depth + 1)
                 return
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 if is_workbook(data):
@@ -106,8 +105,12 @@ class _Unpacker:
                 members = [member for member in sorted(archive.namelist()) if _is_table(member)]
                 if not members:
                     raise InputError(f"{name} holds no table; expected files such as *.csv in it.")
-                for member in members:
-                    inner = self._read(name, archive.open(member))
+                # A zip states its members' sizes, and no more than those is read.
+                sizes = [archive.getinfo(member).file_size for member in members]
+                self._spend(name, sum(sizes))
+                for member, size in zip(members, sizes, strict=True):
+                    with archive.open(member) as stream:
+                        inner = stream.read(size + 1)
                     yield from self.unpack(f"{name}/{member}", inner, depth + 1)
         except InputError:
             raise
@@ -116,11 +119,19 @@ class _Unpacker:
                 f"{name} cannot be unpacked ({error}); fetch or save it again."
             ) from None
 
-    def _read(self, name: str, stream: IO[bytes] | gzip.GzipFile) -> bytes:
-        with stream:
-            data = stream.read(self._left + 1)
-        self._spend(name, len(data))
-        return data
+    def _gunzip(self, name: str, data: bytes) -> bytes:
+        """Unpack a gzip file. It states no reliable size, so a large one is first measured in
+        pieces that are thrown away. Refusing a decompression bomb then takes little memory."""
+        with gzip.open(io.BytesIO(data)) as stream:
+            start = stream.read(_UNMEASURED_BYTES)
+            self._spend(name, len(start))
+            if len(start) < _UNMEASURED_BYTES:
+                return start
+            while piece := stream.read(_PIECE_BYTES):
+                self._spend(name, len(piece))
+            size = stream.tell()
+            stream.seek(0)
+            return stream.read(size)
 
     def _spend(self, name: str, size: int) -> None:
         self._left -= size
