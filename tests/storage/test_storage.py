@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from windcore.storage import VERSION, layout
 from windcore.storage.values import Form
 
-FORMATS = Path(__file__).parent / "formats"
+FORMATS = Path(__file__).parents[1] / "formats"
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from windcore.data.screening.monitor import Monitor
 from windcore.models import MODELS
 from windcore.models.catalogue import FORECASTERS
 
-PACKAGE = Path(__file__).parents[1] / "python" / "windcore"
+PACKAGE = Path(__file__).parents[2] / "python" / "windcore"
 
 
 def test_few_modules_lie_loose():

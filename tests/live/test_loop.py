@@ -20,7 +20,7 @@ from windcore.live.store import KEPT, Store
 
 pytestmark = pytest.mark.filterwarnings("default::windcore.WindcoreWarning")
 QUICK = wc.Model("t", integration="mode")
-HOUR, FORMATS = pd.Timedelta("1h"), Path(__file__).parent / "formats"
+HOUR, FORMATS = pd.Timedelta("1h"), Path(__file__).parents[1] / "formats"
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 import windcore as wc
 
-SERVICE = Path(__file__).parents[1] / "examples" / "service.py"
+SERVICE = Path(__file__).parents[2] / "examples" / "service.py"
 
 
 @contextmanager
