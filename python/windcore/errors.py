@@ -27,26 +27,26 @@ class ConvergenceWarning(WindcoreWarning):
     """The search for the hyperparameters' mode did not converge."""
 
 
-_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def warn(message: str, category: type[WindcoreWarning] = DataWarning) -> None:
-    if (heard := _heard.get()) is None:
+    if (messages := _collected.get()) is None:
         warnings.warn(message, category, stacklevel=3)
-    elif message not in heard:
-        heard.append(message)
+    elif message not in messages:
+        messages.append(message)
 
 
 @contextmanager
-def caught(log: bool = False) -> Iterator[list[str]]:
+def collect_warnings(log: bool = False) -> Iterator[list[str]]:
     """Gathers this thread's warnings. Unlike `warnings.catch_warnings`, it changes nothing global."""
-    heard: list[str] = []
-    token = _heard.set(heard)
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
-        yield heard
+        yield messages
     finally:
-        _heard.reset(token)
-        for message in heard if log else ():
+        _collected.reset(token)
+        for message in messages if log else ():
             logging.getLogger("windcore").warning("%s", message)
 
 

@@ -7,17 +7,17 @@ from windcore.cli import common
 from windcore.cli.console import say
 from windcore.data.grid import describe
 from windcore.data.portfolio import Portfolio
-from windcore.errors import caught, warn
+from windcore.errors import collect_warnings, warn
 
 
 def _read_aloud(options: argparse.Namespace) -> Portfolio:
     """Says how it read the files, before any warning."""
     log, handler = logging.getLogger("windcore.reading"), logging.StreamHandler()
-    level, heard = log.level, list[str]()
+    level, messages = log.level, list[str]()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with caught() as heard:
+        with collect_warnings() as messages:
             portfolio = common.read_input(options)
         say(
             f"Zone: {portfolio.times.tz or 'none stated'}. Unit: {portfolio.unit or 'none stated'}. "
@@ -26,7 +26,7 @@ def _read_aloud(options: argparse.Namespace) -> Portfolio:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-        for message in heard:
+        for message in messages:
             warn(message)
     return portfolio
 

@@ -14,7 +14,7 @@ from windcore.data.portfolio import Portfolio, only_listed
 from windcore.data.units import conversion, spelled
 from windcore.data.variables import in_fitted_units
 from windcore.data.weather import Weather
-from windcore.errors import InputError, caught, listed, warn
+from windcore.errors import InputError, collect_warnings, listed, warn
 from windcore.fitting import Fit, parts_of
 from windcore.forecast import Forecast
 from windcore.live import record
@@ -65,7 +65,7 @@ def _offer_history(home: Home, options: argparse.Namespace) -> None:
     if home.setup() is None:
         return
     try:
-        with caught():
+        with collect_warnings():
             given = common.read_input(options)
     except InputError:
         return

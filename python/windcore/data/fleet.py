@@ -10,7 +10,7 @@ from windcore._system.runtime import serial_blas
 from windcore._types import Floats, Ints
 from windcore.data.neighbours import nearest, stand_in_places
 from windcore.data.screening.monitor import Monitor
-from windcore.data.screening.winds import Norm
+from windcore.data.screening.winds import WeatherNorm
 from windcore.data.sites import Projection, ceilings, check_sites, coordinate_columns
 from windcore.data.tables import Tables
 from windcore.errors import InputError, listed, warn
@@ -42,12 +42,12 @@ class Fleet:
     projection: Projection | None  # none if the places are stand-ins
     monitor: Monitor
     keep_stuck: bool
-    weather_norms: dict[str, Norm]
+    weather_norms: dict[str, WeatherNorm]
     listed: Ints  # the rows that are in the user's table, in its order
     resizings: tuple[Resizing, ...] = ()
 
     @classmethod
-    def of(cls, portfolio: Tables, shares: Floats, norms: dict[str, Norm]) -> "Fleet":
+    def of(cls, portfolio: Tables, shares: Floats, norms: dict[str, WeatherNorm]) -> "Fleet":
         """shares: the portfolio's, without those that are impossible."""
         sites = portfolio.sites.copy()
         places, projection = locate(sites, shares)

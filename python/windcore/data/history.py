@@ -13,7 +13,7 @@ from windcore.data.grid import nanoseconds, times_from
 from windcore.data.restrictions import Restrictions
 from windcore.data.schedules import Schedules
 from windcore.data.screening.tops import Tops
-from windcore.data.screening.winds import Stretch
+from windcore.data.screening.winds import WindSeries
 from windcore.data.variables import covariates
 from windcore.data.weather import Weather
 from windcore.errors import check_memory
@@ -29,12 +29,12 @@ class History:
     schedules: Schedules
     tops: Tops
     waiting: pd.DataFrame | None  # readings after a jump in time, which is not yet confirmed
-    doubted: dict[str, Stretch]  # the last wind that was set aside
+    rejected_winds: dict[str, WindSeries]  # the last wind that was set aside
     unit: str | None
     stamps: str  # "start" or "end"
 
     @property
-    def serial(self) -> int:
+    def step_index(self) -> int:
         """Of the origin: the steps since 1970."""
         return self.origin.value // self.step.value
 

@@ -56,7 +56,7 @@ class Intake:
             portfolio.strays[portfolio.strays.index > portfolio.times[-1]].tail(1)
             if len(portfolio.strays)
             else None,
-            weather.doubted,
+            weather.rejected_winds,
             portfolio.unit,
             portfolio.stamps,
         )
@@ -113,7 +113,7 @@ class Intake:
             checked,
             self.fleet.weather_norms or norms_of(history.weather),
             history.weather,
-            history.doubted,
+            history.rejected_winds,
         )
 
     def with_weather(self, new: Mapping[str, pd.DataFrame]) -> "Intake":
@@ -121,7 +121,7 @@ class Intake:
         weather = weather_tables.merge(
             history.weather, found.weather, self.fleet.sites.index, history.origin.tz
         )
-        history = replace(history, weather=weather, doubted=found.doubted)
+        history = replace(history, weather=weather, rejected_winds=found.rejected_winds)
         return Intake(self.fleet, history, (*self.findings, *found.findings))
 
     def with_power(self, power: pd.DataFrame) -> "Intake":
@@ -210,5 +210,5 @@ class Intake:
         if restrictions := history.restrictions(self.fleet.sites["capacity"]):
             scheduled = restrictions.highest[-rows:] < 1
             shares = np.where(scheduled & ~(shares > history.tops.levels), np.nan, shares)
-        tops = history.tops.updated(shares, history.serial, self.fleet.monitor.steps, whole)
+        tops = history.tops.updated(shares, history.step_index, self.fleet.monitor.steps, whole)
         return replace(self, history=replace(history, tops=tops))

@@ -12,7 +12,7 @@ from windcore.data.curtailment import beyond_limits
 from windcore.data.fleet import Fleet
 from windcore.data.history import History
 from windcore.data.restrictions import Restrictions
-from windcore.data.screening.checks import CHECKS, LONE_JUMP, Readings, run_checks
+from windcore.data.screening.checks import CHECKS, LONE_JUMP, ScreenInput, run_checks
 from windcore.data.screening.findings import Finding, runs_of
 from windcore.data.screening.winds import calms_at
 
@@ -36,9 +36,9 @@ class Observations:
     def screen(cls, fleet: Fleet, history: History) -> "Observations":
         capacity, stated = fleet.sites["capacity"], history.restrictions(fleet.sites["capacity"])
         restrictions = history.schedules.in_view_of(stated, history.shares, fleet.monitor.steps)
-        topped = history.tops.reached(history.shares, history.serial)
+        topped = history.tops.reached(history.shares, history.step_index)
         calms = partial(calms_at, history.weather, fleet.weather_norms, history.nanoseconds())
-        seen = Readings(
+        seen = ScreenInput(
             history.shares, capacity.to_numpy(), fleet.monitor, restrictions, stated, topped, calms
         )
         checks = [check for check in CHECKS if not (fleet.keep_stuck and check.fault == "stuck")]
@@ -99,7 +99,8 @@ class Observations:
             if fault == "tops out":  # One finding, though the farm comes and goes.
                 for site in np.flatnonzero(flags.any(axis=0)).tolist():
                     first = max(
-                        int(self.history.tops.since[site]) - self.history.serial - 1, -len(times)
+                        int(self.history.tops.since[site]) - self.history.step_index - 1,
+                        -len(times),
                     )
                     span = int(times[first]), int(times[-1])
                     found.append(Finding(sites[site], fault, *span, int(flags[:, site].sum())))

@@ -17,7 +17,7 @@ from windcore._system.extras import require
 from windcore._system.files import atomic_write
 from windcore._system.runtime import serial_blas, thread_count
 from windcore._types import FilePath
-from windcore.errors import InputError, caught
+from windcore.errors import InputError, collect_warnings
 from windcore.results.tally import Tally
 
 _AHEAD = 4  # tasks in flight for each worker; finished ones wait their turn to be added
@@ -41,7 +41,7 @@ _held: dict[str, Job] = {}  # in a worker: the latest job that it was sent
 
 def _run(job: Job, task: int) -> Tally:
     # The same few warnings would come from every origin.
-    with caught(), serial_blas():
+    with collect_warnings(), serial_blas():
         return job.run(task)
 
 

@@ -124,7 +124,7 @@ def on_grid(power: pd.DataFrame, fit: Fit) -> pd.DataFrame:
 def _cells(values: Floats, like: pd.DataFrame, fit: Fit) -> Floats:
     """Those of the fit's (step, site) values that the table has; NaN where the fit has no such row."""
     parts, times = parts_of(fit), nanoseconds(pd.DatetimeIndex(like.index))
-    rows = times // fit.step.value - parts.history.serial + len(values) - 1
+    rows = times // fit.step.value - parts.history.step_index + len(values) - 1
     found = values[
         np.ix_(rows.clip(0, len(values) - 1), parts.fleet.sites.index.get_indexer(like.columns))
     ]

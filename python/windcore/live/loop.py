@@ -18,7 +18,7 @@ from windcore.data.grid import count_steps, duration, stamps_at
 from windcore.data.periods import instant
 from windcore.data.portfolio import Portfolio
 from windcore.data.screening.findings import as_table
-from windcore.errors import InputError, caught, warn
+from windcore.errors import InputError, collect_warnings, warn
 from windcore.fitting import Fit, fit, parts_of
 from windcore.forecast import Forecast
 from windcore.live import health, record
@@ -135,11 +135,11 @@ class Live:
         change = Change(
             power, weather, availability, limit, sites, keep_stuck, weather_delay, self.clock()
         )
-        with caught(log=True) as heard:
+        with collect_warnings(log=True) as heard:
             with self._writing:
                 before = self.fit
                 after = change.applied(before)
-                with caught():  # The same warnings would come again.
+                with collect_warnings():  # The same warnings would come again.
                     used, receipt = change.used_readings(before, after)
                     runs = change.believed_weather(before, after)
                 self._home.keep(before, after, used, runs, change.alters_setup)
@@ -177,7 +177,7 @@ class Live:
             self._refit(old)
 
     def _logged(self, work: Callable[[], None]) -> None:
-        with caught(log=True):
+        with collect_warnings(log=True):
             work()
 
     def _refit(self, old: Fit) -> None:
@@ -185,11 +185,11 @@ class Live:
             _log.info("A new fit is due.")
             power, weather = self._home.past(old.origin, old.sites.index)
             new = old.refit(power, weather, threads=1 if self._pool else self._threads)
-            with caught():
+            with collect_warnings():
                 if not np.isfinite(new.forecast(2, 20, 0, threads=1).samples).all():
                     raise ArithmeticError("its forecasts are not finite")
             with self._writing:
-                with caught():
+                with collect_warnings():
                     for change in self._during_refit or ():
                         new = change.applied(new)
                 self._home.keep(self.fit, new, None, {}, setup=True)

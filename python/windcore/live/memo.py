@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
-from windcore.errors import caught
+from windcore.errors import collect_warnings
 from windcore.fitting import Fit
 from windcore.forecast import Forecast
 
@@ -45,7 +45,7 @@ class Memo:
         """With the seed 0, and its warnings."""
 
         def make() -> tuple[Forecast, list[str]]:
-            with caught(log=True) as heard:
+            with collect_warnings(log=True) as heard:
                 paths = self.fit.forecast(
                     leads, samples, 0, possible=possible, threads=self._threads
                 )

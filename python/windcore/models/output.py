@@ -21,7 +21,7 @@ def output_paths(
     if history.schedules:
         _restrict(paths, known, request, possible)
     if not possible:
-        _hold_down(paths, history.tops, targets, history.serial, request.seed)
+        _hold_down(paths, history.tops, targets, history.step_index, request.seed)
     return paths
 
 

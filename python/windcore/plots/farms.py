@@ -10,7 +10,7 @@ from windcore.data.grid import count_steps
 from windcore.data.neighbours import standardised
 from windcore.data.portfolio import Portfolio
 from windcore.data.sites import Projection, coordinate_columns
-from windcore.errors import InputError, caught, check_choice
+from windcore.errors import InputError, check_choice, collect_warnings
 from windcore.fitting import Fit
 from windcore.plots.style import PERCENT, new_figure, plain_text
 
@@ -97,7 +97,7 @@ def field_map(fit: Fit, lead: Span = "1h", seed: int = 0) -> "Figure":
     grid = pd.DataFrame(np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2), columns=pair)
     grid = grid.assign(capacity=1.0).rename(index=lambda row: f"\0{row}")
     both = pd.concat([sites[[*pair, "capacity"]], grid])
-    with caught():  # The grid has no weather of its own.
+    with collect_warnings():  # The grid has no weather of its own.
         forecast = fit.forecast(lead, 400, seed, sites=both)
     mean = 100 * forecast.samples[:, -1].mean(axis=0)
     spots = Projection.around(sites).places(grid)

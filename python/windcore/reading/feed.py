@@ -10,7 +10,7 @@ import pandas as pd
 
 from windcore.data.grid import Grid, in_zone, nanoseconds
 from windcore.data.weather import Weather
-from windcore.errors import InputError, caught, listed, warn
+from windcore.errors import InputError, collect_warnings, listed, warn
 from windcore.reading.blocks import Block, Blocks, read_blocks
 from windcore.reading.dates import DateOrderError
 from windcore.reading.files import matching
@@ -79,7 +79,7 @@ class Feed:
         try:
             return read(options.date_order)
         except DateOrderError:
-            with caught():
+            with collect_warnings():
                 ends = {order: read(order)[0] for order in ("dmy", "mdy")}
             near = [
                 order
@@ -107,7 +107,7 @@ def _despite_faults(
         faults = {}
         for file in files if len(files) > 1 else ():
             try:
-                with caught():
+                with collect_warnings():
                     read([file])
             except DateOrderError:
                 pass  # The others may settle it.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windcore._types import FilePath
 from windcore.data.portfolio import Portfolio
-from windcore.errors import InputError, caught, warn
+from windcore.errors import InputError, collect_warnings, warn
 from windcore.reading.options import ReadOptions
 from windcore.reading.schedules import read_schedule
 from windcore.reading.series import Power, read_power
@@ -27,7 +27,7 @@ def _sites_and_readings(
         return None, read_power(power, options, None, None)
 
     def attempt(used: pd.Index | None) -> tuple[pd.DataFrame, Power, list[str]]:
-        with caught() as heard:
+        with collect_warnings() as heard:
             table, unit = read_sites(sites, options, used)
             return table, read_power(power, options, table["capacity"], unit), heard
 
@@ -38,7 +38,7 @@ def _sites_and_readings(
         refusal = error
     if found is None or not found[1].table.columns.isin(found[0].index).any():
         for settings in (options, replace(options, site_column=None)):
-            with suppress(InputError), caught():
+            with suppress(InputError), collect_warnings():
                 found = attempt(read_power(power, settings, None, None).table.columns)
                 break
     if found is None:

@@ -12,7 +12,7 @@ from windcore.data.schedules import Schedule, Schedules
 from windcore.data.screening.findings import Finding
 from windcore.data.screening.monitor import Monitor
 from windcore.data.screening.tops import Tops
-from windcore.data.screening.winds import Norm, Stretch
+from windcore.data.screening.winds import WeatherNorm, WindSeries
 from windcore.data.sites import Projection
 from windcore.models.adaptive.copula import Copula
 from windcore.models.adaptive.graph import Graph
@@ -90,11 +90,11 @@ MONITOR = part(
     farm_changes=("farm_changes", ARRAY),
 )
 NORM = part(
-    Norm,
+    WeatherNorm,
     low=("low", NUMBER),
     high=("high", NUMBER),
     usual=("usual", NUMBER),
-    unrest=("unrest", NUMBER),
+    unrest=("volatility", NUMBER),
 )
 RESIZING = part(
     Resizing,
@@ -130,7 +130,7 @@ TOPS = part(
     ended=("ended", ARRAY),
 )
 STRETCH = part(
-    Stretch,
+    WindSeries,
     times=("times", ARRAY),
     speeds=("speeds", ARRAY),
 )
@@ -152,7 +152,7 @@ HISTORY = part(
     schedules=("schedules", SCHEDULES),
     tops=("tops", TOPS),
     waiting=("waiting", optional(TABLE)),
-    doubted=("doubted", by_name(STRETCH)),
+    doubted=("rejected_winds", by_name(STRETCH)),
     unit=("unit", optional(TEXT)),
     stamps=("stamps", TEXT),
 )

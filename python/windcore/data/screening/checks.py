@@ -21,7 +21,7 @@ LONE_JUMP = "lone jump"
 
 
 @dataclass(frozen=True)
-class Readings:
+class ScreenInput:
     """What a check sees. The readings that earlier checks set aside are missing."""
 
     shares: Floats  # (row, site)
@@ -42,17 +42,17 @@ class Readings:
         return jumps.find_jumps(self.free, self.monitor)
 
 
-def _coded(seen: Readings) -> Bools:
+def _coded(seen: ScreenInput) -> Bools:
     return values.is_code(seen.shares * seen.capacity) | np.isinf(seen.shares)
 
 
-def _too_small_a_unit(seen: Readings) -> Bools:
+def _too_small_a_unit(seen: ScreenInput) -> Bools:
     """A farm in a calm looks right in kW too, so it goes with the rest of its row."""
     high = seen.shares > values.HIGHEST
     return values.mostly(high, seen.shares > 0) if high.any() else high
 
 
-def _wrong_sign(seen: Readings) -> Bools:
+def _wrong_sign(seen: ScreenInput) -> Bools:
     low = seen.shares < values.LOWEST
     if not low.any():
         return low
@@ -61,23 +61,23 @@ def _wrong_sign(seen: Readings) -> Bools:
     return np.asarray((rows | farms) & (seen.shares < 0))
 
 
-def _out_of_range(seen: Readings) -> Bools:
+def _out_of_range(seen: ScreenInput) -> Bools:
     return (seen.shares < values.LOWEST) | (seen.shares > values.HIGHEST)
 
 
-def _too_large_a_unit(seen: Readings) -> Bools:
+def _too_large_a_unit(seen: ScreenInput) -> Bools:
     rows = jumps.in_larger_unit(seen.free, seen.capacity, seen.monitor)
     return np.asarray(rows[:, None] & ~np.isnan(seen.shares))
 
 
-def _stuck(seen: Readings) -> Bools:
+def _stuck(seen: ScreenInput) -> Bools:
     return seen.monitor.stuck(np.where(seen.topped, np.nan, seen.free))
 
 
 @dataclass(frozen=True)
 class Check:
     fault: str
-    find: Callable[[Readings], Bools]
+    find: Callable[[ScreenInput], Bools]
     sets_aside: bool = True
     alone: bool = False  # It needs no earlier row, so it runs before a batch joins the history.
 
@@ -115,7 +115,7 @@ WORDS = {
 }
 
 
-def run_checks(seen: Readings, checks: Iterable[Check]) -> tuple[Readings, dict[str, Bools]]:
+def run_checks(seen: ScreenInput, checks: Iterable[Check]) -> tuple[ScreenInput, dict[str, Bools]]:
     """The readings that are left, and the (row, site) flags of each fault that was found."""
     flags: dict[str, Bools] = {}
     for check in checks:
@@ -130,7 +130,7 @@ def possible_only(
     shares: Floats, capacity: Floats, step: pd.Timedelta
 ) -> tuple[Floats, dict[str, Bools]]:
     """After the checks that need to know nothing else of the farms."""
-    seen = Readings(shares, capacity, Monitor.blind(len(capacity), step))
+    seen = ScreenInput(shares, capacity, Monitor.blind(len(capacity), step))
     seen, flags = run_checks(seen, (check for check in CHECKS if check.alone))
     return seen.shares, flags
 

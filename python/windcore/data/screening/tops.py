@@ -21,7 +21,7 @@ def _depth(levels: Floats) -> Floats:
 @dataclass(frozen=True)
 class Tops:
     levels: Floats  # (site), shares; NaN where there is none
-    since: Ints  # (site): the serial from which it has held, or ALWAYS if it was never exceeded
+    since: Ints  # (site): the step index from which it has held, or ALWAYS if it was never exceeded
     ended: Bools  # (site): it has since been passed, and serves only to explain the past
 
     @classmethod
@@ -43,9 +43,11 @@ class Tops:
         return Tops(*(np.where(np.isnan(self.holding[columns]), b, a[columns]) for a, b in pairs))
 
     def updated(self, shares: Floats, last: int, steps: int, whole: bool = False) -> "Tops":
-        """From (row, site) shares up to the serial `last`. whole: nothing came before them."""
-        serials = np.arange(last - len(shares) + 1, last + 1)
-        passed = (shares > self.levels + _depth(self.levels)) & (serials[:, None] >= self.since)
+        """From (row, site) shares up to the step index `last`. whole: nothing came before them."""
+        step_indices = np.arange(last - len(shares) + 1, last + 1)
+        passed = (shares > self.levels + _depth(self.levels)) & (
+            step_indices[:, None] >= self.since
+        )
         levels, since, ended = (
             self.levels.copy(),
             self.since.copy(),
@@ -58,16 +60,16 @@ class Tops:
             found = _plateau(shares[:, site], steps, whole)
             if found and (ended[site] or not found[0] > levels[site] - _TOLERANCE):
                 levels[site], ended[site] = found[0], False
-                since[site] = ALWAYS if whole and found[1] == 0 else serials[found[1]]
+                since[site] = ALWAYS if whole and found[1] == 0 else step_indices[found[1]]
         return Tops(levels, since, ended)
 
     def reached(self, shares: Floats, last: int) -> Bools:
         """(row, site)."""
         if np.isnan(self.levels).all():
             return np.zeros(shares.shape, dtype=bool)
-        serials = np.arange(last - len(shares) + 1, last + 1)[:, None]
+        step_indices = np.arange(last - len(shares) + 1, last + 1)[:, None]
         return np.asarray(
-            (np.abs(shares - self.levels) <= _depth(self.levels)) & (serials >= self.since)
+            (np.abs(shares - self.levels) <= _depth(self.levels)) & (step_indices >= self.since)
         )
 
 

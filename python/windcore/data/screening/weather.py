@@ -11,7 +11,13 @@ from windcore._types import Bools, Floats
 from windcore.data.runs import Runs
 from windcore.data.screening.findings import Finding, runs_of
 from windcore.data.screening.values import NEGATIVE_CODES, is_code
-from windcore.data.screening.winds import Norm, Stretch, in_other_units, mean_of, speeds_of
+from windcore.data.screening.winds import (
+    WeatherNorm,
+    WindSeries,
+    in_other_units,
+    mean_of,
+    speeds_of,
+)
 from windcore.data.variables import SPREAD, is_direction, is_speed, speed_factor, wind_pairs
 from windcore.data.weather import Weather
 
@@ -27,7 +33,7 @@ _TELLING = pd.Timedelta("14D").value  # a shorter past says little of an unknown
 class Screened:
     weather: Weather
     findings: list[Finding]
-    doubted: dict[str, Stretch]  # as `in_other_units` keeps it
+    rejected_winds: dict[str, WindSeries]  # as `in_other_units` keeps it
 
 
 def _sample(values: Floats) -> Floats:
@@ -35,7 +41,7 @@ def _sample(values: Floats) -> Floats:
     return np.asarray(some[(np.abs(some) < _HUGE) & ~np.isin(some.round(2), NEGATIVE_CODES)])
 
 
-def norms_of(weather: Weather) -> dict[str, Norm]:
+def norms_of(weather: Weather) -> dict[str, WeatherNorm]:
     """From quantiles, so that the faults that they are to find count for little."""
     runs, found = {name: Runs.of(table) for name, table in weather.items()}, {}
     runs = {
@@ -46,16 +52,16 @@ def norms_of(weather: Weather) -> dict[str, Norm]:
     for name, own in runs.items():
         if len(some := _sample(own.values)) == 0:
             continue
-        usual, unrest = float(np.median(some)), 0.0
+        usual, volatility = float(np.median(some)), 0.0
         if name in speeds and len(means := speeds[name].values[:, 0].clip(0.1)) > 1:
-            usual, unrest = (
+            usual, volatility = (
                 float(np.median(means)),
                 float(np.median(np.abs(np.diff(np.log(means))))),
             )
         low, high = np.quantile(some, [0.02, 0.98]).tolist()
         if np.ptp(own.times) < _TELLING and not any(re.search(p, name.lower()) for p in _RANGES):
             low, high = -_HUGE, _HUGE
-        found[name] = Norm(low, high, usual, unrest)
+        found[name] = WeatherNorm(low, high, usual, volatility)
     return found
 
 
@@ -77,7 +83,7 @@ def _unphysical(name: str, values: Floats, names: Mapping[str, object]) -> Bools
     return np.asarray((values < low) | (values > high) | (is_code(values) & (values < 0)))
 
 
-def _unlike(name: str, values: Floats, norm: Norm) -> Bools:
+def _unlike(name: str, values: Floats, norm: WeatherNorm) -> Bools:
     """For all but winds."""
     if is_direction(name):  # Radians, after degrees.
         small = np.fmax.reduce(np.abs(values), axis=None, initial=0) < 6.3
@@ -93,11 +99,14 @@ def _unlike(name: str, values: Floats, norm: Norm) -> Bools:
 
 
 def screen_weather(
-    new: Weather, norms: Mapping[str, Norm], held: Weather, doubted: Mapping[str, Stretch]
+    new: Weather,
+    norms: Mapping[str, WeatherNorm],
+    held: Weather,
+    rejected_winds: Mapping[str, WindSeries],
 ) -> Screened:
-    """held, doubted: what was believed and what was not, of the weather that came before."""
+    """held, rejected_winds: what was believed and what was not, of the weather that came before."""
     runs = {name: Runs.of(table) for name, table in new.items()}
-    findings, still = [], dict(doubted)
+    findings, still = [], dict(rejected_winds)
 
     def set_aside(name: str, fault: str, cells: Bools) -> None:
         own = runs[name]

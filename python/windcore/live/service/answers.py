@@ -9,7 +9,7 @@ from fastapi import HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
 from windcore.data.grid import count_steps
-from windcore.errors import InputError, caught, check_choice
+from windcore.errors import InputError, check_choice, collect_warnings
 from windcore.forecast import Forecast
 from windcore.live import health, record
 from windcore.live.delivery import Delivery, checked_costs, table_of
@@ -90,7 +90,7 @@ def answer(asked: Question, delivery: Delivery, memo: Memo, rules: Rules) -> Ans
         if asked.name not in paths.sites.index:
             raise HTTPException(404, f"There is no {asked.level} named {asked.name!r}.")
         paths = only(paths, asked.name)
-    with caught(log=True) as more:
+    with collect_warnings(log=True) as more:
         paths = delivery.applied(paths)
     if paths.samples[0].size > rules.most_rows:
         raise InputError(

@@ -75,7 +75,7 @@ class Series:
         """Without the first `skip` rows."""
         history, shares = observations.history, observations.shares[skip:]
         return cls(
-            Timeline(history.step, history.serial - len(shares) + 1),
+            Timeline(history.step, history.step_index - len(shares) + 1),
             shares,
             observations.outcomes[skip:],
             leads,

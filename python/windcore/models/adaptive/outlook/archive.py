@@ -43,7 +43,7 @@ class Archive:
         leads: int,
     ) -> "Archive":
         """One vintage of all the runs, from the origin to the last lead."""
-        step, origin = observations.step, observations.history.serial
+        step, origin = observations.step, observations.history.step_index
         first = (origin - _BEFORE // step - 2) // stride
         last = -(-(origin + leads + _AFTER // step) // stride)
         vintages = Vintages.single(stride, first, last - first + 1)
@@ -119,7 +119,7 @@ class Archive:
 def readings_at(observations: Observations, serials: Ints) -> Floats:
     """(serial, site) shares; NaN where there is no reading."""
     shares = observations.outcomes
-    rows = serials - observations.history.serial + len(shares) - 1
+    rows = serials - observations.history.step_index + len(shares) - 1
     found = shares[rows.clip(0, len(shares) - 1)].astype(np.float32)
     found[(rows < 0) | (rows >= len(shares))] = np.nan
     return np.asarray(found)

@@ -31,12 +31,14 @@ class Bias:
 
     @classmethod
     def none(cls, past: Observations) -> "Bias":
-        return cls(np.zeros(past.shares.shape[1]), past.history.serial - _FORGOTTEN // past.step)
+        return cls(
+            np.zeros(past.shares.shape[1]), past.history.step_index - _FORGOTTEN // past.step
+        )
 
     def updated(self, expectation: Expectation, observations: Observations) -> "Bias":
         """With the readings of which it is known whether their meters were stuck."""
         stride, step = expectation.vintages.stride, observations.step
-        settled = observations.history.serial - observations.fleet.monitor.steps
+        settled = observations.history.step_index - observations.fleet.monitor.steps
         first = max(self.until, settled - _FORGOTTEN // step) // stride + 1
         serials = stride * np.arange(first, settled // stride + 1)
         expected = q.mean(expectation.at(serials, serials))

@@ -127,12 +127,12 @@ class Outlook:
         quantiles, ages, skill = self.quantiles(archive, threads)
         like_climate = np.interp(np.nan_to_num(ages), AGE_HOURS, self.climate_parts)
         parts = 1 - skill**2 * (1 - like_climate)
-        serials = observations.history.serial + np.arange(1, leads + 1)
+        serials = observations.history.step_index + np.arange(1, leads + 1)
         place = archive.vintages.locate(np.zeros(leads, dtype=int), serials)
         expectation = Expectation(archive.vintages, quantiles)
         if np.isnan(at_leads := place.read(quantiles)).all():
             return None
-        at_leads = self.bias.corrected(at_leads, observations.history.serial, observations.step)
+        at_leads = self.bias.corrected(at_leads, observations.history.step_index, observations.step)
         return Ahead(expectation, archive, at_leads, place.read(parts[:, None])[:, 0], skill)
 
     def strangeness(self, sites: int) -> Floats:

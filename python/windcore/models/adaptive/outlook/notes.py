@@ -32,7 +32,7 @@ def weather_facts(outlook: Outlook | None) -> list[str]:
 def _at_leads(ahead: Ahead, observations: Observations) -> Ints:
     """The archive's rows at the leads that have weather."""
     vintages, covered = ahead.archive.vintages, ~np.isnan(ahead.quantiles[:, 0, 0])
-    serials = observations.history.serial + 1 + np.flatnonzero(covered)
+    serials = observations.history.step_index + 1 + np.flatnonzero(covered)
     return np.unique(vintages.locate(np.zeros(len(serials), dtype=int), serials).before)
 
 
