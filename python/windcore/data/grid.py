@@ -4,6 +4,7 @@ import datetime
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,11 @@ _MOST_EMPTY_CELLS = 50_000_000
 _MOST_CELLS = 500_000_000
 _TEXT = pd.Index([""]).dtype
 _DECADES = pd.Timedelta("25000D").value
+
+
+def ceil_div(amount: Any, unit: Any) -> Any:
+    """Return how many whole units cover the amount. Both are integers, arrays or durations."""
+    return -(-amount // unit)
 
 
 def duration(name: str, value: object) -> pd.Timedelta:
