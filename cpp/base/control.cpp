@@ -1,3 +1,4 @@
+// Implements `Control`. The threads of a parallel loop take task indices from one atomic counter.
 #include "base/control.hpp"
 
 #include <algorithm>
@@ -10,10 +11,10 @@
 namespace windcore {
 namespace {
 
-constexpr std::chrono::milliseconds kPollInterval{50};
+constexpr std::chrono::milliseconds kPollInterval{50};  // the shortest time between two polls
 
-/// Unwinds a worker after another thread has failed.
-struct Stopped : std::exception {};
+/// Thrown in a worker thread to end its task after another task has failed.
+struct WorkerStopped : std::exception {};
 
 }  // namespace
 
@@ -23,7 +24,7 @@ Control::Control(int threads, std::function<void()> poll)
 }
 
 void Control::check() const {
-  if (stopping_) throw Stopped();
+  if (stopping_) throw WorkerStopped();
   if (!poll_ || std::this_thread::get_id() != owner_) return;
   const auto now = std::chrono::steady_clock::now();
   if (now - polled_ < kPollInterval) return;
@@ -47,17 +48,17 @@ void Control::parallel_for(Index count, const std::function<void(Index, int)>& t
       stopping_ = true;
     }
   };
-  std::vector<std::thread> helpers;
-  helpers.reserve(threads_);
+  std::vector<std::thread> extra_threads;
+  extra_threads.reserve(threads_);
   for (int worker = 1; worker < std::min<Index>(threads_, count); ++worker) {
     try {
-      helpers.emplace_back(work, worker);
+      extra_threads.emplace_back(work, worker);
     } catch (const std::system_error&) {
       break;  // The system grants no more threads; those running take all the tasks.
     }
   }
   work(0);
-  for (auto& helper : helpers) helper.join();
+  for (auto& extra_thread : extra_threads) extra_thread.join();
   stopping_ = false;
   if (failure) std::rethrow_exception(failure);
 }

@@ -1,3 +1,5 @@
+// Implements `Random`. Normal numbers come from the Box-Muller transform (Box and Muller, 1958).
+// Its logarithm, sine and cosine are polynomials here, so that the compiler can vectorise the loop.
 #include "base/random.hpp"
 
 #include <algorithm>
@@ -10,9 +12,9 @@
 namespace windcore {
 namespace {
 
-constexpr int kPairs = 128;
+constexpr int kPairs = 128;  // pairs of normal numbers that are made at a time
 
-/// Blackman and Vigna's xoshiro128+ in every lane.
+/// Writes `count` random words, a multiple of Random::kWidth, by xoshiro128+ in every lane.
 WINDCORE_INLINE void fill_bits(Random::State& state, std::uint32_t* out, int count) {
   auto [a, b, c, d] = state;
   for (int start = 0; start < count; start += Random::kWidth) {
@@ -31,9 +33,9 @@ WINDCORE_INLINE void fill_bits(Random::State& state, std::uint32_t* out, int cou
   state = {a, b, c, d};
 }
 
-/// log x from the exponent and the series of atanh, which the compiler can vectorise.
+/// Returns log x. With x = m 2^e and m near 1, it uses log m = 2 atanh((m − 1) / (m + 1)).
 WINDCORE_INLINE float series_log(float x) {
-  constexpr std::int32_t kRootHalf = 0x3f3504f3;
+  constexpr std::int32_t kRootHalf = 0x3f3504f3;  // the bits of √0.5, which puts m in [√0.5, √2)
   const auto bits = std::bit_cast<std::int32_t>(x) - kRootHalf;
   const auto mantissa = std::bit_cast<float>((bits & 0x7fffff) + kRootHalf);
   const float s = (mantissa - 1) / (mantissa + 1);
@@ -42,7 +44,8 @@ WINDCORE_INLINE float series_log(float x) {
          s * (2 + q * (2.F / 3 + q * (2.F / 5 + q * (2.F / 7))));
 }
 
-/// Box-Muller. The angle covers half the circle, and a spare bit mirrors the other half.
+/// Writes 2 kPairs normal numbers by the Box-Muller transform. The angle covers only [−π/2, π/2),
+/// where short polynomials are accurate, and one more random bit gives the sign of the cosine.
 WINDCORE_KERNEL void fill_block(Random::State& state, float* __restrict out) {
   std::array<std::uint32_t, std::size_t{2} * kPairs> bits;  // NOLINT(*-member-init): filled next
   fill_bits(state, bits.data(), 2 * kPairs);
@@ -50,19 +53,20 @@ WINDCORE_KERNEL void fill_block(Random::State& state, float* __restrict out) {
     const float u =
         (static_cast<float>(static_cast<std::int32_t>(bits[i] >> 1U)) + 0.5F) * 0x1p-31F;
     const float radius = std::sqrt(std::abs(2 * series_log(u)));
-    const std::uint32_t turn = bits[kPairs + i];
-    const float x = static_cast<float>(static_cast<std::int32_t>(turn << 1U)) *
+    const std::uint32_t angle_bits = bits[kPairs + i];
+    const float x = static_cast<float>(static_cast<std::int32_t>(angle_bits << 1U)) *
                     (std::numbers::pi_v<float> * 0x1p-32F);
     const float q = x * x;
     const float sine =
         x * (1 - q * (1.F / 6 - q * (1.F / 120 - q * (1.F / 5040 - q * (1.F / 362880)))));
     const float cosine = 1 - q * (0.5F - q * (1.F / 24 - q * (1.F / 720 - q * (1.F / 41440))));
     out[i] = radius * sine;
-    out[kPairs + i] =
-        std::bit_cast<float>(std::bit_cast<std::uint32_t>(radius * cosine) ^ (turn & 0x80000000U));
+    out[kPairs + i] = std::bit_cast<float>(std::bit_cast<std::uint32_t>(radius * cosine) ^
+                                           (angle_bits & 0x80000000U));
   }
 }
 
+/// Writes `count` normal numbers, block by block. The unused end of the last block is discarded.
 template <class Real>
 void fill(Random::State& state, Real* out, Index count) {
   constexpr Index kBlock = Index{2} * kPairs;
@@ -89,7 +93,6 @@ Random::Random(std::uint64_t seed, std::uint64_t stream) : counter_(seed) {
   }
 }
 
-// SplitMix64.
 std::uint64_t Random::next() {
   std::uint64_t z = counter_ += 0x9e3779b97f4a7c15U;
   z = (z ^ (z >> 30U)) * 0xbf58476d1ce4e5b9U;

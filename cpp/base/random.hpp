@@ -1,3 +1,5 @@
+// Reproducible uniform and normal random numbers. The generators are SplitMix64 (Steele, Lea and
+// Flood, 2014) and xoshiro128+ (Blackman and Vigna, 2021).
 #pragma once
 
 #include <array>
@@ -7,27 +9,34 @@
 
 namespace windcore {
 
-/// Random numbers that depend on (seed, stream) alone. Giving each sample its own stream makes
-/// the samples independent of the thread count.
+/// A random number generator whose output is determined by a seed and a stream number. Giving each
+/// sample its own stream makes the samples independent of the number of threads.
 class Random {
  public:
-  static constexpr int kWidth = 16;  // generators that step side by side
+  /// The number of xoshiro128+ generators that run side by side in SIMD lanes.
+  static constexpr int kWidth = 16;
+
+  /// The four state words of each of those generators, as [word][generator].
   using State = std::array<std::array<std::uint32_t, kWidth>, 4>;
 
+  /// Starts stream number `stream` of `seed`. Different streams can be treated as independent.
   Random(std::uint64_t seed, std::uint64_t stream);
 
-  /// Uniform on [0, 1).
+  /// Returns a number that is uniform on [0, 1).
   double uniform();
 
-  /// Standard normal numbers of single precision, out to 6.6 standard deviations.
+  /// Writes `count` standard normal numbers to `out`. They have single precision in both overloads,
+  /// and their magnitude reaches about 6.6 at most.
   void normals(double* out, Index count);
   void normals(float* out, Index count);
 
  private:
+  /// Returns the next 64 bits of SplitMix64.
   std::uint64_t next();
 
+  /// The state of SplitMix64, which gives the uniform numbers and seeds `state_`.
   std::uint64_t counter_;
-  State state_{};
+  State state_{};  // gives the normal numbers
 };
 
 }  // namespace windcore

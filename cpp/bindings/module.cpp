@@ -1,4 +1,7 @@
-// windcore._core, the one private module. A Problem owns copies of its arrays, as (site, step).
+// Defines the private Python extension module `windcore._core` with pybind11, and binds the
+// interface of windcore.hpp in it. python/windcore/_core.pyi gives the Python signatures. Arguments
+// have the shapes and units that the C++ headers document, and a `Problem` holds copies of its
+// arrays.
 #include "bindings/common.hpp"
 #include "windcore.hpp"
 
@@ -7,6 +10,7 @@ using namespace windcore;
 
 namespace {
 
+/// Binds the enumerations, under their C++ names.
 void bind_enums(py::module_& module) {
   py::enum_<ModelKind>(module, "ModelKind")
       .value("temporal", ModelKind::temporal)
@@ -30,6 +34,7 @@ void bind_enums(py::module_& module) {
       .value("log_gamma", Prior::Family::log_gamma);
 }
 
+/// Binds `Problem`, its parts, and the functions on meshes and priors.
 void bind_problem(py::module_& module) {
   py::class_<Mesh>(module, "Mesh")
       .def(py::init<Matrix, Eigen::MatrixXi>(), "vertices"_a, "triangles"_a);
@@ -58,11 +63,12 @@ void bind_problem(py::module_& module) {
     return std::tuple(fem.mass, fem.stiffness, fem.stiffness2);
   });
   module.def("locate", [](const Mesh& mesh, const Matrix& places) {
-    const Projector found = locate(mesh, places);
-    return std::pair(found.vertices, found.weights);
+    const Projector projector = locate(mesh, places);
+    return std::pair(projector.vertices, projector.weights);
   });
 }
 
+/// Binds fitting and forecasting. Each function releases the GIL while it computes.
 void bind_inference(py::module_& module) {
   module.def(
       "fit",
@@ -70,16 +76,17 @@ void bind_inference(py::module_& module) {
          int threads, const py::function& poll, const std::optional<Theta>& start,
          const decltype(FitOptions::start_covariance)& start_covariance) {
         const FitOptions options{priors, fixed, start, integrate, start_covariance};
-        const Estimate found = interruptible(
+        const Estimate estimate = interruptible(
             threads, [&](const Control& control) { return fit(problem, options, control); }, poll);
-        return py::dict("points"_a = found.mixture.points, "weights"_a = found.mixture.weights,
-                        "summary"_a = found.summary, "covariance"_a = found.covariance,
-                        "effect_mean"_a = found.effect_mean, "effect_sd"_a = found.effect_sd,
-                        "log_likelihood"_a = found.log_likelihood, "log_prior"_a = found.log_prior,
-                        "converged"_a = found.converged, "iterations"_a = found.iterations,
-                        "evaluations"_a = found.evaluations,
-                        "solver"_a = py::cast(found.solver).attr("name"),
-                        "iterative"_a = found.iterative, "exact"_a = found.exact);
+        return py::dict(
+            "points"_a = estimate.mixture.points, "weights"_a = estimate.mixture.weights,
+            "summary"_a = estimate.summary, "covariance"_a = estimate.covariance,
+            "effect_mean"_a = estimate.effect_mean, "effect_sd"_a = estimate.effect_sd,
+            "log_likelihood"_a = estimate.log_likelihood, "log_prior"_a = estimate.log_prior,
+            "converged"_a = estimate.converged, "iterations"_a = estimate.iterations,
+            "evaluations"_a = estimate.evaluations,
+            "solver"_a = py::cast(estimate.solver).attr("name"), "iterative"_a = estimate.iterative,
+            "exact"_a = estimate.exact);
       },
       "problem"_a, "priors"_a, "fixed"_a, "integrate"_a, "threads"_a, "poll"_a,
       "start"_a = py::none(), "start_covariance"_a = py::none());
@@ -109,8 +116,8 @@ void bind_inference(py::module_& module) {
       "moments",
       [](const Problem& problem, const Theta& theta, Index leads,
          const std::vector<Index>& targets) {
-        Moments found = moments(problem, theta, leads, targets);
-        return std::pair(std::move(found.mean), std::move(found.covariance));
+        Moments result = moments(problem, theta, leads, targets);
+        return std::pair(std::move(result.mean), std::move(result.covariance));
       },
       py::call_guard<py::gil_scoped_release>());
 }

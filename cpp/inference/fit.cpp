@@ -1,3 +1,7 @@
+// Implements `fit` in the manner of INLA (Rue, Martino and Chopin, 2009). It searches for the mode
+// of the hyperparameters' posterior, places integration points about it, and summarises the
+// posterior. The search alternates with expectation propagation if readings are censored, and
+// corrects the log determinant if the solver iterates.
 #include "inference/fit.hpp"
 
 #include <Eigen/LU>
@@ -6,28 +10,29 @@
 #include <memory>
 #include <utility>
 
-#include "inference/correction.hpp"
-#include "inference/evidence.hpp"
 #include "inference/integration.hpp"
-#include "inference/likelihoods.hpp"
+#include "inference/likelihood_cache.hpp"
+#include "inference/log_det_correction.hpp"
+#include "inference/marginal_likelihood.hpp"
 #include "inference/start.hpp"
 
 namespace windcore {
 namespace {
 
-constexpr int kMostAlternations = 25;
-constexpr Index kSummaryDraws = 8000;
+constexpr int kMostAlternations = 25;  // between expectation propagation and the search
+constexpr Index kSummaryDraws = 8000;  // from which the means, sds and quantiles are computed
 
-/// The log posterior of the hyperparameters that are free, and the search for its mode.
+/// Carries out one fit. A "point" is a vector of only the free hyperparameters, which are those
+/// that the model has and that are not fixed, on the internal scale.
 class Fitter {
  public:
   Fitter(const LatentModel& model, const FitOptions& options, const Priors& priors, Theta start,
          const Control& control)
       : model_(model),
         kind_(model.problem().model),
-        evidence_(model, control),
-        likelihoods_(model, evidence_, control),
-        correction_(model, evidence_, control,
+        likelihood_(model, control),
+        cache_(model, likelihood_, control),
+        correction_(model, likelihood_, control,
                     [this](const Vector& point) { return theta(point); }),
         priors_(priors),
         start_(std::move(start)) {
@@ -45,43 +50,57 @@ class Fitter {
       if (root.info() == Eigen::Success) start_axes_ = root.matrixL();
     }
     objective_.evaluate = [this](const Matrix& points) { return log_posterior(points); };
-    const Vector ray = likelihoods_.ray()(free_);
-    if (ray.sum() > 0 && ray.sum() == likelihoods_.ray().sum()) objective_.ray = ray;
-    estimate_.solver = model.quick_solver();
+    // Scaling all sds alike is a direction of the search only if none of them is fixed.
+    const Vector direction = cache_.scale_direction()(free_);
+    if (direction.sum() > 0 && direction.sum() == cache_.scale_direction().sum()) {
+      objective_.scale_direction = direction;
+    }
+    estimate_.solver = model.main_solver();
     estimate_.iterative = model.iterates(estimate_.solver);
     if (model.uses_laplace()) {
-      objective_.moved = [this](const Vector& point) { evidence_.settle(theta(point)); };
+      objective_.on_move = [this](const Vector& point) {
+        likelihood_.update_approximation(theta(point));
+      };
     } else if (estimate_.iterative) {
-      objective_.moved = [this](const Vector& point) { evidence_.anchor(theta(point)); };
+      objective_.on_move = [this](const Vector& point) {
+        likelihood_.set_warm_start(theta(point));
+      };
     }
   }
   Fitter(const Fitter&) = delete;
   Fitter& operator=(const Fitter&) = delete;
 
+  /// Finds the mode, integrates about it if asked to, and returns the result.
   Estimate run(bool integrate) {
-    const Mode mode = search();
-    const Effects effects = likelihoods_.effects_at(theta(mode.point));
+    const PosteriorMode mode = search();
+    const FixedEffects effects = cache_.effects_at(theta(mode.point));
     estimate_.effect_mean = effects.mean;
     estimate_.effect_sd = effects.root().rowwise().norm();
     estimate_.exact = correction_.precise();
 
-    estimate_.converged = mode.converged && settled_ && evidence_.stand_ins().converged;
-    // Away from a proper mode, a design would spread its points at random.
+    estimate_.converged =
+        mode.converged && alternation_converged_ && likelihood_.pseudo_observations().converged;
+    // Without a proper mode the Hessian means nothing, and neither would a design that is built on
+    // it.
     integrate = integrate && mode.converged && !free_.empty();
-    Objective closer;
-    closer.evaluate = [this](const Matrix& points) {
+    // The posterior's shape is measured two sds out, where the quadratic correction is too rough.
+    Objective remeasured;
+    remeasured.evaluate = [this](const Matrix& points) {
       return Vector(log_posterior(points) + correction_.errors_at(points));
     };
-    const auto shape = integrate ? SplitNormal::probe(closer, mode) : SplitNormal::symmetric(mode);
-    const Design design =
-        integrate ? central_composite(objective_, shape) : Design{mode.point, Vector::Ones(1)};
+    const auto shape =
+        integrate ? SplitNormal::fit_to(remeasured, mode) : SplitNormal::symmetric(mode);
+    const IntegrationDesign design = integrate ? central_composite(objective_, shape)
+                                               : IntegrationDesign{mode.point, Vector::Ones(1)};
     estimate_.mixture = {thetas(design.points), design.weights};
-    estimate_.evaluations = likelihoods_.evaluations() + correction_.evaluations();
+    estimate_.evaluations = cache_.evaluations() + correction_.evaluations();
     summarise(shape);
     return estimate_;
   }
 
  private:
+  /// Completes each column of `points` to a `Theta`, by adding the hyperparameters that are not
+  /// free.
   [[nodiscard]] Matrix thetas(const Matrix& points) const {
     Matrix result = start_.replicate(1, points.cols());
     result(free_, Eigen::all) = points;
@@ -89,8 +108,9 @@ class Fitter {
   }
   [[nodiscard]] Theta theta(const Vector& point) const { return thetas(point); }
 
+  /// Returns the unnormalised log posterior at each column of `points`, or −∞ where it fails.
   Vector log_posterior(const Matrix& points) {
-    Vector values = likelihoods_.at(thetas(points));
+    Vector values = cache_.at(thetas(points));
     for (Index p = 0; p < points.cols(); ++p) {
       values(p) += log_prior(priors_, theta(points.col(p)), kind_) + correction_.at(points.col(p));
       if (!std::isfinite(values(p))) values(p) = -kInfinity;
@@ -98,50 +118,57 @@ class Fitter {
     return values;
   }
 
-  /// `how` is `find_mode` or `approach_mode`.
-  Mode resume(const Mode& from, decltype(find_mode)& how) {
-    Mode mode = how(objective_, from.point, from.axes);
+  /// Continues the search from `from` with `find_mode` or `approach_mode`, and counts its
+  /// iterations.
+  PosteriorMode resume(const PosteriorMode& from, decltype(find_mode)& optimise) {
+    PosteriorMode mode = optimise(objective_, from.point, from.axes);
     estimate_.iterations += mode.iterations;
     return mode;
   }
 
-  /// Expectation propagation and the search take turns until a turn moves less than `sds`.
-  Mode alternate(Mode mode, double sds) {
-    settled_ = false;
-    for (int round = 0; round < kMostAlternations && !settled_; ++round) {
-      evidence_.settle(theta(mode.point), 2);
+  /// Alternates between expectation propagation and the search, until one round moves the mode by
+  /// less than `tolerance_sds` posterior sds.
+  PosteriorMode alternate(PosteriorMode mode, double tolerance_sds) {
+    alternation_converged_ = false;
+    for (int round = 0; round < kMostAlternations && !alternation_converged_; ++round) {
+      likelihood_.update_approximation(theta(mode.point), 2);
       const Vector before = mode.point;
       mode = resume(mode, approach_mode);
-      settled_ = free_.empty() || (mode.axes.inverse() * (mode.point - before)).norm() < sds;
+      alternation_converged_ =
+          free_.empty() || (mode.axes.inverse() * (mode.point - before)).norm() < tolerance_sds;
     }
     return mode;
   }
 
-  Mode search() {
-    const bool propagates = !model_.gaussian() && !model_.uses_laplace();
-    Mode mode;
+  /// Finds the posterior mode. An iterating solver first gets near it without any correction. The
+  /// search then goes on with a measured correction, or with an exact solver.
+  PosteriorMode search() {
+    const bool uses_propagation = !model_.gaussian() && !model_.uses_laplace();
+    PosteriorMode mode;
     mode.point = start_(free_);
     mode.axes = start_axes_;
-    // In a small problem the posterior is wide, and no quadratic holds across it.
-    const bool corrects = estimate_.iterative && !model_.costs().exact_search_pays();
-    if (estimate_.iterative) mode = propagates ? alternate(mode, 3) : resume(mode, approach_mode);
-    if (corrects) {
+    // A small problem has a wide posterior, across which no quadratic correction holds.
+    const bool needs_correction = estimate_.iterative && !model_.costs().exact_search_pays();
+    if (estimate_.iterative)
+      mode = uses_propagation ? alternate(mode, 3) : resume(mode, approach_mode);
+    if (needs_correction) {
       correction_.measure(mode);
     } else {
-      likelihoods_.use(model_.exact_solver());
+      cache_.set_solver(model_.exact_solver());
     }
-    if (propagates) {
+    if (uses_propagation) {
       mode = alternate(mode, 0.2);
-      evidence_.settle(theta(mode.point));
+      likelihood_.update_approximation(theta(mode.point));
     } else if (correction_.curved()) {
       mode = resume(mode, approach_mode);
     }
-    if (corrects && (propagates || correction_.curved())) correction_.refine(mode);
+    if (needs_correction && (uses_propagation || correction_.curved())) correction_.refine(mode);
     return resume(mode, find_mode);
   }
 
+  /// Fills in the estimate's summary, covariance, log prior and log likelihood.
   void summarise(const SplitNormal& shape) {
-    const Mode& mode = shape.mode;
+    const PosteriorMode& mode = shape.mode;
     const Theta best = theta(mode.point);
     estimate_.log_prior = log_prior(priors_, best, kind_);
     estimate_.log_likelihood = mode.value - estimate_.log_prior;
@@ -156,9 +183,9 @@ class Fitter {
       const int i = free_[f];
       Eigen::ArrayXd values = draws.row(f).unaryExpr([&](double x) { return to_natural(i, x); });
       const auto quantile = [&](double level) {
-        const auto at = values.begin() + std::lround(level * kSummaryDraws);
-        std::nth_element(values.begin(), at, values.end());
-        return *at;
+        const auto nth = values.begin() + std::lround(level * kSummaryDraws);
+        std::nth_element(values.begin(), nth, values.end());
+        return *nth;
       };
       const double mean = values.mean();
       estimate_.summary.row(i).tail(5) << mean, std::sqrt((values - mean).square().mean()),
@@ -168,15 +195,15 @@ class Fitter {
 
   const LatentModel& model_;
   ModelKind kind_;
-  Evidence evidence_;
-  Likelihoods likelihoods_;
-  Correction correction_;
+  MarginalLikelihood likelihood_;
+  LikelihoodCache cache_;
+  LogDetCorrection correction_;
   Priors priors_;
-  Theta start_;  // with the fixed values in place
-  std::vector<int> free_;
-  Matrix start_axes_;  // empty if they are not known
+  Theta start_;            // with the fixed values in place
+  std::vector<int> free_;  // the indices in Theta of the free hyperparameters
+  Matrix start_axes_;      // a root of the starting covariance, or empty if none was given
   Objective objective_;
-  bool settled_ = true;
+  bool alternation_converged_ = true;  // false if `alternate` stopped at its limit
   Estimate estimate_;
 };
 
@@ -193,6 +220,7 @@ Estimate fit(const Problem& problem, const FitOptions& options, const Control& c
   const double extent = problem.model == ModelKind::temporal ? 1 : extent_km(problem.places);
   std::unique_ptr<LatentModel> model;
   Theta start;
+  // Preparing the mesh and computing the starting point are independent, so they run side by side.
   control.parallel_for(2, [&](Index task, int) {
     if (task == 0) model = std::make_unique<LatentModel>(problem, 0);
     if (task == 1) start = options.start ? *options.start : starting_point(problem, extent);
@@ -205,10 +233,10 @@ Estimate fit(const Problem& problem, const FitOptions& options, const Control& c
 double log_likelihood(const Problem& problem, const Theta& theta) {
   const LatentModel model(problem, 0);
   const Control control;
-  Evidence evidence(model, control);
-  evidence.settle(theta);
+  MarginalLikelihood likelihood(model, control);
+  likelihood.update_approximation(theta);
   const bool automatic = problem.solver == SolverKind::automatic;
-  return evidence.at(theta, automatic ? model.exact_solver() : model.quick_solver(), 0);
+  return likelihood.at(theta, automatic ? model.exact_solver() : model.main_solver(), 0);
 }
 
 }  // namespace windcore

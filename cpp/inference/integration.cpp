@@ -1,3 +1,5 @@
+// Fits a split normal distribution to the hyperparameters' posterior, and builds the central
+// composite design that integrates over it (Rue, Martino and Chopin, 2009, section 6.5).
 #include "inference/integration.hpp"
 
 #include <algorithm>
@@ -8,44 +10,48 @@
 namespace windcore {
 namespace {
 
-constexpr double kShell = 1.1;  // the shell's radius over √dimension
-constexpr double kSlightSkew = 0.15, kTightSd = 0.15;
+// The outer points' distance from the mode in sds, over √dimension.
+constexpr double kShellRadius = 1.1;
+constexpr double kSlightSkew = 0.15;  // a side's sd within this fraction of the Gaussian's is close
+constexpr double kNarrowSd = 0.15;    // a posterior with all sds of theta below this is narrow
 
-/// The 2d axial points and perhaps a two-level factorial of resolution V, all at distance √d.
+/// Returns the design's outer points for a standard normal in `size` dimensions, one per column and
+/// all at the distance √size. They are two points on each axis and, if `with_corners`, a two-level
+/// factorial design. Above four dimensions that is a half fraction, of resolution V or more.
 Matrix unit_shell(Index size, bool with_corners) {
-  const Index free = size <= 4 ? size : size - 1;
-  const Index corners = size > 1 && with_corners ? Index{1} << free : 0;
+  const Index factors = size <= 4 ? size : size - 1;
+  const Index corners = size > 1 && with_corners ? Index{1} << factors : 0;
   Matrix shell = Matrix::Zero(size, 2 * size + corners);
   shell.leftCols(size).diagonal().setConstant(std::sqrt(size));
   shell.middleCols(size, size).diagonal().setConstant(-std::sqrt(size));
   for (Index c = 0; c < corners; ++c) {
     auto corner = shell.col(2 * size + c);
-    for (Index i = 0; i < free; ++i) corner(i) = ((c >> i) & 1) != 0 ? 1 : -1;
-    if (free < size) corner(free) = corner.head(free).prod();
+    for (Index i = 0; i < factors; ++i) corner(i) = ((c >> i) & 1) != 0 ? 1 : -1;
+    if (factors < size) corner(factors) = corner.head(factors).prod();
   }
   return shell;
 }
 
 }  // namespace
 
-SplitNormal SplitNormal::symmetric(const Mode& mode) {
+SplitNormal SplitNormal::symmetric(const PosteriorMode& mode) {
   return {mode, Vector::Ones(mode.point.size()), Vector::Ones(mode.point.size())};
 }
 
-SplitNormal SplitNormal::probe(const Objective& objective, const Mode& mode) {
-  constexpr double kReach = 2;
+SplitNormal SplitNormal::fit_to(const Objective& objective, const PosteriorMode& mode) {
+  constexpr double kDistance = 2;  // sds from the mode at which the objective is measured
   const Index size = mode.point.size();
   Matrix offsets(size, 2 * size);
-  offsets << kReach * mode.axes, -kReach * mode.axes;
+  offsets << kDistance * mode.axes, -kDistance * mode.axes;
   const Eigen::ArrayXd drops =
       mode.value - objective.evaluate(offsets.colwise() + mode.point).array();
-  const Vector scales = (kReach / (2 * drops.max(1e-9)).sqrt()).max(0.25).min(2.0);
+  const Vector scales = (kDistance / (2 * drops.max(1e-9)).sqrt()).max(0.25).min(2.0);
   return {mode, scales.head(size), scales.tail(size)};
 }
 
-bool SplitNormal::is_tight() const {
+bool SplitNormal::is_narrow_gaussian() const {
   const double skew = (above.array() - 1).abs().max((below.array() - 1).abs()).maxCoeff();
-  return skew < kSlightSkew && mode.axes.rowwise().norm().maxCoeff() < kTightSd;
+  return skew < kSlightSkew && mode.axes.rowwise().norm().maxCoeff() < kNarrowSd;
 }
 
 Matrix SplitNormal::draws(Index count) const {
@@ -61,12 +67,12 @@ Matrix SplitNormal::draws(Index count) const {
   return (mode.axes * z).colwise() + mode.point;
 }
 
-Design central_composite(const Objective& objective, const SplitNormal& shape) {
-  const Mode& mode = shape.mode;
+IntegrationDesign central_composite(const Objective& objective, const SplitNormal& shape) {
+  const PosteriorMode& mode = shape.mode;
   const Index size = mode.point.size();
-  Matrix z = kShell * unit_shell(size, !shape.is_tight());
+  Matrix z = kShellRadius * unit_shell(size, !shape.is_narrow_gaussian());
   const Index count = z.cols();
-  Vector volumes = Vector::Ones(count);  // of each point's cell, relative to the centre's
+  Vector volumes = Vector::Ones(count);  // of each point's cell, relative to a symmetric design
   for (Index p = 0; p < count; ++p) {
     for (Index i = 0; i < size; ++i) {
       if (z(i, p) == 0) continue;
@@ -75,19 +81,20 @@ Design central_composite(const Objective& objective, const SplitNormal& shape) {
       volumes(p) *= 2 * scale / (shape.above(i) + shape.below(i));
     }
   }
-  Design design{Matrix(size, count + 1), Vector(count + 1)};
+  IntegrationDesign design{Matrix(size, count + 1), Vector(count + 1)};
   design.points << mode.point, (mode.axes * z).colwise() + mode.point;
-  // For a Gaussian, a mass of 1/kShell² on the shell gives the right variance. Each point's share
-  // is then scaled by the true density over that Gaussian's.
-  const double square = kShell * kShell;
-  Eigen::ArrayXd excess = Eigen::ArrayXd::Zero(count);
-  if (!shape.is_tight()) {
-    excess = objective.evaluate(design.points.rightCols(count)).array() - mode.value +
-             square * static_cast<double>(size) / 2;
+  // For a Gaussian, a total weight of 1 / kShellRadius² on the outer points gives the right
+  // variance. Each point's weight is then multiplied by the ratio of the true density to that
+  // Gaussian's.
+  const double square = kShellRadius * kShellRadius;
+  Eigen::ArrayXd log_ratios = Eigen::ArrayXd::Zero(count);
+  if (!shape.is_narrow_gaussian()) {
+    log_ratios = objective.evaluate(design.points.rightCols(count)).array() - mode.value +
+                 square * static_cast<double>(size) / 2;
   }
-  const double top = std::max(0.0, excess.maxCoeff());
-  const Vector ratios = (excess - top).unaryExpr([](double x) { return std::exp(x); });
-  design.weights << (square - 1) * std::exp(-top), volumes.cwiseProduct(ratios) / count;
+  const double largest = std::max(0.0, log_ratios.maxCoeff());
+  const Vector ratios = (log_ratios - largest).unaryExpr([](double x) { return std::exp(x); });
+  design.weights << (square - 1) * std::exp(-largest), volumes.cwiseProduct(ratios) / count;
   design.weights /= design.weights.sum();
   return design;
 }

@@ -1,33 +1,51 @@
+// Numerical integration over the hyperparameters, on the central composite design of INLA (Rue,
+// Martino and Chopin, 2009, section 6.5).
 #pragma once
 
 #include "inference/optimiser.hpp"
 
 namespace windcore {
 
-/// The posterior about a mode: along each axis a normal with its own sd on either side.
+/// An approximation to a skewed posterior. Along each of the mode's axes it is an independent split
+/// normal distribution, which has a different sd on each side of the mode (Geweke, 1989).
 struct SplitNormal {
-  Mode mode;
-  Vector above, below;  // (axis), as multiples of the axis
+  /// The centre and the axes.
+  PosteriorMode mode;
+  /// (axis): the sd in the direction of each axis, as a multiple of that axis.
+  Vector above;
+  /// (axis): the same in the opposite direction.
+  Vector below;
 
-  /// The Gaussian at the mode, and that with each side stretched to match the objective.
-  static SplitNormal symmetric(const Mode& mode);
-  static SplitNormal probe(const Objective& objective, const Mode& mode);
+  /// Returns the plain Gaussian approximation at `mode`, in which all those multiples are 1.
+  static SplitNormal symmetric(const PosteriorMode& mode);
 
-  /// Nearly Gaussian, and narrow in every coordinate, as a large portfolio's posterior is.
-  [[nodiscard]] bool is_tight() const;
+  /// Returns the split normal whose log density falls as much as `objective` does, two sds from the
+  /// mode on each side of each axis. The multiples are limited to between 0.25 and 2.
+  static SplitNormal fit_to(const Objective& objective, const PosteriorMode& mode);
 
-  /// (dimension, count) draws, the same at every call.
+  /// Returns true if the distribution is nearly Gaussian and narrow in every coordinate, as the
+  /// posterior of a large portfolio is.
+  [[nodiscard]] bool is_narrow_gaussian() const;
+
+  /// Returns `count` draws as (dimension, count). The seed is fixed, so every call gives the same.
   [[nodiscard]] Matrix draws(Index count) const;
 };
 
-struct Design {
-  Matrix points;   // (dimension, point), the mode first
-  Vector weights;  // sum to one
+/// The points and weights of an integration rule.
+struct IntegrationDesign {
+  /// (dimension, point): the points, with the mode first.
+  Matrix points;
+  /// (point): the weights, which sum to one.
+  Vector weights;
 };
 
-/// The central composite design of Rue, Martino and Chopin (2009), for up to six dimensions.
-/// A tight shape needs only the axial points, which integrate a cubic exactly. It has been measured
-/// along those axes, so it then gives the weights in the objective's place.
-Design central_composite(const Objective& objective, const SplitNormal& shape);
+/// Returns a central composite design for the log density `objective`, in up to six dimensions. It
+/// consists of the mode, two points on each axis, and the corners of a two-level factorial design,
+/// all stretched to fit `shape`.
+///
+/// If `shape.is_narrow_gaussian()`, the corners are left out, since the other points integrate a
+/// cubic exactly. `shape` was measured along the axes, so it then gives the weights, and
+/// `objective` is not evaluated.
+IntegrationDesign central_composite(const Objective& objective, const SplitNormal& shape);
 
 }  // namespace windcore

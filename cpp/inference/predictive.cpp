@@ -1,3 +1,6 @@
+// Builds future paths from the posterior at one value of the hyperparameters. The field is
+// interpolated between its knots. Each site's local AR(1) term and noise are simulated in the
+// innovations form of the Kalman filter (Durbin and Koopman, 2012).
 #include "inference/predictive.hpp"
 
 #include <algorithm>
@@ -8,10 +11,11 @@
 namespace windcore {
 namespace {
 
-/// out[j] = the field's column for target j, times `weights`, which have a column for each site
-/// if `by_site`. Four targets go together, as one short sum would leave the processor waiting.
-WINDCORE_KERNEL void contract(const Matrix& field, const double* weights, bool by_site,
-                              const std::vector<Index>& targets, double* __restrict out) {
+/// Sets out[j] to the dot product of `weights` with target j's column of the (mode, site) `field`.
+/// `weights` is one vector over the modes, or a (mode, site) matrix if `by_site`. Four targets are
+/// summed at once, because a single short sum would be limited by the latency of its additions.
+WINDCORE_KERNEL void dot_at_targets(const Matrix& field, const double* weights, bool by_site,
+                                    const std::vector<Index>& targets, double* __restrict out) {
   const Index count = std::ssize(targets);
   const Index modes = field.rows();
   const Index packed = modes - modes % kLanes;
@@ -38,17 +42,19 @@ WINDCORE_KERNEL void contract(const Matrix& field, const double* weights, bool b
   }
 }
 
-/// One lead's arrays, each over the targets.
+/// The inputs for one lead. Each pointer is to an array over the targets.
 template <class Real>
-struct Lead {
+struct LeadArrays {
   const Real *mean, *sd, *gain, *normals;
-  const Real *before, *after;  // the field at the knots on either side
-  Real share;                  // of the knot after
+  const Real *before, *after;  // the field at the knots on either side of the lead
+  Real share;                  // the interpolation weight of the knot after
 };
 
+/// Writes one lead's values for `count` targets to `out`, and advances their local terms in
+/// `state`.
 template <class Real>
-WINDCORE_KERNEL void advance(Index count, Real rho, const Lead<Real>& lead, Real* __restrict state,
-                             Real* __restrict out) {
+WINDCORE_KERNEL void advance_one_lead(Index count, Real rho, const LeadArrays<Real>& lead,
+                                      Real* __restrict state, Real* __restrict out) {
   const auto [mean, sd, gain, normals, before, after, share] = lead;
   for (Index j = 0; j < count; ++j) {
     const Real predicted = rho * state[j];
@@ -58,6 +64,7 @@ WINDCORE_KERNEL void advance(Index count, Real rho, const Lead<Real>& lead, Real
   }
 }
 
+/// Adds scale × x to `out`.
 template <class Real>
 WINDCORE_KERNEL void add_scaled(Index count, Real scale, const Real* x, Real* __restrict out) {
   for (Index j = 0; j < count; ++j) out[j] += scale * x[j];
@@ -66,7 +73,7 @@ WINDCORE_KERNEL void add_scaled(Index count, Real scale, const Real* x, Real* __
 }  // namespace
 
 template <class Real>
-Predictive<Real>::Predictive(Posterior& posterior, const Hyper& hyper,
+Predictive<Real>::Predictive(Posterior& posterior, const Hyperparameters& hyper,
                              const std::vector<Index>& targets)
     : posterior_(posterior), targets_(targets), rho_(hyper.local_rho) {
   const LatentModel& model = posterior.model();
@@ -77,40 +84,42 @@ Predictive<Real>::Predictive(Posterior& posterior, const Hyper& hyper,
   set_innovations(hyper);
 }
 
-// A unit of a fixed effect adds its regressor, less what the field and the chains then give up.
+// One unit of a fixed effect adds its future regressor to the forecast. It also takes its past
+// regressor out of the readings, which lowers the forecast of the field and the local terms.
 template <class Real>
 void Predictive<Real>::set_means(Posterior& posterior) {
   const LatentModel& model = posterior.model();
-  const auto explained = posterior.solver().solutions();
+  const auto fields = posterior.solver().solutions();
   const Matrix states = posterior.series_states();
-  Matrix mean = extrapolate(explained[0], states.col(0));
+  Matrix mean = extrapolate(fields[0], states.col(0));
   const Matrix root = posterior.effect_root();
   effect_paths_.assign(model.effects(), Table::Zero(mean.rows(), mean.cols()));
   for (Index e = 0; e < model.effects(); ++e) {
-    Matrix unit = -extrapolate(explained[1 + e], states.col(1 + e));
+    Matrix per_unit = -extrapolate(fields[1 + e], states.col(1 + e));
     if (e < model.intercepts()) {
-      unit.array() += 1;
+      per_unit.array() += 1;
     } else {
       const Matrix& covariate = model.problem().covariates[e - model.intercepts()];
-      unit += covariate(targets_, Eigen::seqN(model.steps(), model.leads()));
+      per_unit += covariate(targets_, Eigen::seqN(model.steps(), model.leads()));
     }
-    mean += posterior.effect_mean()(e) * unit;
+    mean += posterior.effect_mean()(e) * per_unit;
     for (Index k = 0; k < model.effects(); ++k)
-      effect_paths_[k] += (root(e, k) * unit).cast<Real>();
+      effect_paths_[k] += (root(e, k) * per_unit).cast<Real>();
   }
   mean_ = mean.cast<Real>();
 }
 
-// Running the filter on into the future takes one normal number a value, not two.
+// Running the Kalman filter on into the future needs one normal number per value. Drawing the local
+// term and the noise separately would need two.
 template <class Real>
-void Predictive<Real>::set_innovations(const Hyper& hyper) {
-  const Vector& ends = posterior_.information().end_variance();
+void Predictive<Real>::set_innovations(const Hyperparameters& hyper) {
+  const Vector& end_variances = posterior_.information().end_variance();
   const double local = hyper.local_sd * hyper.local_sd;
   const double noise = hyper.noise_sd * hyper.noise_sd;
   Eigen::ArrayXd variance(mean_.rows());
   for (Index j = 0; j < variance.size(); ++j) {
     const bool active = posterior_.model().data().active(targets_[j]) > 0;
-    variance(j) = active ? ends(targets_[j]) : local;
+    variance(j) = active ? end_variances(targets_[j]) : local;
   }
   sd_.resizeLike(mean_);
   gain_.resizeLike(mean_);
@@ -127,40 +136,40 @@ template <class Real>
 Matrix Predictive<Real>::extrapolate(const Matrix& field, const Vector& state) const {
   const LatentModel& model = posterior_.model();
   const Index future = future_modes_.cols();
-  const Matrix reduced = reduce(field);
-  Vector local = state(targets_) + reduced.col(future);
+  const Matrix inputs = future_inputs(field);
+  Vector local = state(targets_) + inputs.col(future);
   Matrix paths =
-      reduced.leftCols(future) * model.basis().bottomRightCorner(model.leads(), future).transpose();
+      inputs.leftCols(future) * model.basis().bottomRightCorner(model.leads(), future).transpose();
   for (Index h = 0; h < model.leads(); ++h) paths.col(h) += local *= rho_;
   return paths;
 }
 
 template <class Real>
-Matrix Predictive<Real>::reduce(const Matrix& field) const {
-  Matrix reduced(std::ssize(targets_), future_modes_.cols() + 1);
+Matrix Predictive<Real>::future_inputs(const Matrix& field) const {
+  Matrix inputs(std::ssize(targets_), future_modes_.cols() + 1);
   for (Index k = 0; k < future_modes_.cols(); ++k) {
-    contract(field, future_modes_.col(k).data(), false, targets_, &reduced(0, k));
+    dot_at_targets(field, future_modes_.col(k).data(), false, targets_, &inputs(0, k));
   }
-  contract(field, state_modes_.data(), true, targets_, &reduced(0, future_modes_.cols()));
-  return reduced;
+  dot_at_targets(field, state_modes_.data(), true, targets_, &inputs(0, future_modes_.cols()));
+  return inputs;
 }
 
 template <class Real>
-void Predictive<Real>::path(Table reduced, const Real* normals, Real* out) const {
+void Predictive<Real>::path(Table inputs, const Real* normals, Real* out) const {
   const LatentModel& model = posterior_.model();
   const Index count = mean_.rows();
   const Index future = future_modes_.cols();
   for (Index h = 0, k = 0; h < mean_.cols(); ++h, out += count) {
     const auto weights = model.basis().row(model.steps() + h).tail(future);
     while (weights(k) == 0) ++k;
-    const Lead<Real> lead{.mean = &mean_(0, h),
-                          .sd = &sd_(0, h),
-                          .gain = &gain_(0, h),
-                          .normals = normals + h * count,
-                          .before = &reduced(0, k),
-                          .after = &reduced(0, std::min(k + 1, future - 1)),
-                          .share = static_cast<Real>(1 - weights(k))};
-    advance(count, static_cast<Real>(rho_), lead, &reduced(0, future), out);
+    const LeadArrays<Real> lead{.mean = &mean_(0, h),
+                                .sd = &sd_(0, h),
+                                .gain = &gain_(0, h),
+                                .normals = normals + h * count,
+                                .before = &inputs(0, k),
+                                .after = &inputs(0, std::min(k + 1, future - 1)),
+                                .share = static_cast<Real>(1 - weights(k))};
+    advance_one_lead(count, static_cast<Real>(rho_), lead, &inputs(0, future), out);
     for (Index e = 0; e < std::ssize(effect_paths_); ++e) {
       add_scaled(count, normals[mean_.size() + e], &effect_paths_[e](0, h), out);
     }

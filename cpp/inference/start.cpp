@@ -1,3 +1,6 @@
+// Computes starting values for the hyperparameters from empirical variograms (Cressie, 1993). The
+// variogram in time separates the noise from the local AR(1) term. The variogram in space separates
+// the local term, which is its nugget, from the Matérn field.
 #include "inference/start.hpp"
 
 #include <algorithm>
@@ -10,21 +13,27 @@
 namespace windcore {
 namespace {
 
-constexpr Index kMostCentres = 50, kMostTimes = 48, kFewestPairs = 100;
+constexpr Index kMostCentres = 50;   // sites that are paired with their neighbours
+constexpr Index kMostTimes = 48;     // steps at which a pair's readings are compared
+constexpr Index kFewestPairs = 100;  // pairs of sites that a variogram fit needs
 
+/// Returns the mean of the values that are not NaN, or `otherwise` if there are none.
 template <class Values>
 double mean_of_known(const Values& values, double otherwise) {
   const auto known = static_cast<double>((!values.isNaN()).count());
   return known > 0 ? values.isNaN().select(0, values).sum() / known : otherwise;
 }
 
-struct Spread {
-  double local, field;  // variances
+/// The parameters of a fitted spatial variogram.
+struct VariogramFit {
+  double local;  // the nugget: the variance that is independent between sites
+  double field;  // the variance of the Matérn field
   double range_km;
 };
 
-/// (pair, 2): the distance and half the mean square difference, between some sites and others that
-/// are their 1st, 2nd, 4th, ... nearest.
+/// Returns the empirical variogram as (pair, 2): the distance between two sites in km, and half the
+/// mean squared difference of their readings. To keep it cheap, it pairs a subset of the sites with
+/// their 1st, 2nd, 4th, ... nearest neighbours, at a subset of the steps.
 Matrix spatial_variogram(const Problem& problem) {
   require(problem.places.allFinite(), "places must be finite pairs of coordinates");
   const Index sites = problem.readings.rows();
@@ -45,43 +54,46 @@ Matrix spatial_variogram(const Problem& problem) {
          rank /= 2) {
       std::nth_element(order.begin(), order.begin() + rank, end, nearer);
       end = order.begin() + rank;
-      const double found = mean_of_known((y.col(site) - y.col(*end)).array().square(), -1);
-      if (found >= 0 && *end != site)
-        pairs.insert(pairs.end(), {std::sqrt(squares(*end)), found / 2});
+      const double mean_square = mean_of_known((y.col(site) - y.col(*end)).array().square(), -1);
+      if (mean_square >= 0 && *end != site)
+        pairs.insert(pairs.end(), {std::sqrt(squares(*end)), mean_square / 2});
     }
   }
   return Eigen::Map<Matrix>(pairs.data(), 2, std::ssize(pairs) / 2).transpose();
 }
 
-/// u K₁(u), to within 0.001.
+/// Returns the Matérn correlation u K₁(u) for ν = 1, to within 0.001. `u` is κ times the distance.
 Eigen::ArrayXd matern_correlation(const Eigen::ArrayXd& u) {
   return (1 + u * (2 + 7.4 * u) / (1 + 4.6 * u)).sqrt() * (-u).exp();
 }
 
-/// Fits a nugget and a Matérn, over ranges that halve every third time. The errors are relative,
-/// so that the nearest pairs set the nugget.
-Spread fit_spread(const Problem& problem, double variance, double extent_km) {
-  Spread best{variance / 4, variance, extent_km / 4};
+/// Fits a nugget plus a Matérn variogram. For each range on a geometric grid, weighted least
+/// squares gives the two variances, and the range that fits best is kept. Errors count relative to
+/// the variogram, so the nearest pairs determine the nugget. With too few pairs it returns a rough
+/// guess.
+VariogramFit fit_variogram(const Problem& problem, double variance, double extent_km) {
+  VariogramFit best{variance / 4, variance, extent_km / 4};
   const Matrix pairs = spatial_variogram(problem);
   if (pairs.rows() < kFewestPairs) return best;
   const Eigen::ArrayXd observed = pairs.col(1);
-  double least = kInfinity;
-  for (int rung = 2; rung < 22; ++rung) {
-    const double range_km = extent_km * std::exp2(-rung / 3.0);
+  double least_misfit = kInfinity;
+  for (int grid_index = 2; grid_index < 22; ++grid_index) {
+    const double range_km = extent_km * std::exp2(-grid_index / 3.0);
     const Eigen::ArrayXd u = std::sqrt(8.0) * pairs.col(0) / range_km;
-    const Eigen::ArrayXd rise = 1 - matern_correlation(u);
-    const Eigen::ArrayXd weights =
-        (0.25 + rise).inverse().square() / (0.25 + rise).inverse().square().sum();
-    const Eigen::ArrayXd centred = rise - (weights * rise).sum();
+    const Eigen::ArrayXd unit_variogram = 1 - matern_correlation(u);
+    const Eigen::ArrayXd weights = (0.25 + unit_variogram).inverse().square() /
+                                   (0.25 + unit_variogram).inverse().square().sum();
+    const Eigen::ArrayXd centred = unit_variogram - (weights * unit_variogram).sum();
     const double slope =
         (weights * centred * observed).sum() / ((weights * centred.square()).sum() + 1e-9);
     const double field = std::clamp(slope, variance / 4, 2 * variance);
     const double local =
-        std::clamp((weights * (observed - field * rise)).sum(), variance / 20, variance);
-    const Eigen::ArrayXd expected = local + field * rise;
-    const double misfit = (observed / expected + expected.log()).sum();  // as for mean squares
-    if (misfit >= least) continue;
-    least = misfit;
+        std::clamp((weights * (observed - field * unit_variogram)).sum(), variance / 20, variance);
+    const Eigen::ArrayXd expected = local + field * unit_variogram;
+    // The negative log likelihood of mean squares, which have scaled χ² distributions.
+    const double misfit = (observed / expected + expected.log()).sum();
+    if (misfit >= least_misfit) continue;
+    least_misfit = misfit;
     best = {local, field, range_km};
   }
   return best;
@@ -94,23 +106,26 @@ Theta starting_point(const Problem& problem, double extent_km) {
   const double variance = std::max(mean_of_known((y - mean_of_known(y, 0)).square(), 1), 1e-2);
   const auto variogram = [&](Index lag) {
     const Index pairs = std::max<Index>(y.cols() - lag, 0);
-    const double found = mean_of_known((y.rightCols(pairs) - y.leftCols(pairs)).square(), variance);
-    return std::max(found / 2, 1e-4);
+    const double mean_square =
+        mean_of_known((y.rightCols(pairs) - y.leftCols(pairs)).square(), variance);
+    return std::max(mean_square / 2, 1e-4);
   };
-  // Noise lifts the variogram by a constant; the AR(1) adds a slope of local² (1 − ρ) a step.
-  const double first = variogram(1);
-  const double noise = std::clamp(2 * first - variogram(2), 0.05 * first, 0.9 * first);
-  const double slope = first - noise;
+  // Noise adds a constant to the variogram in time. The AR(1) term adds a slope of about its
+  // variance times (1 − ρ) per step.
+  const double at_lag_one = variogram(1);
+  const double noise =
+      std::clamp(2 * at_lag_one - variogram(2), 0.05 * at_lag_one, 0.9 * at_lag_one);
+  const double slope = at_lag_one - noise;
   const bool temporal = problem.model == ModelKind::temporal;
-  const Spread spread =
-      temporal ? Spread{0.7 * variance, variance, 1} : fit_spread(problem, variance, extent_km);
-  const double local = std::max(spread.local, 2 * slope);
+  const VariogramFit in_space = temporal ? VariogramFit{0.7 * variance, variance, 1}
+                                         : fit_variogram(problem, variance, extent_km);
+  const double local = std::max(in_space.local, 2 * slope);
   const bool spatial = problem.model == ModelKind::spatial;
   const std::array natural{std::sqrt(spatial ? variogram(2) : noise),
                            std::sqrt(local),
                            std::min(1 - slope / local, 0.999),
-                           std::sqrt(spread.field),
-                           spread.range_km,
+                           std::sqrt(in_space.field),
+                           in_space.range_km,
                            0.8};
   Theta theta;
   for (int i = 0; i < kHyperCount; ++i) theta(i) = to_internal(i, natural[i]);

@@ -1,3 +1,5 @@
+// Implements the censored normal (Tobit) likelihood (Tobin, 1958). Below, φ and Φ are the standard
+// normal density and distribution function.
 #include "latent/censored.hpp"
 
 #include <cmath>
@@ -8,7 +10,8 @@ namespace windcore {
 Likelihood::Evidence log_normal_cdf(double z) {
   const double log_pdf = -(z * z + kLogTwoPi) / 2;
   if (z < -6) {
-    // Laplace's continued fraction gives φ/Φ + z itself, where a difference would cancel.
+    // Far in the lower tail, φ/Φ is almost −z, so computing φ/Φ + z would lose its digits.
+    // Laplace's continued fraction for the Mills ratio gives that small excess directly.
     double excess = 0;
     for (int k = 30; k >= 1; --k) excess = k / (excess - z);
     const double slope = excess - z;
@@ -32,10 +35,11 @@ bool Censored::is_exact(Index site, double reading) const {
 
 Likelihood::Evidence Censored::evidence(Index site, double reading, double mean,
                                         double variance) const {
-  const bool low = reading <= lower_(site);
-  const double scale = (low ? -1 : 1) / std::sqrt(variance);
-  const Evidence unit = log_normal_cdf((mean - (low ? lower_(site) : upper_(site))) * scale);
-  return {unit.log_density, unit.slope * scale, unit.curvature / variance};
+  const bool at_lower_bound = reading <= lower_(site);
+  const double scale = (at_lower_bound ? -1 : 1) / std::sqrt(variance);
+  const Evidence standard =
+      log_normal_cdf((mean - (at_lower_bound ? lower_(site) : upper_(site))) * scale);
+  return {standard.log_density, standard.slope * scale, standard.curvature / variance};
 }
 
 }  // namespace windcore

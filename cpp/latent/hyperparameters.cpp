@@ -1,3 +1,6 @@
+// Converts the hyperparameters between their natural and internal scales, and evaluates their
+// priors. The indices are those of `Theta`: 0 is the noise's sd, 1 and 2 are the local term's sd
+// and correlation, and 3 to 5 are the field's sd, range and correlation.
 #include "latent/hyperparameters.hpp"
 
 #include <cmath>
@@ -13,6 +16,7 @@ bool is_correlation(int index) { return index == 2 || index == 5; }
 
 bool has_hyperparameter(ModelKind model, int index) {
   if (index == 0) return true;
+  // Model S-T lacks the local term, and Model T lacks the field.
   return model != (index < 3 ? ModelKind::spatial : ModelKind::temporal);
 }
 
@@ -24,16 +28,19 @@ double to_internal(int index, double natural) {
   return is_correlation(index) ? 2 * std::atanh(natural) : std::log(natural);
 }
 
-Hyper Hyper::from(const Theta& theta, ModelKind model) {
-  const auto at = [&](int i) { return has_hyperparameter(model, i) ? to_natural(i, theta(i)) : 0; };
-  return {at(0), at(1), at(2), at(3), at(4), at(5)};
+Hyperparameters Hyperparameters::from(const Theta& theta, ModelKind model) {
+  const auto natural_value = [&](int index) {
+    return has_hyperparameter(model, index) ? to_natural(index, theta(index)) : 0;
+  };
+  return {natural_value(0), natural_value(1), natural_value(2),
+          natural_value(3), natural_value(4), natural_value(5)};
 }
 
 double Prior::log_density(double x) const {
   if (family == Family::normal) {
     return (std::log(second) - kLogTwoPi - second * (x - first) * (x - first)) / 2;
   }
-  int sign = 0;  // plain lgamma writes to a global
+  int sign = 0;  // plain lgamma writes the sign to a global, which is not thread-safe
   return first * (std::log(second) + x) - second * std::exp(x) - lgamma_r(first, &sign);
 }
 

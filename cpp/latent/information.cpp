@@ -1,3 +1,16 @@
+// Implements `SiteInformation`: Kalman filters (Durbin and Koopman, 2012) for each site's local
+// AR(1) term plus noise, summarised over the intervals between the field's knots. R is the
+// covariance of that term plus noise, B interpolates from the knots to the steps, and M = B'R⁻¹B.
+//
+// A filter turns a series y into independent innovations, so y'R⁻¹z is the sum over the steps of
+// precision × (innovation of y) × (innovation of z). Within one interval, the innovations of a
+// series B x are a combination of three sequences:
+//
+//   a, the innovations per unit of x at the knot before the interval,
+//   b, the innovations per unit of x at the knot after it, and
+//   d, the innovations per unit of the filter's state at its start.
+//
+// Every `Pack` below holds one value for each of four sites.
 #include "latent/information.hpp"
 
 #include <algorithm>
@@ -8,53 +21,58 @@
 namespace windcore {
 namespace {
 
-// Within an interval, a, b and d are the innovations that one unit brings: of the knot before, of
-// the knot after, and of the state at its start.
-
-/// One step of a filter. a, b and d are multiplied by the innovation's precision.
-struct Step {
-  Pack keep, gain, precision, a, b, d;
+/// The filter's coefficients at one step.
+struct FilterStep {
+  Pack state_weight;  // the weight of the previous state in the new one: ρ (1 − gain)
+  Pack gain;          // the Kalman gain, which is the weight of the reading
+  Pack precision;     // 1 / the innovation's variance, and 0 in a gap
+  Pack a, b, d;       // each multiplied by the precision
 };
 
-/// One interval: the products of a, b and d, and the state that each leaves at the end.
-struct Link {
-  Pack aa, ab, ad, bb, bd, dd, end_a, end_b, end_d;
+/// All that products with M need to know about one interval.
+struct IntervalSummary {
+  Pack aa, ab, ad, bb, bd, dd;  // the precision-weighted products of a, b and d
+  Pack end_a, end_b, end_d;     // the state at the interval's end, per unit of each of the three
 };
 
-/// A series' products with a, b and d over one interval.
-struct Sums {
+/// The precision-weighted products of one series' innovations with a, b and d, over one interval.
+struct IntervalSums {
   Pack a, b, d;
 };
 
-/// Room for `count` of a type that is made of packs.
+/// Uninitialised storage for `count` items of a struct that consists of packs.
 template <class Item>
-class Scratch {
+class PackBuffer {
  public:
-  explicit Scratch(Index count) : values_(count * sizeof(Item) / sizeof(double)) {}
+  explicit PackBuffer(Index count) : values_(count * sizeof(Item) / sizeof(double)) {}
   Item* data() { return reinterpret_cast<Item*>(values_.data()); }
 
  private:
   Vector values_;
 };
 
-struct Lanes {  // gives a pack a name that templates keep its attributes under
+/// Wraps a pack for use as a template argument, which would otherwise lose its attributes.
+struct WrappedPack {
   Pack value;
 };
 
-const Link* links_in(const Matrix& links, Index block) {
-  return reinterpret_cast<const Link*>(links.col(block).data());
+/// Views one column of a matrix as an array of interval summaries.
+const IntervalSummary* summaries_in(const Matrix& summaries, Index block) {
+  return reinterpret_cast<const IntervalSummary*>(summaries.col(block).data());
 }
 
-/// Of `count` sites, `stride` apart. The lanes beyond them repeat the last.
+/// Loads the values of `count` sites, `stride` apart, into a pack. Spare lanes repeat the last
+/// site.
 WINDCORE_INLINE void load_sites(const double* from, Index stride, Index count, Pack& out) {
   if (stride == 1 && count == kLanes) {
     out = *as_packs(from);
   } else {
-    const auto at = [&](Index lane) { return from[std::min(lane, count - 1) * stride]; };
-    out = Pack{at(0), at(1), at(2), at(3)};
+    const auto value_in = [&](Index lane) { return from[std::min(lane, count - 1) * stride]; };
+    out = Pack{value_in(0), value_in(1), value_in(2), value_in(3)};
   }
 }
 
+/// Stores the first `count` lanes of a pack, `stride` apart.
 WINDCORE_INLINE void store_sites(const Pack& values, Index stride, Index count, double* to) {
 #pragma GCC unroll 4
   for (int lane = 0; lane < kLanes; ++lane) {
@@ -62,109 +80,127 @@ WINDCORE_INLINE void store_sites(const Pack& values, Index stride, Index count, 
   }
 }
 
-/// Up to four sites that follow each other.
-struct Group {
-  Group(const Vector& all_active, Index pack)
+/// Up to four consecutive sites, one in each lane.
+struct SiteGroup {
+  SiteGroup(const Vector& all_active, Index pack)
       : first(pack * kLanes), count(std::min<Index>(kLanes, all_active.size() - first)) {
     for (int lane = 0; lane < count; ++lane) active[lane] = all_active(first + lane);
   }
-  Index first, count;
-  Pack active = {};
+  Index first;
+  Index count;
+  Pack active = {};  // 1 in the lanes of sites that have readings, and 0 in the others
 };
 
-struct Pattern {
-  const double* extra;  // (site, step), as in GaussianData
-  Index stride, count;  // between steps, and of sites
+/// A view of a group's extra variances, which are infinite in the gaps.
+struct GapPattern {
+  const double* extra_variance;  // (site, step), as in GaussianData
+  Index stride;                  // between steps
+  Index count;                   // sites
 };
 
-struct Ends {
-  Pack variance, log_det;
+/// What the filter has computed by the last step.
+struct FilterTotals {
+  Pack variance;  // of the local term at the last step
+  Pack log_det;   // log|2πR|
 };
 
-WINDCORE_KERNEL void run_filter(const Hyper& hyper, const Pattern& pattern,
+/// Runs the part of the filter that does not depend on the readings' values. It writes the
+/// coefficients of each step, the summary of each interval, and the totals.
+WINDCORE_KERNEL void run_filter(const Hyperparameters& hyper, const GapPattern& pattern,
                                 const std::vector<Index>& starts, const double* weights,
-                                Step* __restrict steps, Link* __restrict links, Ends& ends) {
+                                FilterStep* __restrict steps, IntervalSummary* __restrict summaries,
+                                FilterTotals& totals) {
   const double rho = hyper.local_rho;
-  const double noise = hyper.noise_sd * hyper.noise_sd;
-  const double shock = hyper.local_sd * hyper.local_sd * (1 - rho) * (1 + rho);
+  const double noise_variance = hyper.noise_sd * hyper.noise_sd;
+  const double shock_variance = hyper.local_sd * hyper.local_sd * (1 - rho) * (1 + rho);
   const Pack ones = Pack{} + 1;
   Pack variance = ones * hyper.local_sd * hyper.local_sd;
-  Pack product = ones;  // of variances, so that logarithms are rare
-  ends.log_det = Pack{};
+  // The innovations' variances are multiplied up, and a logarithm is taken only when the product
+  // nears overflow or underflow.
+  Pack product = ones;
+  totals.log_det = Pack{};
   for (Index j = 0; j + 1 < std::ssize(starts); ++j) {
-    Link link{};
-    link.end_d = ones;
+    IntervalSummary summary{};
+    summary.end_d = ones;
     for (Index t = starts[j]; t < starts[j + 1]; ++t) {
-      Pack error;
-      load_sites(pattern.extra + t * pattern.stride, 1, pattern.count, error);
-      error += noise;
-      const Pack predicted = rho * rho * variance + shock;
-      const Pack precision = 1 / (predicted + error);
+      Pack error_variance;
+      load_sites(pattern.extra_variance + t * pattern.stride, 1, pattern.count, error_variance);
+      error_variance += noise_variance;
+      const Pack predicted = rho * rho * variance + shock_variance;
+      const Pack precision = 1 / (predicted + error_variance);
       const Pack gain = predicted * precision;
-      variance = error < kInfinity ? predicted * error * precision : predicted;
-      product *= error < kInfinity ? 2 * std::numbers::pi * (predicted + error) : ones;
-      const Pack a = weights[2 * t] - rho * link.end_a;
-      const Pack b = weights[2 * t + 1] - rho * link.end_b;
-      const Pack d = -rho * link.end_d;
-      const Step step{rho - gain * rho, gain,          precision,
-                      precision * a,    precision * b, precision * d};
+      variance = error_variance < kInfinity ? predicted * error_variance * precision : predicted;
+      product *=
+          error_variance < kInfinity ? 2 * std::numbers::pi * (predicted + error_variance) : ones;
+      const Pack a = weights[2 * t] - rho * summary.end_a;
+      const Pack b = weights[2 * t + 1] - rho * summary.end_b;
+      const Pack d = -rho * summary.end_d;
+      const FilterStep step{rho - gain * rho, gain,          precision,
+                            precision * a,    precision * b, precision * d};
       steps[t] = step;
-      link.aa += step.a * a;
-      link.ab += step.a * b;
-      link.ad += step.a * d;
-      link.bb += step.b * b;
-      link.bd += step.b * d;
-      link.dd += step.d * d;
-      link.end_a = step.keep * link.end_a + gain * weights[2 * t];
-      link.end_b = step.keep * link.end_b + gain * weights[2 * t + 1];
-      link.end_d *= step.keep;
+      summary.aa += step.a * a;
+      summary.ab += step.a * b;
+      summary.ad += step.a * d;
+      summary.bb += step.b * b;
+      summary.bd += step.b * d;
+      summary.dd += step.d * d;
+      summary.end_a = step.state_weight * summary.end_a + gain * weights[2 * t];
+      summary.end_b = step.state_weight * summary.end_b + gain * weights[2 * t + 1];
+      summary.end_d *= step.state_weight;
+      // Every fourth step, guard against numbers that are too small or too large.
       if (t % 4 != 3) continue;
-      link.end_d = link.end_d * link.end_d < 1e-60 ? Pack{} : link.end_d;  // no slow subnormals
-      const auto far = (product < 1e-100) | (product > 1e100);
-      if ((far[0] | far[1] | far[2] | far[3]) == 0) continue;
-      for (int lane = 0; lane < kLanes; ++lane) ends.log_det[lane] += std::log(product[lane]);
+      // Flush tiny values to zero, because subnormal numbers are slow.
+      summary.end_d = summary.end_d * summary.end_d < 1e-60 ? Pack{} : summary.end_d;
+      const auto extreme = (product < 1e-100) | (product > 1e100);
+      if ((extreme[0] | extreme[1] | extreme[2] | extreme[3]) == 0) continue;
+      for (int lane = 0; lane < kLanes; ++lane) totals.log_det[lane] += std::log(product[lane]);
       product = ones;
     }
-    links[j] = link;
+    summaries[j] = summary;
   }
-  for (int lane = 0; lane < kLanes; ++lane) ends.log_det[lane] += std::log(product[lane]);
-  ends.variance = variance;
+  for (int lane = 0; lane < kLanes; ++lane) totals.log_det[lane] += std::log(product[lane]);
+  totals.variance = variance;
 }
 
-/// From the intervals' sums to B'R⁻¹y, which it writes to the group's columns of a zeroed `out`.
-WINDCORE_INLINE void gather_knots(const Link* links, const Sums* sums, Index intervals,
-                                  const Group& group, Matrix& out) {
-  Pack later = {};  // what the state at an interval's end does to all that follows
+/// Combines a series' interval sums into B'R⁻¹y, from the last interval to the first. It writes to
+/// the group's columns of `out`, which is (knot, site) and must start as zero.
+WINDCORE_INLINE void gather_knots(const IntervalSummary* summaries, const IntervalSums* sums,
+                                  Index intervals, const SiteGroup& group, Matrix& out) {
+  Pack later = {};  // the derivative of all later sums by the state at this interval's end
   Pack knot = {};
   for (Index j = intervals - 1; j >= -1; --j) {
-    if (j >= 0) knot += sums[j].b + links[j].end_b * later;
+    if (j >= 0) knot += sums[j].b + summaries[j].end_b * later;
     if (j + 1 < out.rows())
       store_sites(knot * group.active, out.rows(), group.count, &out(j + 1, group.first));
     if (j < 0) break;
-    knot = sums[j].a + links[j].end_a * later;
-    later = sums[j].d + links[j].end_d * later;
+    knot = sums[j].a + summaries[j].end_a * later;
+    later = sums[j].d + summaries[j].end_d * later;
   }
 }
 
-/// The sums of the series B x over one interval. It moves `state` to the interval's end.
-WINDCORE_INLINE void cross(const Link& link, const Pack& before, const Pack& after, Pack& state,
-                           Sums& sums) {
-  sums.a = link.aa * before + link.ab * after + link.ad * state;
-  sums.b = link.ab * before + link.bb * after + link.bd * state;
-  sums.d = link.ad * before + link.bd * after + link.dd * state;
-  state = link.end_a * before + link.end_b * after + link.end_d * state;
+/// Computes one interval's sums for the series B x, where x is `before` and `after` at the
+/// interval's two knots. It advances the filter's `state` to the end of the interval.
+WINDCORE_INLINE void cross_interval(const IntervalSummary& summary, const Pack& before,
+                                    const Pack& after, Pack& state, IntervalSums& sums) {
+  sums.a = summary.aa * before + summary.ab * after + summary.ad * state;
+  sums.b = summary.ab * before + summary.bb * after + summary.bd * state;
+  sums.d = summary.ad * before + summary.bd * after + summary.dd * state;
+  state = summary.end_a * before + summary.end_b * after + summary.end_d * state;
 }
 
-struct Reduction {
+/// The inputs and workspaces for filtering the series, which are the same for every group of sites.
+struct SeriesFilterJob {
   const std::vector<const Matrix*>& series;
   const std::vector<Index>& starts;
   double rho;
-  Lanes* innovations;  // (series, step)
-  Sums* sums;
+  WrappedPack* innovations;  // (series, step)
+  IntervalSums* sums;        // (interval)
 };
 
-WINDCORE_KERNEL void reduce_group(const Reduction& job, const Step* steps, const Link* links,
-                                  const Group& group, SiteInformation::Reduced& out) {
+/// Filters every series at one group of sites, and adds the group's statistics to `out`.
+WINDCORE_KERNEL void filter_group(const SeriesFilterJob& job, const FilterStep* steps,
+                                  const IntervalSummary* summaries, const SiteGroup& group,
+                                  SiteInformation::FilteredSeries& out) {
   const Index length = job.starts.back();
   const Index intervals = std::ssize(job.starts) - 1;
   const Index sites = out.states.rows();
@@ -172,17 +208,17 @@ WINDCORE_KERNEL void reduce_group(const Reduction& job, const Step* steps, const
   const double rho = job.rho;
   for (Index s = 0; s < std::ssize(job.series); ++s) {
     const double* values = job.series[s]->data() + group.first;
-    Lanes* innovations = job.innovations + s * length;
+    WrappedPack* innovations = job.innovations + s * length;
     Pack state = {};
     Pack square = {};
     for (Index j = 0; j < intervals; ++j) {
-      Sums sums{};
+      IntervalSums sums{};
       for (Index t = job.starts[j], end = job.starts[j + 1]; t < end; ++t) {
-        __builtin_prefetch(values + t * sites + 16);  // the processor does not foresee this stride
+        __builtin_prefetch(values + t * sites + 16);  // hardware prefetching misses this stride
         Pack value;
         load_sites(values + t * sites, 1, count, value);
         const Pack innovation = value - rho * state;
-        state = steps[t].keep * state + steps[t].gain * value;
+        state = steps[t].state_weight * state + steps[t].gain * value;
         innovations[t].value = innovation;
         square += steps[t].precision * innovation * innovation;
         sums.a += steps[t].a * innovation;
@@ -192,20 +228,22 @@ WINDCORE_KERNEL void reduce_group(const Reduction& job, const Step* steps, const
       job.sums[j] = sums;
     }
     store_sites(state * group.active, 1, count, &out.states(group.first, s));
-    gather_knots(links, job.sums, intervals, group, out.projections[s]);
+    gather_knots(summaries, job.sums, intervals, group, out.projections[s]);
     out.products(s, s) += lane_sum(square * group.active);
     for (Index other = 0; other < s; ++other) {
-      const Lanes* theirs = job.innovations + other * length;
+      const WrappedPack* other_innovations = job.innovations + other * length;
       Pack sum = {};
       for (Index t = 0; t < length; ++t)
-        sum += steps[t].precision * innovations[t].value * theirs[t].value;
+        sum += steps[t].precision * innovations[t].value * other_innovations[t].value;
       out.products(other, s) = out.products(s, other) += lane_sum(sum * group.active);
     }
   }
 }
 
-WINDCORE_KERNEL void multiply_group(const Link* links, Index intervals, const Group& group,
-                                    const Eigen::Ref<const Matrix>& x, Sums* sums, Matrix& out) {
+/// Writes M x to a group's columns of `out`. Both `x` and `out` are (knot, site).
+WINDCORE_KERNEL void multiply_group(const IntervalSummary* summaries, Index intervals,
+                                    const SiteGroup& group, const Eigen::Ref<const Matrix>& x,
+                                    IntervalSums* sums, Matrix& out) {
   const double* column = x.data() + group.first * x.outerStride();
   Pack state = {};
   Pack after;
@@ -213,13 +251,14 @@ WINDCORE_KERNEL void multiply_group(const Link* links, Index intervals, const Gr
   for (Index j = 0; j < intervals; ++j) {
     const Pack before = after;
     load_sites(column + std::min(j + 1, x.rows() - 1), x.outerStride(), group.count, after);
-    cross(links[j], before, after, state, sums[j]);
+    cross_interval(summaries[j], before, after, state, sums[j]);
   }
-  gather_knots(links, sums, intervals, group, out);
+  gather_knots(summaries, sums, intervals, group, out);
 }
 
-WINDCORE_KERNEL void diagonals_of_group(const Link* links, Index intervals, const Group& group,
-                                        const Matrix& modes, Matrix& out) {
+/// Writes v'M v, for each column v of `modes`, to a group's columns of the (mode, site) `out`.
+WINDCORE_KERNEL void diagonals_of_group(const IntervalSummary* summaries, Index intervals,
+                                        const SiteGroup& group, const Matrix& modes, Matrix& out) {
   for (Index k = 0; k < modes.cols(); ++k) {
     Pack state = {};
     Pack total = {};
@@ -227,8 +266,8 @@ WINDCORE_KERNEL void diagonals_of_group(const Link* links, Index intervals, cons
       const Pack before = Pack{} + modes(j, k);
       const Pack after = Pack{} + modes(std::min(j + 1, modes.rows() - 1), k);
       const Pack start = state;
-      Sums sums{};
-      cross(links[j], before, after, state, sums);
+      IntervalSums sums{};
+      cross_interval(summaries[j], before, after, state, sums);
       total += sums.a * before + sums.b * after + sums.d * start;
     }
     total = total > 0 ? total * group.active : Pack{};
@@ -236,46 +275,51 @@ WINDCORE_KERNEL void diagonals_of_group(const Link* links, Index intervals, cons
   }
 }
 
-/// The last interval's sums are set to what it leaves in the state, and the others' to nothing.
-WINDCORE_KERNEL void states_of_group(const Link* links, Index intervals, const Group& group,
-                                     Sums* sums, Matrix& out) {
-  const Link& last = links[intervals - 1];
-  std::fill_n(sums, intervals, Sums{});
+/// Writes the derivative of the filter's last state by each knot's value to a group's columns of
+/// `out`. The recursion of `gather_knots` gives it, if the last interval's sums are set to the
+/// derivatives of the end state, and all other sums to zero.
+WINDCORE_KERNEL void states_of_group(const IntervalSummary* summaries, Index intervals,
+                                     const SiteGroup& group, IntervalSums* sums, Matrix& out) {
+  const IntervalSummary& last = summaries[intervals - 1];
+  std::fill_n(sums, intervals, IntervalSums{});
   sums[intervals - 1] = {last.end_a, last.end_b, last.end_d};
-  gather_knots(links, sums, intervals, group, out);
+  gather_knots(summaries, sums, intervals, group, out);
 }
 
-/// Sets `inverse` to 1 / √pivot, or to zero where rounding is all that is left of `whole`.
-WINDCORE_INLINE void invert_root(const Pack& pivot, const Pack& whole, Pack& inverse) {
-  Pack root = pivot > 1e-14 * whole + 1e-200 ? pivot : Pack{} + kInfinity;
+/// Sets `inverse` to 1 / √pivot for a Cholesky pivot. It is set to zero if the pivot is only a
+/// rounding error of `diagonal`, the matrix entry from which it was computed.
+WINDCORE_INLINE void invert_root(const Pack& pivot, const Pack& diagonal, Pack& inverse) {
+  Pack root = pivot > 1e-14 * diagonal + 1e-200 ? pivot : Pack{} + kInfinity;
   for (int lane = 0; lane < kLanes; ++lane) root[lane] = std::sqrt(root[lane]);
   inverse = 1 / root;
 }
 
-/// Draws each interval's sums with their 3 × 3 covariance, which may be singular.
-WINDCORE_KERNEL void draw_group(const Link* links, Index intervals, const Group& group,
-                                const Eigen::Ref<const Matrix>& normals, Sums* sums, Matrix& out) {
+/// Writes a draw from N(0, M) to a group's columns of `out`. Each interval's three sums are drawn
+/// by a Cholesky factor of their 3 × 3 covariance, which may be singular, and are then combined.
+WINDCORE_KERNEL void draw_group(const IntervalSummary* summaries, Index intervals,
+                                const SiteGroup& group, const Eigen::Ref<const Matrix>& normals,
+                                IntervalSums* sums, Matrix& out) {
   const Index stride = normals.outerStride();
   for (Index j = 0; j < intervals; ++j) {
-    const Link& link = links[j];
-    Sums z{};
-    const double* own = normals.data() + group.first * stride + 3 * j;
-    load_sites(own, stride, group.count, z.a);
-    load_sites(own + 1, stride, group.count, z.b);
-    load_sites(own + 2, stride, group.count, z.d);
-    Sums inverse{};
-    invert_root(link.aa, link.aa, inverse.a);
-    const Pack ba = link.ab * inverse.a;
-    const Pack da = link.ad * inverse.a;
-    const Pack bb = link.bb - ba * ba;
-    invert_root(bb, link.bb, inverse.b);
-    const Pack db = (link.bd - ba * da) * inverse.b;
-    const Pack dd = link.dd - da * da - db * db;
-    invert_root(dd, link.dd, inverse.d);
-    sums[j] = {link.aa * inverse.a * z.a, ba * z.a + bb * inverse.b * z.b,
+    const IntervalSummary& summary = summaries[j];
+    IntervalSums z{};
+    const double* interval_normals = normals.data() + group.first * stride + 3 * j;
+    load_sites(interval_normals, stride, group.count, z.a);
+    load_sites(interval_normals + 1, stride, group.count, z.b);
+    load_sites(interval_normals + 2, stride, group.count, z.d);
+    IntervalSums inverse{};
+    invert_root(summary.aa, summary.aa, inverse.a);
+    const Pack ba = summary.ab * inverse.a;
+    const Pack da = summary.ad * inverse.a;
+    const Pack bb = summary.bb - ba * ba;
+    invert_root(bb, summary.bb, inverse.b);
+    const Pack db = (summary.bd - ba * da) * inverse.b;
+    const Pack dd = summary.dd - da * da - db * db;
+    invert_root(dd, summary.dd, inverse.d);
+    sums[j] = {summary.aa * inverse.a * z.a, ba * z.a + bb * inverse.b * z.b,
                da * z.a + db * z.b + dd * inverse.d * z.d};
   }
-  gather_knots(links, sums, intervals, group, out);
+  gather_knots(summaries, sums, intervals, group, out);
 }
 
 }  // namespace
@@ -289,84 +333,89 @@ SiteInformation::SiteInformation(const Eigen::Ref<const Matrix>& basis)
   starts_.push_back(basis.rows());
 }
 
-SiteInformation::Reduced SiteInformation::filter(const Hyper& hyper, const GaussianData& data,
-                                                 const std::vector<const Matrix*>& series) {
+SiteInformation::FilteredSeries SiteInformation::filter(const Hyperparameters& hyper,
+                                                        const GaussianData& data,
+                                                        const std::vector<const Matrix*>& series) {
   active_ = data.active;
-  own_ = data.own;
-  blocks_.assign((sites() + kLanes - 1) / kLanes, 0);
+  irregular_sites_ = data.irregular_sites;
+  blocks_.assign(packs_for(sites()), 0);
   Index blocks = 1;
-  for (const Index site : own_) {
+  for (const Index site : irregular_sites_) {
     if (blocks_[site / kLanes] == 0) blocks_[site / kLanes] = blocks++;
   }
-  links_.resize(intervals() * sizeof(Link) / sizeof(double), blocks);
+  summaries_.resize(intervals() * sizeof(IntervalSummary) / sizeof(double), blocks);
   end_variance_.resize(sites());
   const Index length = starts_.back();
   const Index count = std::ssize(series);
-  Reduced out{Matrix::Zero(count, count), {}, Matrix(sites(), count)};
+  FilteredSeries out{Matrix::Zero(count, count), {}, Matrix(sites(), count)};
   for (Index s = 0; s < count; ++s) out.projections.emplace_back(Matrix::Zero(knots_, sites()));
 
-  Scratch<Step> steps(2 * length);  // the common ones, and those of the group at hand
-  Scratch<Lanes> innovations(count * length);
-  Scratch<Sums> sums(intervals());
-  const Reduction job{series, starts_, hyper.local_rho, innovations.data(), sums.data()};
-  const auto links = [&](Index block) { return reinterpret_cast<Link*>(&links_(0, block)); };
-  Ends common{};
-  run_filter(hyper, {data.common.data(), 1, 1}, starts_, weights_.data(), steps.data(), links(0),
-             common);
+  // The first half is for the regular sites, and the second for the current group.
+  PackBuffer<FilterStep> steps(2 * length);
+  PackBuffer<WrappedPack> innovations(count * length);
+  PackBuffer<IntervalSums> sums(intervals());
+  const SeriesFilterJob job{series, starts_, hyper.local_rho, innovations.data(), sums.data()};
+  const auto summaries = [&](Index block) {
+    return reinterpret_cast<IntervalSummary*>(&summaries_(0, block));
+  };
+  FilterTotals common{};
+  run_filter(hyper, {data.common_extra_variance.data(), 1, 1}, starts_, weights_.data(),
+             steps.data(), summaries(0), common);
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {
-    const Group group(active_, pack);
+    const SiteGroup group(active_, pack);
     const Index block = blocks_[pack];
-    Step* chosen = steps.data() + (block > 0 ? length : 0);
-    Ends ends = common;
+    FilterStep* group_steps = steps.data() + (block > 0 ? length : 0);
+    FilterTotals totals = common;
     if (block > 0) {
-      run_filter(hyper, {data.extra.data() + group.first, sites(), group.count}, starts_,
-                 weights_.data(), chosen, links(block), ends);
+      run_filter(hyper, {data.extra_variance.data() + group.first, sites(), group.count}, starts_,
+                 weights_.data(), group_steps, summaries(block), totals);
     }
-    reduce_group(job, chosen, links(block), group, out);
-    out.log_det += lane_sum(ends.log_det * group.active);
-    store_sites(ends.variance, 1, group.count, &end_variance_(group.first));
+    filter_group(job, group_steps, summaries(block), group, out);
+    out.log_det += lane_sum(totals.log_det * group.active);
+    store_sites(totals.variance, 1, group.count, &end_variance_(group.first));
   }
   return out;
 }
 
-// Four columns of the identity go through one site's links together.
-Matrix SiteInformation::dense(const Vector& links) const {
-  const Matrix spread = links.transpose().replicate<kLanes, 1>();
+// The site's summaries are copied to all lanes, which multiply four columns of the identity at a
+// time.
+Matrix SiteInformation::dense(const Vector& summaries) const {
+  const Matrix in_all_lanes = summaries.transpose().replicate<kLanes, 1>();
   const Matrix identity = Matrix::Identity(knots_, knots_);
   const Vector all = Vector::Ones(knots_);
   Matrix result = Matrix::Zero(knots_, knots_);
-  Scratch<Sums> sums(intervals());
+  PackBuffer<IntervalSums> sums(intervals());
   for (Index pack = 0; pack * kLanes < knots_; ++pack) {
-    multiply_group(links_in(spread, 0), intervals(), Group(all, pack), identity, sums.data(),
-                   result);
+    multiply_group(summaries_in(in_all_lanes, 0), intervals(), SiteGroup(all, pack), identity,
+                   sums.data(), result);
   }
   return result;
 }
 
-Vector SiteInformation::links_of(Index block, Index lane) const {
-  return links_.col(block)(Eigen::seqN(lane, links_.rows() / kLanes, kLanes));
+Vector SiteInformation::summaries_of(Index block, Index lane) const {
+  return summaries_.col(block)(Eigen::seqN(lane, summaries_.rows() / kLanes, kLanes));
 }
 
-Matrix SiteInformation::common() const { return dense(links_of(0, 0)); }
+Matrix SiteInformation::common() const { return dense(summaries_of(0, 0)); }
 
-Matrix SiteInformation::at(Index site) const {
-  return active_(site) * dense(links_of(blocks_[site / kLanes], site % kLanes));
+Matrix SiteInformation::of_site(Index site) const {
+  return active_(site) * dense(summaries_of(blocks_[site / kLanes], site % kLanes));
 }
 
 Matrix SiteInformation::typical() const {
-  Vector sum = Vector::Zero(links_.rows() / kLanes);
+  Vector sum = Vector::Zero(summaries_.rows() / kLanes);
   for (Index site = 0; site < sites(); ++site) {
-    sum += active_(site) * links_of(blocks_[site / kLanes], site % kLanes);
+    sum += active_(site) * summaries_of(blocks_[site / kLanes], site % kLanes);
   }
   return dense(sum / std::max(1.0, active_.sum()));
 }
 
 Matrix SiteInformation::times(const Eigen::Ref<const Matrix>& x) const {
   Matrix result = Matrix::Zero(knots_, sites());
-  Scratch<Sums> sums(intervals());
+  PackBuffer<IntervalSums> sums(intervals());
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {
-    multiply_group(links_in(links_, blocks_[pack]), intervals(), Group(active_, pack), x,
-                   sums.data(), result);
+    multiply_group(summaries_in(summaries_, blocks_[pack]), intervals(), SiteGroup(active_, pack),
+                   x, sums.data(), result);
   }
   return result;
 }
@@ -374,28 +423,28 @@ Matrix SiteInformation::times(const Eigen::Ref<const Matrix>& x) const {
 Matrix SiteInformation::diagonals(const Matrix& modes) const {
   Matrix result(modes.cols(), sites());
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {
-    diagonals_of_group(links_in(links_, blocks_[pack]), intervals(), Group(active_, pack), modes,
-                       result);
+    diagonals_of_group(summaries_in(summaries_, blocks_[pack]), intervals(),
+                       SiteGroup(active_, pack), modes, result);
   }
   return result;
 }
 
 Matrix SiteInformation::root_times(const Eigen::Ref<const Matrix>& normals) const {
   Matrix result = Matrix::Zero(knots_, sites());
-  Scratch<Sums> sums(intervals());
+  PackBuffer<IntervalSums> sums(intervals());
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {
-    draw_group(links_in(links_, blocks_[pack]), intervals(), Group(active_, pack), normals,
-               sums.data(), result);
+    draw_group(summaries_in(summaries_, blocks_[pack]), intervals(), SiteGroup(active_, pack),
+               normals, sums.data(), result);
   }
   return result;
 }
 
 Matrix SiteInformation::knot_states() const {
   Matrix result = Matrix::Zero(knots_, sites());
-  Scratch<Sums> sums(intervals());
+  PackBuffer<IntervalSums> sums(intervals());
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {
-    states_of_group(links_in(links_, blocks_[pack]), intervals(), Group(active_, pack), sums.data(),
-                    result);
+    states_of_group(summaries_in(summaries_, blocks_[pack]), intervals(), SiteGroup(active_, pack),
+                    sums.data(), result);
   }
   return result;
 }

@@ -1,68 +1,109 @@
+// Integrates out each site's local AR(1) term and noise with a Kalman filter (Durbin and Koopman,
+// 2012), which leaves what the site's readings say about the field.
+//
+// At site i, the readings are y = B x + u. Here x holds the field's values at the knots, B
+// interpolates from the knots to the steps, and u is the local term plus noise, with covariance
+// R_i. The readings then enter the field's posterior only through the information matrix M_i =
+// B'R_i⁻¹B and the vector B'R_i⁻¹y. `GaussianData` defines active, regular and irregular sites.
 #pragma once
 
 #include <vector>
 
-#include "latent/chains.hpp"
+#include "latent/local_covariance.hpp"
 
 namespace windcore {
 
-/// M_i = B'R_i⁻¹B: what each site's readings say about the field's values at its knots.
+/// Represents the (knot, knot) information matrix M_i of every site.
 ///
-/// Between two knots a Kalman filter's innovations depend on three numbers only: the values at
-/// those knots, and the state it came in with. So one pass over the steps leaves nine numbers for
-/// each interval, from which M_i is applied in O(knots). Four sites run side by side.
+/// When the filter runs on a series B x, its innovations between two knots are linear in only three
+/// numbers: x at those two knots, and the filter's state at the start of the interval. One pass
+/// over the steps can therefore summarise each interval in nine numbers. With those, a product with
+/// M_i takes time proportional to the number of knots. Four sites are processed at once, in SIMD
+/// lanes.
 class SiteInformation {
  public:
-  /// What the filters make of some (site, step) series.
-  struct Reduced {
-    Matrix products;                  // (series, series): y_a'R⁻¹y_b, summed over the sites
-    std::vector<Matrix> projections;  // for each series B'R⁻¹y, as (knot, site)
-    Matrix states;                    // (site, series): the local term at the last step
-    double log_det = 0;               // Σ log|2πR_i| over the readings that are there
+  /// The sufficient statistics of several (site, step) series y_a, such as readings and covariates.
+  struct FilteredSeries {
+    /// (series, series): y_a'R_i⁻¹y_b, summed over the active sites.
+    Matrix products;
+    /// For each series, B'R_i⁻¹y as (knot, site).
+    std::vector<Matrix> projections;
+    /// (site, series): the filtered local term at the last step, if the series had no other
+    /// component.
+    Matrix states;
+    /// log|2πR_i|, summed over the active sites. Missing readings are left out of R_i.
+    double log_det = 0;
   };
 
-  /// `basis`: (step, knot), with at most two neighbouring weights in a row.
+  /// Takes B as (step, knot). In each row, only one knot or two neighbouring ones may have a
+  /// weight.
   explicit SiteInformation(const Eigen::Ref<const Matrix>& basis);
 
-  /// Runs the filters. The other methods then describe these hyperparameters and data.
-  Reduced filter(const Hyper& hyper, const GaussianData& data,
-                 const std::vector<const Matrix*>& series);
+  /// Runs the Kalman filters over each of the `series`, with the gaps and variances of `data`, and
+  /// returns their statistics. All methods below then refer to this `hyper` and `data`.
+  FilteredSeries filter(const Hyperparameters& hyper, const GaussianData& data,
+                        const std::vector<const Matrix*>& series);
 
+  /// Returns the number of knots.
   [[nodiscard]] Index knots() const { return knots_; }
-  /// As in the data.
+
+  /// Returns, for each site, 1 if it has any reading and 0 if not.
   [[nodiscard]] const Vector& active() const { return active_; }
-  [[nodiscard]] const std::vector<Index>& own() const { return own_; }
-  /// (site): the variance of an active site's local term at the last step, given the field.
+
+  /// Returns the rows of the irregular sites, ascending.
+  [[nodiscard]] const std::vector<Index>& irregular_sites() const { return irregular_sites_; }
+
+  /// Returns, for each active site, the variance of its local term at the last step, given its
+  /// readings, the field and the fixed effects.
   [[nodiscard]] const Vector& end_variance() const { return end_variance_; }
 
-  /// (knot, knot): that of a site with the common gaps, of one site, and one near the sites' mean.
+  /// Returns the information matrix that all regular sites share.
   [[nodiscard]] Matrix common() const;
-  [[nodiscard]] Matrix at(Index site) const;
+
+  /// Returns M_i for one site. It is zero if the site has no readings.
+  [[nodiscard]] Matrix of_site(Index site) const;
+
+  /// Returns a matrix close to the mean of M_i over the active sites. It is built from the mean of
+  /// their interval summaries.
   [[nodiscard]] Matrix typical() const;
 
-  /// M_i x_i, for a (knot, site) x.
+  /// Returns M_i x_i for each site i. Both `x` and the result are (knot, site).
   [[nodiscard]] Matrix times(const Eigen::Ref<const Matrix>& x) const;
-  /// (mode, site): the diagonal of V'M_iV, for (knot, mode) `modes`.
+
+  /// Returns the diagonal of V'M_iV for each site, as (mode, site). `modes` is V, as (knot, mode).
   [[nodiscard]] Matrix diagonals(const Matrix& modes) const;
-  /// Maps (root_size, site) standard normal numbers to (knot, site) with the covariances M_i.
+
+  /// Maps standard normal numbers, as (root_size(), site), linearly to a (knot, site) matrix whose
+  /// column i has the covariance M_i.
   [[nodiscard]] Matrix root_times(const Eigen::Ref<const Matrix>& normals) const;
+
+  /// Returns the number of normal numbers that `root_times` needs for each site.
   [[nodiscard]] Index root_size() const { return 3 * intervals(); }
-  /// (knot, site): the local term at the last step that would explain each column of the basis.
+
+  /// Returns, as (knot, site), the filtered local term at the last step when the series is that
+  /// knot's column of B. The filter is linear, so this gives the last state for any series B x.
   [[nodiscard]] Matrix knot_states() const;
 
  private:
   [[nodiscard]] Index intervals() const { return std::ssize(starts_) - 1; }
   [[nodiscard]] Index sites() const { return active_.size(); }
-  [[nodiscard]] Vector links_of(Index block, Index lane) const;
-  [[nodiscard]] Matrix dense(const Vector& links) const;
+
+  /// Returns the interval summaries of the site in one lane of one column of `summaries_`.
+  [[nodiscard]] Vector summaries_of(Index block, Index lane) const;
+
+  /// Returns the information matrix that one site's interval summaries represent.
+  [[nodiscard]] Matrix dense(const Vector& summaries) const;
 
   Index knots_;
-  std::vector<Index> starts_;  // the first step after each knot, and then the end
-  Matrix weights_;             // (2, step): of the knots before and after
-  Vector active_, end_variance_;
-  std::vector<Index> own_;
-  std::vector<Index> blocks_;  // for each four sites, their column of `links_`; 0 is the common one
-  Matrix links_;               // (interval × 9 × lane, block)
+  std::vector<Index> starts_;  // the first step of each interval, and then the number of steps
+  Matrix weights_;             // (2, step): B's weights on the knots before and after the step
+  Vector active_;
+  Vector end_variance_;
+  std::vector<Index> irregular_sites_;
+  /// For each group of four sites, its column of `summaries_`. Groups without an irregular site
+  /// share column 0.
+  std::vector<Index> blocks_;
+  Matrix summaries_;  // (interval × 9 × lane, block): the interval summaries
 };
 
 }  // namespace windcore

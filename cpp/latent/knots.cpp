@@ -1,3 +1,5 @@
+// Builds the linear B-spline basis that interpolates the field between its knots in time, and
+// multiplies by the Cholesky factor of the knots' AR(1) correlation matrix.
 #include "latent/knots.hpp"
 
 #include <algorithm>
@@ -7,15 +9,16 @@ namespace windcore {
 
 Matrix knot_basis(Index steps, Index leads, double spacing) {
   require(std::isfinite(spacing) && spacing >= 1, "knots must be at least one step apart");
-  const auto reach = [&](Index distance) {
+  // The tolerance keeps a rounding error from adding a knot.
+  const auto knots_to_cover = [&](Index distance) {
     return static_cast<Index>(std::ceil(static_cast<double>(distance) / spacing - 1e-9));
   };
-  const Index before = reach(steps - 1);
-  Matrix basis(steps + leads, before + 1 + reach(leads));
+  const Index knots_before = knots_to_cover(steps - 1);
+  Matrix basis(steps + leads, knots_before + 1 + knots_to_cover(leads));
   for (Index k = 0; k < basis.cols(); ++k) {
     for (Index t = 0; t < basis.rows(); ++t) {
       const double offset =
-          static_cast<double>(t - steps + 1) / spacing - static_cast<double>(k - before);
+          static_cast<double>(t - steps + 1) / spacing - static_cast<double>(k - knots_before);
       basis(t, k) = std::max(0.0, 1 - std::abs(offset));
     }
   }
@@ -36,8 +39,8 @@ Matrix ar1_root(Index size, double rho) {
 }
 
 Matrix ar1_root_times(Matrix x, double rho) {
-  const double shock = std::sqrt((1 - rho) * (1 + rho));
-  for (Index i = 1; i < x.rows(); ++i) x.row(i) = rho * x.row(i - 1) + shock * x.row(i);
+  const double shock_sd = std::sqrt((1 - rho) * (1 + rho));
+  for (Index i = 1; i < x.rows(); ++i) x.row(i) = rho * x.row(i - 1) + shock_sd * x.row(i);
   return x;
 }
 

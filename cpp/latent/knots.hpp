@@ -1,17 +1,25 @@
+// The field's structure in time. The field is defined at equally spaced times, the knots. It is an
+// AR(1) process from knot to knot, and is interpolated linearly between them.
 #pragma once
 
 #include "base/types.hpp"
 
 namespace windcore {
 
-/// B, (step, knot): linear interpolation between knots `spacing` steps apart. One knot sits on the
-/// last reading, and the others reach the first reading and the last lead. Each row sums to one.
+/// Returns the matrix B that interpolates from the knots to the steps, as (steps + leads, knot).
+///
+/// The knots are `spacing` steps apart, and one lies on the last reading. There are just enough of
+/// them to cover the first reading and the last lead. Each row of B sums to one. Throws
+/// std::invalid_argument unless `spacing` is finite and at least 1.
 Matrix knot_basis(Index steps, Index leads, double spacing);
 
-/// L, the lower Cholesky factor of an AR(1) correlation matrix.
+/// Returns the lower Cholesky factor L of the (size, size) AR(1) correlation matrix rho^|i − j|.
 Matrix ar1_root(Index size, double rho);
-/// L x and x L, by the AR(1)'s recursion.
+
+/// Returns L x for that factor L. It uses the AR(1) recursion, and does not form L.
 Matrix ar1_root_times(Matrix x, double rho);
+
+/// Returns x L in the same way.
 Matrix times_ar1_root(Matrix x, double rho);
 
 }  // namespace windcore

@@ -1,25 +1,37 @@
+// The interface for likelihoods that are not Gaussian. latent/censored.hpp implements it.
 #pragma once
 
 #include "base/types.hpp"
 
 namespace windcore {
 
-/// How a reading depends on its latent value, noise included. The Laplace approximation and
-/// expectation propagation both need only `evidence`, which must be log-concave in the mean.
+/// Says how a reading depends on its latent value, which is the model's Gaussian y, noise included.
+///
+/// A reading is "exact" if it equals its latent value. For the other, "inexact" readings, both the
+/// Laplace approximation and expectation propagation need only `evidence`. To add a likelihood,
+/// implement this class. Its methods may be called from several threads at once.
 class Likelihood {
  public:
+  /// The log probability of a reading, and its derivatives by the mean of the latent value.
   struct Evidence {
+    /// The logarithm of the probability, or of the density.
     double log_density;
-    double slope;      // first derivative in the mean
-    double curvature;  // minus the second
+    /// Its first derivative.
+    double slope;
+    /// Minus its second derivative.
+    double curvature;
   };
 
   virtual ~Likelihood() = default;
 
+  /// Returns the number of sites, which must equal the number of rows of `Problem::readings`.
   [[nodiscard]] virtual Index sites() const = 0;
-  /// True where the reading is the latent value itself, as under the Gaussian likelihood.
+
+  /// Returns true if `reading`, at row `site`, is the latent value itself.
   [[nodiscard]] virtual bool is_exact(Index site, double reading) const = 0;
-  /// The probability of an inexact reading when its latent value is N(mean, variance).
+
+  /// Returns the log probability of an inexact `reading` at row `site`, if its latent value is
+  /// normal with the given `mean` and `variance`. The log probability must be concave in the mean.
   [[nodiscard]] virtual Evidence evidence(Index site, double reading, double mean,
                                           double variance) const = 0;
 };

@@ -1,3 +1,5 @@
+// Maps sampled paths from the logit scale to shares of capacity, with a logistic function that the
+// compiler can vectorise.
 #include "latent/transform.hpp"
 
 #include <algorithm>
@@ -11,14 +13,18 @@
 namespace windcore {
 namespace {
 
-constexpr Index kRun = 256;
+constexpr Index kChunk = 256;  // values that are transformed at a time
 
-// exp(−y) = 2^k (even + odd) / (even − odd), a Padé approximant on the remainder, so that the
-// logistic function takes one division. Short loops keep more values in flight than one long one.
+/// Transforms at most kChunk logits to shares in [0, 1].
+///
+/// It writes exp(−y) as 2^k exp(r) with a small r, and replaces exp(r) by its Padé approximant
+/// (even + odd) / (even − odd). The logistic function then needs only one division. The work is
+/// split into short loops because the processor overlaps their iterations better than those of a
+/// long one.
 WINDCORE_KERNEL void logistic(const float* logits, double* out, Index count, float offset,
                               float margin) {
   constexpr float kRound = 0x1.8p23F;  // adding it leaves the nearest integer in the low bits
-  std::array<float, kRun> x, power;    // NOLINT(*-member-init, *-isolate-declaration): filled next
+  std::array<float, kChunk> x, power;  // NOLINT(*-member-init, *-isolate-declaration): filled next
   for (Index i = 0; i < count; ++i) {
     const float y = logits[i] + offset;
     x[i] = -std::copysign(std::min(std::abs(y), 40.F), y);
@@ -40,8 +46,8 @@ WINDCORE_KERNEL void logistic(const float* logits, double* out, Index count, flo
 }  // namespace
 
 void Transform::to_shares(const float* logits, double* out, Index leads, Index sites) const {
-  for (Index start = 0; start < leads * sites; start += kRun) {
-    logistic(logits + start, out + start, std::min(kRun, leads * sites - start),
+  for (Index start = 0; start < leads * sites; start += kChunk) {
+    logistic(logits + start, out + start, std::min(kChunk, leads * sites - start),
              static_cast<float>(offset), static_cast<float>(margin));
   }
   if (ceilings.size() == 0) return;

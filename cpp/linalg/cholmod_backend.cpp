@@ -1,4 +1,5 @@
-// The one file that touches CHOLMOD.
+// Wraps CHOLMOD's sparse Cholesky factorisation (Chen, Davis, Hager and Rajamanickam, 2008) as a
+// `SparseCholesky`. No other file calls CHOLMOD.
 #include "linalg/cholmod_backend.hpp"
 
 #include <cholmod.h>
@@ -11,9 +12,10 @@
 namespace windcore {
 namespace {
 
-/// Looks a function up among the libraries that CHOLMOD itself has loaded.
+/// Looks up a function by name in the libraries that CHOLMOD has loaded. Returns null if none has
+/// it.
 template <class Function>
-Function* beside_cholmod(const char* name) {
+Function* find_in_cholmod_libraries(const char* name) {
   static void* const library = [] {
     Dl_info info{};
     const bool found = dladdr(dlsym(RTLD_DEFAULT, "cholmod_start"), &info) != 0;
@@ -22,39 +24,43 @@ Function* beside_cholmod(const char* name) {
   return reinterpret_cast<Function*>(dlsym(library == nullptr ? RTLD_DEFAULT : library, name));
 }
 
-/// Keeps CHOLMOD on the calling thread. Its supernodal code asks OpenMP for four threads whatever
-/// the environment says, and libgomp's pool hangs a forked child. Its BLAS would take every core.
+/// Keeps CHOLMOD on the calling thread while this object lives. Otherwise its supernodal code asks
+/// OpenMP for four threads whatever the environment says, and libgomp's thread pool then hangs any
+/// forked child process. Its BLAS would also use every core.
 class SingleThreaded {
  public:
   SingleThreaded() {
-    if (calls().get_levels != nullptr && calls().set_levels != nullptr) {
-      levels_ = calls().get_levels();
-      calls().set_levels(0);
+    if (thread_functions().get_levels != nullptr && thread_functions().set_levels != nullptr) {
+      levels_ = thread_functions().get_levels();
+      thread_functions().set_levels(0);
     }
     // OpenBLAS has one setting for the whole process, so it cannot be put back safely.
-    if (calls().get_blas != nullptr && calls().get_blas() != 1) calls().set_blas(1);
+    if (thread_functions().get_blas != nullptr && thread_functions().get_blas() != 1)
+      thread_functions().set_blas(1);
   }
   ~SingleThreaded() {
-    if (levels_ >= 0) calls().set_levels(levels_);
+    if (levels_ >= 0) thread_functions().set_levels(levels_);
   }
   SingleThreaded(const SingleThreaded&) = delete;
   SingleThreaded& operator=(const SingleThreaded&) = delete;
 
  private:
-  struct Calls {
-    int (*get_levels)() = beside_cholmod<int()>("omp_get_max_active_levels");
-    void (*set_levels)(int) = beside_cholmod<void(int)>("omp_set_max_active_levels");
-    int (*get_blas)() = beside_cholmod<int()>("openblas_get_num_threads");
-    void (*set_blas)(int) = beside_cholmod<void(int)>("openblas_set_num_threads");
+  /// The thread settings of OpenMP and OpenBLAS. A pointer is null if that library is not loaded.
+  struct ThreadFunctions {
+    int (*get_levels)() = find_in_cholmod_libraries<int()>("omp_get_max_active_levels");
+    void (*set_levels)(int) = find_in_cholmod_libraries<void(int)>("omp_set_max_active_levels");
+    int (*get_blas)() = find_in_cholmod_libraries<int()>("openblas_get_num_threads");
+    void (*set_blas)(int) = find_in_cholmod_libraries<void(int)>("openblas_set_num_threads");
   };
-  static const Calls& calls() {
-    static const Calls found;
-    return found;
+  static const ThreadFunctions& thread_functions() {
+    static const ThreadFunctions functions;
+    return functions;
   }
-  int levels_ = -1;
+  int levels_ = -1;  // OpenMP's setting to restore, or −1 if there is none
 };
 
-// CHOLMOD's structs take writable pointers even where it only reads.
+/// Presents the lower triangle of `matrix` to CHOLMOD without copying it. The casts are needed
+/// because CHOLMOD's structs take writable pointers even where it only reads.
 cholmod_sparse view_lower(const Sparse& matrix) {
   cholmod_sparse view{};
   view.nrow = view.ncol = matrix.rows();
@@ -70,9 +76,10 @@ cholmod_sparse view_lower(const Sparse& matrix) {
   return view;
 }
 
-class Cholmod final : public SparseCholesky {
+/// CHOLMOD's supernodal factorisation, set to keep the order of the matrix and to print nothing.
+class CholmodCholesky final : public SparseCholesky {
  public:
-  Cholmod() {
+  CholmodCholesky() {
     cholmod_start(&common_);
     common_.print = 0;
     common_.nmethods = 1;
@@ -81,15 +88,16 @@ class Cholmod final : public SparseCholesky {
     common_.supernodal = CHOLMOD_SUPERNODAL;
     common_.quick_return_if_not_posdef = 1;
   }
-  ~Cholmod() override {
+  ~CholmodCholesky() override {
     cholmod_free_factor(&factor_, &common_);
     cholmod_finish(&common_);
   }
-  Cholmod(const Cholmod&) = delete;
-  Cholmod& operator=(const Cholmod&) = delete;
+  CholmodCholesky(const CholmodCholesky&) = delete;
+  CholmodCholesky& operator=(const CholmodCholesky&) = delete;
 
+  /// Returns a fill-reducing ordering. It changes the settings, so do not factorise afterwards.
   Permutation order(const Sparse& symmetric) {
-    common_.method[0].ordering = CHOLMOD_AMD;  // METIS keeps global random state.
+    common_.method[0].ordering = CHOLMOD_AMD;  // not METIS, which has global random state
     common_.postorder = 1;
     analyse(symmetric);
     const Eigen::Map<Eigen::VectorXi> old_of_new(static_cast<int*>(factor_->Perm),
@@ -128,12 +136,14 @@ class Cholmod final : public SparseCholesky {
   }
 
  private:
+  /// Computes the symbolic factorisation.
   void analyse(const Sparse& matrix) {
     cholmod_sparse view = view_lower(matrix);
     factor_ = cholmod_analyze(&view, &common_);
     throw_if_fatal();
   }
 
+  /// Turns a CHOLMOD error into an exception. An indefinite matrix is only a warning, and passes.
   void throw_if_fatal() const {
     if (common_.status == CHOLMOD_OUT_OF_MEMORY || common_.status == CHOLMOD_TOO_LARGE) {
       throw std::bad_alloc();
@@ -143,7 +153,8 @@ class Cholmod final : public SparseCholesky {
     }
   }
 
-  /// visit(column, rows, values, count), each column from its diagonal down.
+  /// Calls visit(column, rows, values, count) for each column of L, with its `count` entries from
+  /// the diagonal down.
   template <class Visit>
   void for_each_column(Visit visit) const {
     const auto* first = static_cast<const int*>(factor_->super);
@@ -159,6 +170,7 @@ class Cholmod final : public SparseCholesky {
     }
   }
 
+  /// Returns L⁻¹ b if `system` is CHOLMOD_L, and L⁻ᵀ b if it is CHOLMOD_Lt.
   Matrix solve(int system, const Matrix& b) {
     const SingleThreaded guard;
     Matrix result(b.rows(), b.cols());
@@ -182,8 +194,10 @@ class Cholmod final : public SparseCholesky {
 
 }  // namespace
 
-Permutation cholmod_order(const Sparse& symmetric) { return Cholmod().order(symmetric); }
+Permutation cholmod_order(const Sparse& symmetric) { return CholmodCholesky().order(symmetric); }
 
-std::unique_ptr<SparseCholesky> make_cholmod_cholesky() { return std::make_unique<Cholmod>(); }
+std::unique_ptr<SparseCholesky> make_cholmod_cholesky() {
+  return std::make_unique<CholmodCholesky>();
+}
 
 }  // namespace windcore

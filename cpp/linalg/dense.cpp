@@ -1,3 +1,6 @@
+// Implements the dense kernels. Products and factorisations all rest on `add_product`, a matrix
+// multiplication in tiles that fit the SIMD registers. The Cholesky factorisation is the blocked,
+// left-looking one (Golub and Van Loan, 2013).
 #include "linalg/dense.hpp"
 
 #include <algorithm>
@@ -8,11 +11,14 @@
 namespace windcore {
 namespace {
 
-constexpr Index kPanel = 48;  // columns that are brought up to date in one pass over the factor
+constexpr Index kPanel = 48;  // columns that the Cholesky factorisation updates in one pass
 
-/// out += sign × a b. `a` and `out` are stored by column, and `b` with any two strides.
-struct Operands {
-  Index rows, depth, columns;
+/// The arguments of out += sign × a b, where `a` is (rows, depth) and `b` is (depth, columns). `a`
+/// and `out` are stored by column, and `b` may have any two strides.
+struct ProductOperands {
+  Index rows;
+  Index depth;
+  Index columns;
   double sign;
   const double* a;
   Index a_stride;
@@ -22,9 +28,10 @@ struct Operands {
   Index out_stride;
 };
 
-/// The first `done` rows of the tile are left as they are.
+/// Adds the product to the tile of `out` that starts at (row, column) and has `Packs` packs of rows
+/// and `Columns` columns. Its first `skipped` rows are left unchanged.
 template <int Packs, int Columns>
-WINDCORE_INLINE void add_tile(const Operands& in, Index row, Index column, Index done) {
+WINDCORE_INLINE void add_tile(const ProductOperands& in, Index row, Index column, Index skipped) {
   Pack sums[Packs][Columns] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
   const double* a = in.a + row;
   const double* b = in.b + column * in.b_column_stride;
@@ -36,7 +43,7 @@ WINDCORE_INLINE void add_tile(const Operands& in, Index row, Index column, Index
     }
   }
   Pack signs = Pack{} + in.sign;
-  for (int lane = 0; lane < done; ++lane) signs[lane] = 0;
+  for (int lane = 0; lane < skipped; ++lane) signs[lane] = 0;
 #pragma GCC unroll 4
   for (int j = 0; j < Columns; ++j) {
     Pack* out = as_packs(in.out + (column + j) * in.out_stride + row);
@@ -45,10 +52,11 @@ WINDCORE_INLINE void add_tile(const Operands& in, Index row, Index column, Index
   }
 }
 
-WINDCORE_KERNEL void add_product(const Operands& in) {
-  const auto add_strip = [&](auto packs, Index row, Index done) WINDCORE_INLINED {
+/// Computes out += sign × a b.
+WINDCORE_KERNEL void add_product(const ProductOperands& in) {
+  const auto add_strip = [&](auto packs, Index row, Index skipped) WINDCORE_INLINED {
     in_blocks<4>(0, in.columns, [&](auto columns, Index column) WINDCORE_INLINED {
-      add_tile<decltype(packs)::value, columns>(in, row, column, done);
+      add_tile<decltype(packs)::value, columns>(in, row, column, skipped);
     });
   };
   if (in.rows < kLanes) {
@@ -64,28 +72,30 @@ WINDCORE_KERNEL void add_product(const Operands& in) {
   in_blocks<3>(0, in.rows / kLanes, [&](auto packs, Index pack) WINDCORE_INLINED {
     add_strip(packs, pack * kLanes, 0);
   });
-  if (const Index left = in.rows % kLanes; left > 0) {
-    add_strip(std::integral_constant<int, 1>(), in.rows - kLanes, kLanes - left);
+  // The rows that do not fill a pack get one that overlaps the rows before, which it skips.
+  if (const Index leftover = in.rows % kLanes; leftover > 0) {
+    add_strip(std::integral_constant<int, 1>(), in.rows - kLanes, kLanes - leftover);
   }
 }
 
-/// Takes the factor's columns [from, first) off the `count` columns that start at `first`.
+/// Subtracts the contribution of the finished Cholesky columns [from, first) from the `count`
+/// columns that start at `first`.
 void update_columns(Matrix& matrix, Index from, Index first, Index count) {
   if (from == first) return;
   const Index size = matrix.rows();
-  const double* known = &matrix(first, from);
-  add_product({size - first, first - from, count, -1, known, size, known, size, 1,
+  const double* finished = &matrix(first, from);
+  add_product({size - first, first - from, count, -1, finished, size, finished, size, 1,
                &matrix(first, first), size});
 }
 
-/// Of two runs of `length` entries, each `packs` wide.
+/// Computes the lane-wise dot products of two arrays of `length` entries, each `packs` packs wide.
 WINDCORE_KERNEL void dot_packs(const Pack* a, const Pack* b, Index length, Index packs, Pack* out) {
   in_blocks<5>(0, packs, [&](auto size, Index first) WINDCORE_INLINED {
     constexpr int kSize = size;
     Pack sums[kSize] = {};  // NOLINT(modernize-avoid-c-arrays): stays in registers
-    for (Index at = first; at < length * packs; at += packs) {
+    for (Index entry = first; entry < length * packs; entry += packs) {
 #pragma GCC unroll 5
-      for (int p = 0; p < kSize; ++p) sums[p] += a[at + p] * b[at + p];
+      for (int p = 0; p < kSize; ++p) sums[p] += a[entry + p] * b[entry + p];
     }
     for (int p = 0; p < kSize; ++p) out[first + p] = sums[p];
   });
@@ -124,6 +134,7 @@ Matrix outer_product(const Matrix& a) {
 bool factorise_in_place(Matrix& matrix) {
   const Index size = matrix.rows();
   for (Index j = 0; j < size; ++j) {
+    // Column j is updated in three stages: with its panel, with its group of four, and then alone.
     if (j % kPanel == 0) update_columns(matrix, 0, j, std::min(kPanel, size - j));
     if (j % 4 == 0) update_columns(matrix, j - j % kPanel, j, std::min<Index>(4, size - j));
     update_columns(matrix, j - j % 4, j, 1);
@@ -133,8 +144,8 @@ bool factorise_in_place(Matrix& matrix) {
   return true;
 }
 
-// Cholesky with the largest remaining pivot first, which stops safely at the numerical rank.
-// Eigen's LDLT pivots on the original diagonal, and can divide by rounding error.
+// Taking the largest remaining pivot first makes it safe to stop at the numerical rank. Eigen's
+// LDLT is no substitute: it pivots on the original diagonal, and can divide by a rounding error.
 Matrix semidefinite_root(const Matrix& matrix, double negligible) {
   Matrix root(matrix.rows(), matrix.cols());
   Vector remaining = matrix.diagonal();

@@ -1,3 +1,8 @@
+// Implements `LaneCholesky`: a left-looking supernodal Cholesky factorisation (Ng and Peyton, 1993)
+// in which every entry is a SIMD pack that holds four matrices.
+//
+// Each supernode stores its columns of L as a dense, row-major "panel" with `width` columns. The
+// first `width` rows of the panel are its triangular diagonal block.
 #include "linalg/lane_cholesky.hpp"
 
 #include <algorithm>
@@ -8,13 +13,14 @@ namespace {
 
 using Node = Supernodes::Node;
 
-constexpr Index kAhead = 512;     // entries that the backward pass fetches before it needs them
-constexpr Index kMostSides = 12;  // right-hand sides that share one backward pass
+constexpr Index kPrefetchDistance = 512;  // how many entries ahead back substitution prefetches
+constexpr Index kMostSides = 12;          // right-hand sides that share one pass over the factor
 
 // Plain arrays of packs stay in registers; std::array would drop their attributes.
 // NOLINTBEGIN(modernize-avoid-c-arrays)
 
-/// sums[i][j] −= the first `length` entries of rows[i] · others[j]. Rows are `width` long.
+/// Subtracts from sums[i][j] the dot product of row i of `rows` and row j of `others`, over their
+/// first `length` entries. The rows of both are `width` entries apart.
 template <int Rows, int Columns>
 WINDCORE_INLINE void subtract_products(Pack (&sums)[Rows][Columns], const Pack* rows,
                                        const Pack* others, Index width, Index length) {
@@ -25,7 +31,8 @@ WINDCORE_INLINE void subtract_products(Pack (&sums)[Rows][Columns], const Pack* 
   }
 }
 
-/// Solves `Rows` rows against the first `columns` of a panel's diagonal block.
+/// Applies forward substitution to `Rows` rows in place, with the first `columns` columns of a
+/// panel's diagonal block.
 template <int Rows>
 WINDCORE_INLINE void solve_rows(const Pack* panel, Index width, Index columns, Pack* rows) {
   in_blocks<3>(0, columns, [&](auto size, Index first) WINDCORE_INLINED {
@@ -48,6 +55,7 @@ WINDCORE_INLINE void solve_rows(const Pack* panel, Index width, Index columns, P
   });
 }
 
+/// Factorises a (height, width) panel that has received all updates from earlier supernodes.
 WINDCORE_INLINE void factorise_panel(Index width, Index height, Pack* panel) {
   for (Index i = 0; i < width; ++i) {
     Pack* row = panel + i * width;
@@ -62,52 +70,58 @@ WINDCORE_INLINE void factorise_panel(Index width, Index height, Pack* panel) {
   });
 }
 
-/// Subtracts the products of `count` rows with their first `columns` from a later node's panel.
-/// What lands above that panel's diagonal is never read.
+/// Applies one supernode's update to `out`, the panel of a later supernode. It subtracts the
+/// products of the `count` given rows with the first `columns` of them, at the `positions` that
+/// those rows have in `out`. It may also write above that panel's diagonal, where nothing reads.
 WINDCORE_KERNEL void update_target(const Pack* rows, Index width, Index count, Index columns,
-                                   const int* places, Pack* out, Index out_width) {
+                                   const int* positions, Pack* out, Index out_width) {
   in_blocks<3>(0, count, [&](auto height, Index row) WINDCORE_INLINED {
     constexpr int kRows = height;
-    Pack* lines[kRows];
-    for (int i = 0; i < kRows; ++i) lines[i] = out + places[row + i] * out_width;
+    Pack* out_rows[kRows];
+    for (int i = 0; i < kRows; ++i) out_rows[i] = out + positions[row + i] * out_width;
     in_blocks<3>(0, std::min(columns, row + kRows), [&](auto size, Index column) WINDCORE_INLINED {
       constexpr int kColumns = size;
       Pack sums[kRows][kColumns] = {};
       subtract_products(sums, rows + row * width, rows + column * width, width, width);
       for (int j = 0; j < kColumns; ++j) {
-        const Index at = places[column + j];
-        for (int i = 0; i < kRows; ++i) lines[i][at] += sums[i][j];
+        const Index position = positions[column + j];
+        for (int i = 0; i < kRows; ++i) out_rows[i][position] += sums[i][j];
       }
     });
   });
 }
 
-/// One node's step of L⁻¹ x, for `count` right-hand sides of `size` entries `stride` apart.
+/// Does one supernode's part of the forward substitution L⁻¹ x. There are `count` right-hand sides,
+/// each of `size` entries that lie `stride` packs apart.
 WINDCORE_KERNEL void forward(const Node& node, const Pack* panel, Pack* x, Index stride, Index size,
                              Index count) {
   const Index width = node.width;
   const int* rows = node.rows.data();
   for (Index r = 0; r < count; ++r, x += size * stride) {
-    Pack own[Supernodes::kWidest];
-    for (Index k = 0; k < width; ++k) own[k] = x[rows[k] * stride];
-    solve_rows<1>(panel, width, width, own);
-    for (Index k = 0; k < width; ++k) x[rows[k] * stride] = own[k];
+    Pack solved[Supernodes::kWidest];
+    for (Index k = 0; k < width; ++k) solved[k] = x[rows[k] * stride];
+    solve_rows<1>(panel, width, width, solved);
+    for (Index k = 0; k < width; ++k) x[rows[k] * stride] = solved[k];
     in_blocks<4>(width, std::ssize(node.rows), [&](auto height, Index row) WINDCORE_INLINED {
       constexpr int kRows = height;
       Pack sums[kRows][1] = {};
-      subtract_products(sums, panel + row * width, own, width, width);
+      subtract_products(sums, panel + row * width, solved, width, width);
       for (int i = 0; i < kRows; ++i) x[rows[row + i] * stride] += sums[i][0];
     });
   }
 }
 
-/// The backward pass reads `Weight`s from the factor, and works on a compact copy of x.
-struct Exact {
+/// The types and conversions for back substitution in double precision.
+///
+/// `Weight` is an entry of the factor, and `Entry` an entry of the working copy of x. `broadcast`
+/// makes a weight as wide as an entry. `join` converts the packs of kSides right-hand sides to one
+/// entry, and `split` converts them back.
+struct DoublePrecisionSolve {
   using Weight = Pack;
   using Entry = Pack;
-  static constexpr int kSides = 1;  // right-hand sides in an entry
-  static constexpr int kBlock = 4;  // entries of a row that stay in registers
-  static WINDCORE_INLINE void spread(const Weight& weight, Entry& out) { out = weight; }
+  static constexpr int kSides = 1;  // right-hand sides in one entry
+  static constexpr int kBlock = 4;  // entries that are solved together, in registers
+  static WINDCORE_INLINE void broadcast(const Weight& weight, Entry& out) { out = weight; }
   static WINDCORE_INLINE void join(const Pack& first, const Pack& /*last*/, Entry& out) {
     out = first;
   }
@@ -116,7 +130,8 @@ struct Exact {
   }
 };
 
-struct Rounded {
+/// The same in single precision, where one SIMD vector has room for two right-hand sides.
+struct SinglePrecisionSolve {
   // NOLINTBEGIN(modernize-use-using): as for Pack
   typedef float Weight
       __attribute__((vector_size(sizeof(Pack) / 2), aligned(sizeof(float)), may_alias));
@@ -124,7 +139,7 @@ struct Rounded {
   // NOLINTEND(modernize-use-using)
   static constexpr int kSides = 2;
   static constexpr int kBlock = 6;
-  static WINDCORE_INLINE void spread(const Weight& weight, Entry& out) {
+  static WINDCORE_INLINE void broadcast(const Weight& weight, Entry& out) {
 #if __has_builtin(__builtin_shufflevector)  // from GCC 12
     out = __builtin_shufflevector(weight, weight, 0, 1, 2, 3, 0, 1, 2, 3);
 #else
@@ -139,39 +154,41 @@ struct Rounded {
   static WINDCORE_INLINE void split(const Entry& entry, Pack& first, Pack& last) {
     const auto* halves = reinterpret_cast<const Weight*>(&entry);
     last = __builtin_convertvector(halves[1], Pack);
-    first = __builtin_convertvector(halves[0], Pack);  // second, in case both are one
+    first = __builtin_convertvector(halves[0], Pack);  // last, since `last` may alias `first`
   }
 };
 
-/// Back-substitutes columns [j, j + Columns) of a node, for `Block` entries of x: (index, count).
-template <class Form, int Columns, int Block>
-WINDCORE_INLINE void backward_block(const Node& node, const typename Form::Weight* panel, Index j,
-                                    typename Form::Entry* x, Index count) {
-  using Entry = Form::Entry;
+/// Applies back substitution with columns [j, j + Columns) of a supernode to `Block` neighbouring
+/// columns of `x`, which is a row-major (unknown, count) array.
+template <class Precision, int Columns, int Block>
+WINDCORE_INLINE void backward_block(const Node& node, const typename Precision::Weight* panel,
+                                    Index j, typename Precision::Entry* x, Index count) {
+  using Entry = Precision::Entry;
   const Index width = node.width;
   const int* rows = node.rows.data();
-  auto* own = x + (node.first + j) * count;
+  auto* unknowns = x + (node.first + j) * count;
   Entry sums[Columns][Block];
   Entry weights[Columns] = {};
   for (int c = 0; c < Columns; ++c) {
-    for (int r = 0; r < Block; ++r) sums[c][r] = own[c * count + r];
+    for (int r = 0; r < Block; ++r) sums[c][r] = unknowns[c * count + r];
   }
   for (Index i = std::ssize(node.rows) - 1; i >= j + Columns; --i) {
-    const typename Form::Entry* known = x + rows[i] * count;
-    const typename Form::Weight* row = panel + i * width + j;
-    __builtin_prefetch(row - kAhead);  // the processor does not foresee reads by column
-    for (int c = 0; c < Columns; ++c) Form::spread(row[c], weights[c]);
+    const typename Precision::Entry* solved = x + rows[i] * count;
+    const typename Precision::Weight* row = panel + i * width + j;
+    // Hardware prefetching misses this access by column.
+    __builtin_prefetch(row - kPrefetchDistance);
+    for (int c = 0; c < Columns; ++c) Precision::broadcast(row[c], weights[c]);
     for (int r = 0; r < Block; ++r) {
-      for (int c = 0; c < Columns; ++c) sums[c][r] -= weights[c] * known[r];
+      for (int c = 0; c < Columns; ++c) sums[c][r] -= weights[c] * solved[r];
     }
   }
 #pragma GCC unroll 2
   for (int c = Columns - 1; c >= 0; --c) {
-    const typename Form::Weight* row = panel + (j + c) * width + j;
-    for (int k = 0; k <= c; ++k) Form::spread(row[k], weights[k]);
+    const typename Precision::Weight* row = panel + (j + c) * width + j;
+    for (int k = 0; k <= c; ++k) Precision::broadcast(row[k], weights[k]);
 #pragma GCC unroll 6
     for (int r = 0; r < Block; ++r) {
-      own[c * count + r] = sums[c][r] *= weights[c];
+      unknowns[c * count + r] = sums[c][r] *= weights[c];
       for (int k = 0; k < c; ++k) sums[k][r] -= weights[k] * sums[c][r];
     }
   }
@@ -179,45 +196,48 @@ WINDCORE_INLINE void backward_block(const Node& node, const typename Form::Weigh
 
 // NOLINTEND(modernize-avoid-c-arrays)
 
-/// L⁻ᵀ x, in one pass over the factor.
-template <class Form>
-WINDCORE_KERNEL void backward(const Supernodes& pattern, const typename Form::Weight* factor,
-                              Pack* x, Index stride, Index sides, double* space) {
-  typename Form::Entry* work = reinterpret_cast<Form::Entry*>(space);  // NOLINT(*-use-auto)
+/// Replaces `sides` right-hand sides by L⁻ᵀ x, in one pass over the factor. It works on a copy in
+/// `workspace`, where the right-hand sides of each unknown are contiguous.
+template <class Precision>
+WINDCORE_KERNEL void backward(const Supernodes& pattern, const typename Precision::Weight* factor,
+                              Pack* x, Index stride, Index sides, double* workspace) {
+  // NOLINTNEXTLINE(*-use-auto)
+  typename Precision::Entry* work = reinterpret_cast<Precision::Entry*>(workspace);
   const Index size = pattern.size();
-  const Index count = (sides + Form::kSides - 1) / Form::kSides;
+  const Index count = (sides + Precision::kSides - 1) / Precision::kSides;
   const auto for_each_entry = [&](const auto& visit) WINDCORE_INLINED {
     for (Index r = 0; r < count; ++r) {
-      Pack* first = x + r * Form::kSides * size * stride;
-      Pack* last = x + (std::min((r + 1) * Form::kSides, sides) - 1) * size * stride;
+      Pack* first = x + r * Precision::kSides * size * stride;
+      Pack* last = x + (std::min((r + 1) * Precision::kSides, sides) - 1) * size * stride;
       for (Index i = 0; i < size; ++i) visit(first + i * stride, last + i * stride, i * count + r);
     }
   };
-  for_each_entry([&](Pack* first, Pack* last, Index at)
-                     WINDCORE_INLINED { Form::join(*first, *last, work[at]); });
+  for_each_entry([&](Pack* first, Pack* last, Index entry)
+                     WINDCORE_INLINED { Precision::join(*first, *last, work[entry]); });
   for (Index s = std::ssize(pattern.nodes()) - 1; s >= 0; --s) {
     const Node& node = pattern.nodes()[s];
-    in_blocks<Form::kBlock>(0, count, [&](auto block, Index r) WINDCORE_INLINED {
+    in_blocks<Precision::kBlock>(0, count, [&](auto block, Index r) WINDCORE_INLINED {
       in_blocks<2>(0, node.width, [&](auto columns, Index done) WINDCORE_INLINED {
-        backward_block<Form, columns, decltype(block)::value>(
+        backward_block<Precision, columns, decltype(block)::value>(
             node, factor + node.offset, node.width - done - columns, work + r, count);
       });
     });
   }
-  for_each_entry([&](Pack* first, Pack* last, Index at)
-                     WINDCORE_INLINED { Form::split(work[at], *first, *last); });
+  for_each_entry([&](Pack* first, Pack* last, Index entry)
+                     WINDCORE_INLINED { Precision::split(work[entry], *first, *last); });
 }
 
-template <class Form>
+/// Replaces one pack's rows of `x` by L⁻ᵀ x, at most kMostSides right-hand sides at a time.
+template <class Precision>
 void backward_in_passes(const Supernodes& pattern, const void* factor, Index pack,
                         Eigen::Ref<Matrix>& x) {
   const Index size = pattern.size();
   const Index count = x.cols() / size;
   Vector work(size * kLanes * std::min(count, kMostSides));
   for (Index r = 0; r < count; r += kMostSides) {
-    backward<Form>(pattern, static_cast<const Form::Weight*>(factor),
-                   as_packs(&x(0, r * size)) + pack, x.rows() / kLanes,
-                   std::min(count - r, kMostSides), work.data());
+    backward<Precision>(pattern, static_cast<const Precision::Weight*>(factor),
+                        as_packs(&x(0, r * size)) + pack, x.rows() / kLanes,
+                        std::min(count - r, kMostSides), work.data());
   }
 }
 
@@ -225,10 +245,14 @@ WINDCORE_KERNEL void to_single(const double* values, Index count, float* out) {
   for (Index i = 0; i < count; ++i) out[i] = static_cast<float>(values[i]);
 }
 
-/// A pivot that is not positive turns its lane's log determinant into NaN or an infinity.
+/// Factorises four matrices into `factor`, applies L⁻¹ to `count` right-hand sides on the way, and
+/// writes the four log determinants. A pivot that is not positive makes its lane's log determinant
+/// NaN or infinite.
 WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entries, Pack* factor,
                                     Pack* x, Index stride, Index count, double* log_dets) {
-  Pack product = Pack{} + 1;  // of pivots, so that logarithms are rare
+  // The reciprocal pivots are multiplied up, and a logarithm is taken only when the product nears
+  // overflow or underflow.
+  Pack product = Pack{} + 1;
   Pack sum = {};
   for (const Node& node : pattern.nodes()) {
     Pack* panel = factor + node.offset;
@@ -236,13 +260,13 @@ WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entri
     const Index height = std::ssize(node.rows);
     std::fill_n(reinterpret_cast<double*>(panel), kLanes * width * height, 0.0);
     const Pack* entry = entries + node.first_nonzero;
-    for (const int place : node.nonzeros) panel[place] = *entry++;
-    for (const auto& [from, which] : node.sources) {
-      const Node& source = pattern.nodes()[from];
-      const auto& update = source.updates[which];
+    for (const int position : node.nonzeros) panel[position] = *entry++;
+    for (const auto& [source_index, update_index] : node.sources) {
+      const Node& source = pattern.nodes()[source_index];
+      const auto& update = source.updates[update_index];
       update_target(factor + source.offset + Index{update.begin} * source.width, source.width,
                     std::ssize(source.rows) - update.begin, update.end - update.begin,
-                    update.places.data(), panel, width);
+                    update.positions.data(), panel, width);
     }
     factorise_panel(width, height, panel);
     for (Index j = 0; j < width; ++j) product *= panel[j * width + j];
@@ -262,12 +286,12 @@ WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entri
 
 LaneCholesky::LaneCholesky(const Supernodes& pattern, Index lanes, Keep keep)
     : pattern_(pattern), keep_(keep), log_dets_(lanes) {
-  factors_.resize(start(keep == Keep::everything ? packs() : 1, true));
-  if (keep == Keep::rounded) rounded_.resize(start(packs(), true));
+  factors_.resize(start(keep == Keep::double_precision ? packs() : 1, true));
+  if (keep == Keep::single_precision) single_factors_.resize(start(packs(), true));
 }
 
 Index LaneCholesky::start(Index pack, bool all) const {
-  return kLanes * (kAhead + (all ? pack * pattern_.entries() : 0));
+  return kLanes * (kPrefetchDistance + (all ? pack * pattern_.entries() : 0));
 }
 
 bool LaneCholesky::factorise(Index pack, const Matrix& entries, Matrix& x) {
@@ -275,20 +299,21 @@ bool LaneCholesky::factorise(Index pack, const Matrix& entries, Matrix& x) {
   factorise_pack(pattern_, as_packs(entries.data()), as_packs(factor),
                  x.size() > 0 ? as_packs(x.data()) + pack : nullptr, packs(),
                  x.cols() / pattern_.size(), &log_dets_(kLanes * pack));
-  if (keep_ == Keep::rounded)
-    to_single(factor, kLanes * pattern_.entries(), &rounded_(start(pack, true)));
+  if (keep_ == Keep::single_precision)
+    to_single(factor, kLanes * pattern_.entries(), &single_factors_(start(pack, true)));
   return log_dets_.segment<kLanes>(kLanes * pack).allFinite();
 }
 
 void LaneCholesky::solve_upper(Index pack, Eigen::Ref<Matrix> x) const {
-  backward_in_passes<Exact>(pattern_, factors_.data() + start(pack), pack, x);
+  backward_in_passes<DoublePrecisionSolve>(pattern_, factors_.data() + start(pack), pack, x);
 }
 
 void LaneCholesky::solve_upper(Eigen::Ref<Matrix> x) const {
   if (keep_ == Keep::nothing) throw std::logic_error("the factors were not kept");
   for (Index pack = 0; pack < packs(); ++pack) {
-    if (keep_ == Keep::rounded) {
-      backward_in_passes<Rounded>(pattern_, rounded_.data() + start(pack, true), pack, x);
+    if (keep_ == Keep::single_precision) {
+      backward_in_passes<SinglePrecisionSolve>(pattern_, single_factors_.data() + start(pack, true),
+                                               pack, x);
     } else {
       solve_upper(pack, x);
     }
@@ -297,12 +322,12 @@ void LaneCholesky::solve_upper(Eigen::Ref<Matrix> x) const {
 
 void LaneCholesky::solve_along_path(Index pack, Index column, Pack* x) const {
   const Pack* factor = as_packs(factors_.data() + start(pack));
-  pattern_.climb(column,
-                 [&](const Node& node) { forward(node, factor + node.offset, x, 1, 0, 1); });
+  pattern_.visit_path_to_root(
+      column, [&](const Node& node) { forward(node, factor + node.offset, x, 1, 0, 1); });
 }
 
 void LaneCholesky::solve_lower(Eigen::Ref<Matrix> x) const {
-  if (keep_ != Keep::everything) throw std::logic_error("the factors were not kept");
+  if (keep_ != Keep::double_precision) throw std::logic_error("the factors were not kept");
   const Index size = pattern_.size();
   for (Index pack = 0; pack < packs(); ++pack) {
     const Pack* factor = as_packs(factors_.data() + start(pack));

@@ -1,21 +1,29 @@
+// Implements the recursion of Takahashi, Fagan and Chin (1973) by supernodes, from the last to the
+// first. Let a supernode's columns of L have the diagonal block D and the rows B below it, and let
+// S be the part of the inverse that is already known for those rows. Then the inverse is −S B D⁻¹
+// below the diagonal block, and D⁻ᵀ D⁻¹ + (B D⁻¹)' S (B D⁻¹) on it.
 #include "linalg/selected_inverse.hpp"
 
 namespace windcore {
 
 SelectedInverse::SelectedInverse(const Supernodes& pattern, const Sparse& factor,
                                  const Control& control)
-    : pattern_(pattern), side_(factor.rows() / pattern.size()), panels_(pattern.nodes().size()) {
+    : pattern_(pattern),
+      block_size_(factor.rows() / pattern.size()),
+      panels_(pattern.nodes().size()) {
   for (Index s = std::ssize(panels_) - 1; s >= 0; --s) {
     control.check();
     const auto& node = pattern.nodes()[s];
     Matrix panel = panel_of(node, factor);
     const Index width = panel.cols();
     const Index below = panel.rows() - width;
-    const Matrix root =
+    const Matrix diagonal_inverse =
         panel.topRows(width).triangularView<Eigen::Lower>().solve(Matrix::Identity(width, width));
-    panel.topRows(width).noalias() = root.transpose() * root.triangularView<Eigen::Lower>();
+    panel.topRows(width).noalias() =
+        diagonal_inverse.transpose() * diagonal_inverse.triangularView<Eigen::Lower>();
     if (below > 0) {
-      const Matrix scaled = panel.bottomRows(below) * root.triangularView<Eigen::Lower>();
+      const Matrix scaled =
+          panel.bottomRows(below) * diagonal_inverse.triangularView<Eigen::Lower>();
       panel.bottomRows(below) = inverse_below(node).selfadjointView<Eigen::Lower>() * -scaled;
       panel.topRows(width) -= scaled.transpose() * panel.bottomRows(below);
     }
@@ -25,14 +33,15 @@ SelectedInverse::SelectedInverse(const Supernodes& pattern, const Sparse& factor
 
 Matrix SelectedInverse::panel_of(const Supernodes::Node& node, const Sparse& factor) const {
   const Index height = std::ssize(node.rows);
-  Matrix panel = Matrix::Zero(height * side_, node.width * side_);
+  Matrix panel = Matrix::Zero(height * block_size_, node.width * block_size_);
   for (Index j = 0; j < panel.cols(); ++j) {
-    Index at = 0;
-    for (Sparse::InnerIterator it(factor, node.first * side_ + j); it; ++it) {
-      while (at < height && (node.rows[at] + 1) * side_ <= it.row()) ++at;
-      if (at == height) break;
-      const Index within = it.row() - node.rows[at] * side_;
-      if (within >= 0) panel(at * side_ + within, j) = it.value();  // otherwise a stored zero
+    Index position = 0;
+    for (Sparse::InnerIterator it(factor, node.first * block_size_ + j); it; ++it) {
+      while (position < height && (node.rows[position] + 1) * block_size_ <= it.row()) ++position;
+      if (position == height) break;
+      const Index within = it.row() - node.rows[position] * block_size_;
+      // An entry outside the pattern is a stored zero.
+      if (within >= 0) panel(position * block_size_ + within, j) = it.value();
     }
   }
   return panel;
@@ -40,13 +49,14 @@ Matrix SelectedInverse::panel_of(const Supernodes::Node& node, const Sparse& fac
 
 Matrix SelectedInverse::inverse_below(const Supernodes::Node& node) const {
   const Index height = std::ssize(node.rows);
-  Matrix lower((height - node.width) * side_, (height - node.width) * side_);
+  Matrix lower((height - node.width) * block_size_, (height - node.width) * block_size_);
   for (const auto& update : node.updates) {
-    const auto start = [&](Index i) { return update.places[i - update.begin] * side_; };
+    const auto start = [&](Index i) { return update.positions[i - update.begin] * block_size_; };
     for (Index j = update.begin; j < update.end; ++j) {
       for (Index i = j; i < height; ++i) {
-        lower.block((i - node.width) * side_, (j - node.width) * side_, side_, side_) =
-            panels_[update.target].block(start(i), start(j), side_, side_);
+        lower.block((i - node.width) * block_size_, (j - node.width) * block_size_, block_size_,
+                    block_size_) =
+            panels_[update.target].block(start(i), start(j), block_size_, block_size_);
       }
     }
   }
@@ -55,7 +65,8 @@ Matrix SelectedInverse::inverse_below(const Supernodes::Node& node) const {
 
 Matrix SelectedInverse::block(Index row, Index column) const {
   return panels_[pattern_.node_of(column)].block(
-      pattern_.place(row, column) * side_, pattern_.place(column, column) * side_, side_, side_);
+      pattern_.row_position(row, column) * block_size_,
+      pattern_.row_position(column, column) * block_size_, block_size_, block_size_);
 }
 
 }  // namespace windcore

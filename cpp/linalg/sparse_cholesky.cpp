@@ -1,3 +1,4 @@
+// Implements the Eigen back end of `SparseCholesky`, and chooses between it and CHOLMOD.
 #include "linalg/sparse_cholesky.hpp"
 
 #include <Eigen/OrderingMethods>
@@ -10,13 +11,15 @@ namespace windcore {
 namespace {
 
 #ifdef WINDCORE_WITH_CHOLMOD
-constexpr Backend kDefault = Backend::cholmod;
+constexpr Backend kDefaultBackend = Backend::cholmod;
 #else
-constexpr Backend kDefault = Backend::eigen;
+constexpr Backend kDefaultBackend = Backend::eigen;
 #endif
 
 constexpr const char* kNoCholmod = "this build has no CHOLMOD; use the Eigen back end";
 
+/// Eigen's simplicial (column by column) Cholesky factorisation, set to keep the order of the
+/// matrix.
 class EigenCholesky final : public SparseCholesky {
  public:
   bool factorise(const Sparse& matrix) override {
@@ -39,10 +42,10 @@ class EigenCholesky final : public SparseCholesky {
 
 }  // namespace
 
-Backend default_backend() { return kDefault; }
+Backend default_backend() { return kDefaultBackend; }
 
 Permutation fill_reducing_order(const Sparse& symmetric, Backend backend) {
-  if constexpr (kDefault == Backend::cholmod) {
+  if constexpr (kDefaultBackend == Backend::cholmod) {
     if (backend == Backend::cholmod) return cholmod_order(symmetric);
   }
   require(backend == Backend::eigen, kNoCholmod);
@@ -52,7 +55,7 @@ Permutation fill_reducing_order(const Sparse& symmetric, Backend backend) {
 }
 
 std::unique_ptr<SparseCholesky> make_cholesky(Backend backend) {
-  if constexpr (kDefault == Backend::cholmod) {
+  if constexpr (kDefaultBackend == Backend::cholmod) {
     if (backend == Backend::cholmod) return make_cholmod_cholesky();
   }
   require(backend == Backend::eigen, kNoCholmod);

@@ -1,3 +1,5 @@
+// One interface to the sparse Cholesky factorisations of CHOLMOD and Eigen, and to their
+// fill-reducing orderings.
 #pragma once
 
 #include <cstdint>
@@ -7,32 +9,46 @@
 
 namespace windcore {
 
+/// The library that orders sparse matrices, and factorises them for the general solver. CHOLMOD is
+/// much faster on large problems, but a build may lack it. Eigen is always there.
 enum class Backend : std::uint8_t { cholmod, eigen };
 
-/// CHOLMOD where the library was built with it.
+/// Returns CHOLMOD if windcore was built with it, and otherwise Eigen.
 Backend default_backend();
 
-/// Maps each old index to its new one.
+/// A reordering of rows and columns. `indices()(old)` is the new index.
 using Permutation = Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int>;
 
+/// Returns an ordering that keeps the Cholesky factor of `symmetric` sparse, by approximate minimum
+/// degree (Amestoy, Davis and Duff, 1996). Throws std::invalid_argument if the build lacks
+/// `backend`.
 Permutation fill_reducing_order(const Sparse& symmetric, Backend backend);
 
-/// L L' of a matrix that is already well ordered. The first call analyses the pattern, and later
-/// ones must keep it. One object serves one thread.
+/// The factorisation L L' of a sparse symmetric matrix. It does not reorder, so apply a
+/// fill-reducing ordering first. The first factorisation analyses the sparsity pattern, and all
+/// later matrices must have the same pattern. An object must not be shared between threads.
 class SparseCholesky {
  public:
   virtual ~SparseCholesky() = default;
 
-  /// Reads the lower triangle. False if the matrix is not positive definite.
+  /// Factorises `matrix`, reading only its lower triangle. Returns false if it is not positive
+  /// definite. The other methods need a successful factorisation.
   virtual bool factorise(const Sparse& matrix) = 0;
+
+  /// Returns the log determinant of the matrix.
   [[nodiscard]] virtual double log_det() const = 0;
-  /// L⁻¹ b and L⁻ᵀ b.
+
+  /// Returns L⁻¹ b.
   virtual Matrix solve_lower(const Matrix& b) = 0;
+
+  /// Returns L⁻ᵀ b.
   virtual Matrix solve_upper(const Matrix& b) = 0;
-  /// L, which may hold explicit zeros.
+
+  /// Returns a copy of L, which may store some zeros explicitly.
   virtual Sparse factor() = 0;
 };
 
+/// Returns a new factorisation object. Throws std::invalid_argument if the build lacks `backend`.
 std::unique_ptr<SparseCholesky> make_cholesky(Backend backend);
 
 }  // namespace windcore

@@ -1,3 +1,5 @@
+// Implements the symbolic Cholesky factorisation from the elimination tree (Davis, 2006), and
+// merges columns with nearly equal patterns into relaxed supernodes (Ashcraft and Grimes, 1989).
 #include "linalg/supernodes.hpp"
 
 #include <algorithm>
@@ -6,9 +8,11 @@
 namespace windcore {
 namespace {
 
-constexpr int kPadding = 12;  // zeros worth storing to make a node one column wider
+// The most zeros that are stored to widen a supernode by a column.
+constexpr int kMostAddedZeros = 12;
 
-/// A column's rows are its own and those of its children in the elimination tree.
+/// Returns the nonzero rows of each column of the factor. They are the matrix's own rows in that
+/// column, and the rows of the column's children in the elimination tree.
 std::vector<std::vector<int>> column_patterns(const Sparse& lower) {
   std::vector<std::vector<int>> patterns(lower.cols());
   const auto unite = [](std::vector<int>& into, auto begin, auto end) {
@@ -30,12 +34,15 @@ std::vector<std::vector<int>> column_patterns(const Sparse& lower) {
 
 Supernodes::Supernodes(const Sparse& lower) {
   const auto patterns = column_patterns(lower);
+  // A column joins the last supernode if it is the parent of that one's last column, and if joining
+  // adds few zeros.
   const auto extends_last = [&](int column) {
     if (column == 0) return false;
     const auto& before = patterns[column - 1];
     const auto added = std::ssize(patterns[column]) + 1 - std::ssize(before);
     const int width = nodes_.back().width;
-    return before.size() > 1 && before[1] == column && width < kWidest && added * width <= kPadding;
+    return before.size() > 1 && before[1] == column && width < kWidest &&
+           added * width <= kMostAddedZeros;
   };
   for (int column = 0; column < lower.cols(); ++column) {
     if (!extends_last(column)) nodes_.emplace_back().first = column;
@@ -52,7 +59,8 @@ Supernodes::Supernodes(const Sparse& lower) {
     node.first_nonzero = nonzeros_;
     for (int k = 0; k < node.width; ++k) {
       for (Sparse::InnerIterator it(lower, node.first + k); it; ++it, ++nonzeros_) {
-        node.nonzeros.push_back(static_cast<int>(place(it.row(), it.col())) * node.width + k);
+        node.nonzeros.push_back(static_cast<int>(row_position(it.row(), it.col())) * node.width +
+                                k);
       }
     }
   }
@@ -63,22 +71,23 @@ void Supernodes::link(Node& node) {
   for (int begin = node.width, end = begin; begin < height; begin = end) {
     const int target = node_of_[node.rows[begin]];
     while (end < height && node_of_[node.rows[end]] == target) ++end;
-    Update update{target, begin, end, std::vector<int>(height - begin)};
-    for (int i = begin, at = 0; i < height; ++i) {
-      while (nodes_[target].rows[at] != node.rows[i]) ++at;
-      update.places[i - begin] = at;
+    NodeUpdate update{target, begin, end, std::vector<int>(height - begin)};
+    for (int i = begin, position = 0; i < height; ++i) {
+      while (nodes_[target].rows[position] != node.rows[i]) ++position;
+      update.positions[i - begin] = position;
     }
     nodes_[target].sources.emplace_back(node_of_[node.first], std::ssize(node.updates));
     node.updates.push_back(std::move(update));
   }
 }
 
-Index Supernodes::place(Index row, Index column) const {
+Index Supernodes::row_position(Index row, Index column) const {
   const auto& rows = nodes_[node_of_[column]].rows;
   return std::ranges::lower_bound(rows, row) - rows.begin();
 }
 
-// A row of the factor holds the paths up the elimination tree from the matrix's entries in it.
+// The cost is the sum of the squared column counts. The nonzeros in a row of the factor are found
+// by walking up the elimination tree from each of the matrix's nonzeros in that row.
 double cholesky_flops(const Sparse& symmetric, const Permutation& order) {
   const Permutation old_of_new = order.inverse();
   std::vector<int> parent(order.size(), -1);

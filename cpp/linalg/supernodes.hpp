@@ -1,3 +1,5 @@
+// Symbolic Cholesky factorisation: where the factor L of a sparse matrix is nonzero, worked out
+// once for all matrices with that pattern. Davis (2006) explains elimination trees and supernodes.
 #pragma once
 
 #include <vector>
@@ -6,44 +8,76 @@
 
 namespace windcore {
 
-/// The pattern of a Cholesky factor, cut into runs of columns that share their rows.
+/// The sparsity pattern of a Cholesky factor, divided into supernodes. A supernode is a run of
+/// consecutive columns that have the same rows below their diagonal block, if a few zeros are
+/// stored too. Its entries can therefore be held as one dense matrix, its "panel".
 class Supernodes {
  public:
-  static constexpr int kWidest = 18;  // keeps a panel in cache
+  /// The most columns in a supernode. The limit keeps a panel in the cache.
+  static constexpr int kWidest = 18;
 
-  /// Rows [begin, end) of a node, which are columns of the later node `target`.
-  struct Update {
-    int target, begin, end;
-    std::vector<int> places;  // where the node's rows from `begin` on stand in the target's rows
+  /// The contribution that a supernode makes to a later one during the factorisation.
+  struct NodeUpdate {
+    /// The index of the later supernode.
+    int target;
+    /// The source's rows at positions [begin, end) are columns of the target.
+    int begin, end;
+    /// For each of the source's rows from `begin` on, its position among the target's rows.
+    std::vector<int> positions;
   };
+
+  /// One supernode.
   struct Node {
-    int first = 0, width = 0;
-    Index offset = 0;       // of its row-major (rows, width) panel among all entries
-    std::vector<int> rows;  // ascending, starting with its own columns
-    std::vector<Update> updates;
-    std::vector<std::pair<int, int>> sources;  // each node that updates it, and with which update
-    Index first_nonzero = 0;                   // of the matrix, among those in its columns
-    std::vector<int> nonzeros;                 // where each of those stands in the panel
+    /// Its first column.
+    int first = 0;
+    /// Its number of columns.
+    int width = 0;
+    /// The start of its row-major (rows, width) panel among all entries of the factor.
+    Index offset = 0;
+    /// The rows of its panel, ascending. The first `width` of them equal its columns.
+    std::vector<int> rows;
+    /// Its contributions to later supernodes. The first goes to its parent in the elimination tree.
+    std::vector<NodeUpdate> updates;
+    /// The contributions that it receives, each as (supernode, index into that one's `updates`).
+    std::vector<std::pair<int, int>> sources;
+    /// The number of the matrix's nonzeros that lie in earlier columns.
+    Index first_nonzero = 0;
+    /// For each nonzero of the matrix in its columns, the position in the panel.
+    std::vector<int> nonzeros;
   };
 
+  /// Makes an empty pattern.
   Supernodes() = default;
+
+  /// Analyses the lower triangle of a symmetric matrix. It must be compressed and store its
+  /// diagonal.
   explicit Supernodes(const Sparse& lower);
 
+  /// Returns the supernodes in the order of their columns.
   [[nodiscard]] const std::vector<Node>& nodes() const { return nodes_; }
+
+  /// Returns the number of columns.
   [[nodiscard]] Index size() const { return static_cast<Index>(node_of_.size()); }
+
+  /// Returns the number of entries in all panels together.
   [[nodiscard]] Index entries() const { return entries_; }
-  /// In the lower triangle of the matrix itself.
+
+  /// Returns the number of nonzeros in the lower triangle of the matrix itself.
   [[nodiscard]] Index nonzeros() const { return nonzeros_; }
-  /// Of one factorisation, counting a multiply-add as two.
+
+  /// Returns the floating-point operations of one factorisation, counting a multiply-add as two.
   [[nodiscard]] double flops() const { return flops_; }
 
+  /// Returns the index of the supernode that holds `column`.
   [[nodiscard]] int node_of(Index column) const { return node_of_[column]; }
-  /// Where `row` stands among the rows of the node that holds `column`.
-  [[nodiscard]] Index place(Index row, Index column) const;
 
-  /// Calls visit(node) on the way up the elimination tree, from the node that holds `column`.
+  /// Returns the position of `row` among the rows of the supernode that holds `column`.
+  [[nodiscard]] Index row_position(Index row, Index column) const;
+
+  /// Calls visit(node) for each supernode on the path from the one that holds `column` to the root
+  /// of the elimination tree.
   template <class Visit>
-  void climb(Index column, Visit visit) const {
+  void visit_path_to_root(Index column, Visit visit) const {
     for (const Node* node = &nodes_[node_of_[column]];; node = &nodes_[node->updates[0].target]) {
       visit(*node);
       if (node->updates.empty()) return;
@@ -51,15 +85,18 @@ class Supernodes {
   }
 
  private:
+  /// Fills in the `updates` of a supernode, and adds them to the `sources` of their targets.
   void link(Node& node);
 
   std::vector<Node> nodes_;
-  std::vector<int> node_of_;
-  Index entries_ = 0, nonzeros_ = 0;
+  std::vector<int> node_of_;  // (column)
+  Index entries_ = 0;
+  Index nonzeros_ = 0;
   double flops_ = 0;
 };
 
-/// What `Supernodes::flops` would be in this order, without building the pattern.
+/// Returns the floating-point operations that factorising `symmetric` would take in the given
+/// order. It equals `Supernodes::flops`, but is cheaper because it does not build the pattern.
 double cholesky_flops(const Sparse& symmetric, const Permutation& order);
 
 }  // namespace windcore

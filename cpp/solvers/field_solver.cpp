@@ -1,14 +1,16 @@
+// The code that the solvers of the field's posterior share. solvers/field_solver.hpp describes
+// them.
 #include "solvers/field_solver.hpp"
 
 #include "linalg/dense.hpp"
 
 namespace windcore {
 
-std::optional<Matrix> DirectSolver::condition(const Hyper& hyper,
+std::optional<Matrix> DirectSolver::condition(const Hyperparameters& hyper,
                                               const SiteInformation& information, const Fields& g,
                                               const Fields& /*guesses*/) {
   if (!factorise(hyper, information)) return std::nullopt;
-  own_ = information.own();
+  irregular_sites_ = information.irregular_sites();
   solutions_.resize(g.size());
   Matrix products(g.size(), g.size());
   for (Index a = 0; a < products.rows(); ++a) {

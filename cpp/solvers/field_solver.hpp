@@ -1,3 +1,10 @@
+// The interface of the solvers that compute the field's Gaussian posterior, and their factories.
+//
+// The unknowns are the field's values at every knot and site. F is their prior covariance. M is the
+// information in the readings, with one (knot, knot) block per site (latent/information.hpp). The
+// posterior precision is F⁻¹ + M, and the posterior mean is (F⁻¹ + M)⁻¹ g, where the right-hand
+// side g is the readings' projection on the knots. A site is "irregular" if it has gaps
+// of its own or censored readings, so that its block of M differs from the usual one.
 #pragma once
 
 #include <memory>
@@ -11,79 +18,106 @@
 
 namespace windcore {
 
-/// Several fields, or right-hand sides for them: each (knot, site).
+/// Several fields, or right-hand sides for them. Each is (knot, site).
 using Fields = std::vector<Matrix>;
 
-/// The posterior of the field at (knot, site), with prior covariance F and information M.
+/// Factorises the field's posterior precision, solves with it, and draws from the posterior.
+///
+/// Each solver has its own basis in time, whose vectors are called modes, and returns fields as
+/// (mode, site) coefficients in that basis. Call `condition` before any other method.
 class FieldSolver {
  public:
   virtual ~FieldSolver() = default;
 
-  /// Factorises, and returns g_a' (F⁻¹ + M)⁻¹ g_b for all pairs. Nothing if a matrix is not
-  /// positive definite. `guesses` is empty, or near the solutions. `information` must outlive the
-  /// call's use.
-  virtual std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
-                                          const Fields& g, const Fields& guesses) = 0;
-  /// log|I + F M|.
+  /// Factorises F⁻¹ + M for the given hyperparameters, and solves for the right-hand sides.
+  ///
+  /// @param hyper The hyperparameters, which give F.
+  /// @param information M. It must stay alive and unchanged while the other methods are in use.
+  /// @param g The right-hand sides.
+  /// @param guesses Approximate solutions from which an iterative solver starts, or none.
+  /// @return The matrix of g_a' (F⁻¹ + M)⁻¹ g_b over all pairs of right-hand sides, or std::nullopt
+  ///   if a matrix is not numerically positive definite.
+  virtual std::optional<Matrix> condition(const Hyperparameters& hyper,
+                                          const SiteInformation& information, const Fields& g,
+                                          const Fields& guesses) = 0;
+
+  /// Returns log|I + F M|, the field's term in the log determinant of the readings' covariance.
   [[nodiscard]] double log_det() const { return log_det_; }
-  /// Independent estimates of what `log_det` lacks, which are smooth in the hyperparameters for one
-  /// `batch`. None if it is exact.
+
+  /// Returns independent random estimates of the term that `log_det` omits, or an empty vector if
+  /// `log_det` is exact. The argument numbers a batch of random probe vectors. The same batch
+  /// always has the same probes, so its estimates are smooth functions of the hyperparameters.
   virtual Vector missing_log_det(int /*batch*/) { return {}; }
-  /// (F⁻¹ + M)⁻¹ g as (mode, site), for each g that was last given to `condition`.
+
+  /// Returns (F⁻¹ + M)⁻¹ g as (mode, site), for each right-hand side of the last `condition`.
   virtual std::vector<Matrix> solutions() = 0;
 
-  /// (knot, mode): the field is this matrix times the modes.
+  /// Returns the basis V as (knot, mode). A field is V times its (mode, site) coefficients.
   [[nodiscard]] const Matrix& modes() const { return modes_; }
-  /// modes()' g, from (knot, site) to (mode, site).
+
+  /// Returns V'g, which takes a right-hand side from (knot, site) to (mode, site).
   [[nodiscard]] Matrix to_modes(const Eigen::Ref<const Matrix>& g) const;
-  /// The standard normal numbers that one draw takes.
+
+  /// Returns the number of standard normal numbers that one draw needs.
   [[nodiscard]] virtual Index draw_size() const = 0;
-  /// Maps (draw_size, count) normals, which it may overwrite, linearly to draws with zero mean:
-  /// each (mode, site). An iterative solver stops at the relative error `tolerance`.
+
+  /// Returns draws of the field's deviation from its posterior mean, each as (mode, site). They are
+  /// a linear function of `normals`, which is (draw_size(), draw) and may be overwritten. An
+  /// iterative solver stops at the relative error `tolerance`.
   virtual std::vector<Matrix> draw(Matrix& normals, double tolerance) = 0;
 
-  /// The (knot, knot) posterior covariance of each site that has gaps of its own, in their order.
+  /// Returns the field's (knot, knot) posterior covariance at each irregular site, in the order of
+  /// `SiteInformation::irregular_sites`.
   virtual std::vector<Matrix> site_covariances(const Control& control) = 0;
 
  protected:
-  double log_det_ = 0;
-  Matrix modes_;
+  double log_det_ = 0;  // set by `condition`
+  Matrix modes_;        // set by `condition`
 };
 
-/// A solver whose factorisation has no use for the right-hand sides.
+/// A base class for solvers that first factorise, and then solve for one right-hand side at a time.
 class DirectSolver : public FieldSolver {
  public:
-  std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
+  /// Calls `factorise`, and then `solve` for each right-hand side.
+  std::optional<Matrix> condition(const Hyperparameters& hyper, const SiteInformation& information,
                                   const Fields& g, const Fields& guesses) final;
+
+  /// Returns the solutions that `condition` has stored.
   std::vector<Matrix> solutions() final { return solutions_; }
 
  protected:
-  /// False if a matrix is not positive definite.
-  virtual bool factorise(const Hyper& hyper, const SiteInformation& information) = 0;
-  /// (F⁻¹ + M)⁻¹ g as (mode, site).
+  /// Factorises F⁻¹ + M, and sets `log_det_` and `modes_`. Returns false if a matrix is not
+  /// positive definite.
+  virtual bool factorise(const Hyperparameters& hyper, const SiteInformation& information) = 0;
+
+  /// Returns (F⁻¹ + M)⁻¹ g as (mode, site), for a (knot, site) right-hand side.
   virtual Matrix solve(const Matrix& g) = 0;
 
-  [[nodiscard]] const std::vector<Index>& own_sites() const { return own_; }
+  /// Returns the rows of the irregular sites in the last `condition`.
+  [[nodiscard]] const std::vector<Index>& irregular_sites() const { return irregular_sites_; }
 
  private:
   std::vector<Matrix> solutions_;
-  std::vector<Index> own_;
+  std::vector<Index> irregular_sites_;
 };
 
-/// One system per mode in time, and a term of low rank for the gaps of the own sites, which the
-/// `space` was made with. Exact.
+/// Returns an exact solver with one system for each temporal mode, and a correction of low rank for
+/// the irregular sites. `space` holds the systems, and must have been made for those sites.
 std::unique_ptr<FieldSolver> make_separable_solver(std::unique_ptr<ModeSpace> space);
 
-// `field` must outlive the solver.
-
-/// The sparse systems of the modes precondition conjugate gradients, which stop at an error of
-/// `tolerance` sds in all the unknowns together. `log_det` lacks a term of second order, and
-/// `site_covariances` is an approximation.
+/// Returns a solver that uses conjugate gradients, preconditioned by one sparse system for each
+/// temporal mode. It stops when the error of all unknowns together is `tolerance` posterior sds.
+/// Its `log_det` omits a term of second order, and its `site_covariances` are approximate. `field`
+/// must outlive the solver.
 std::unique_ptr<FieldSolver> make_iterating_solver(const SpatialField& field, Index knots,
                                                    double tolerance);
-/// One sparse system of dense knot-by-knot blocks. Exact for any gaps.
+
+/// Returns a solver that factorises one sparse matrix of dense (knot, knot) blocks, and is exact
+/// for any gaps. `field` must outlive the solver.
 std::unique_ptr<FieldSolver> make_general_solver(const SpatialField& field, Index knots);
-/// Model T: a "field" of one knot that is independent between sites, which is their intercepts.
+
+/// Returns the solver for Model T. It treats the sites' intercepts as a field with one knot that is
+/// independent between sites, and has the given prior `precision`.
 std::unique_ptr<FieldSolver> make_independent_solver(double precision);
 
 }  // namespace windcore

@@ -1,5 +1,14 @@
-// With the knots whitened by V = chol(C), the posterior precision of the vertex weights is
-// Q ⊗ I + Σ_i a_i a_i' ⊗ V'M_iV: the pattern of Q, in dense knot-by-knot blocks.
+// The general solver, which is exact for any pattern of gaps. It treats the field at all vertices
+// and knots as one Gaussian Markov random field, and factorises its precision by sparse Cholesky
+// (Rue and Held, 2005).
+//
+// Let V be the Cholesky factor of the knots' AR(1) correlation. In the basis V, the knots are
+// independent a priori, and the posterior precision is
+//
+//   Q ⊗ I + Σ_i a_i a_i' ⊗ V'M_iV.
+//
+// Q is the spatial prior precision, a_i interpolates from the vertices to site i, and M_i is that
+// site's information. This matrix has the pattern of Q, with a dense (knot, knot) block per entry.
 #include <new>
 
 #include "latent/knots.hpp"
@@ -10,6 +19,7 @@
 namespace windcore {
 namespace {
 
+/// Factorises the whole posterior precision. The unknowns are ordered by vertex, and then by knot.
 class GeneralSolver final : public DirectSolver {
  public:
   GeneralSolver(const SpatialField& field, Index knots)
@@ -17,12 +27,13 @@ class GeneralSolver final : public DirectSolver {
         knots_(knots),
         prior_factor_(make_cholesky(field.backend())),
         factor_(make_cholesky(field.backend())) {
+    // The sparse matrices have 32-bit indices.
     if (field.supernodes().entries() * knots * knots > std::numeric_limits<int>::max()) {
       throw std::bad_alloc();
     }
   }
 
-  bool factorise(const Hyper& hyper, const SiteInformation& information) override {
+  bool factorise(const Hyperparameters& hyper, const SiteInformation& information) override {
     const Sparse prior = field_.precision(Matern(hyper.field_sd, hyper.field_range_km));
     modes_ = ar1_root(knots_, hyper.field_rho);
     if (!prior_factor_->factorise(prior)) return false;
@@ -49,24 +60,26 @@ class GeneralSolver final : public DirectSolver {
   std::vector<Matrix> site_covariances(const Control& control) override {
     const SelectedInverse inverse(field_.supernodes(), factor_->factor(), control);
     std::vector<Matrix> covariances(field_.sites(), Matrix::Zero(knots_, knots_));
-    for (const auto& pair : field_.site_pairs()) {
+    for (const auto& pair : field_.corner_pairs()) {
       const Matrix block = pair.weight * inverse.block(pair.row, pair.column);
       covariances[pair.site] += block;
       if (pair.row != pair.column) covariances[pair.site] += block.transpose();
     }
-    std::vector<Matrix> own;
-    for (const Index site : own_sites())
-      own.push_back(product(modes_, product(covariances[site], modes_.transpose())));
-    return own;
+    std::vector<Matrix> at_knots;
+    for (const Index site : irregular_sites())
+      at_knots.push_back(product(modes_, product(covariances[site], modes_.transpose())));
+    return at_knots;
   }
 
  private:
+  /// Interpolates one column of values at all vertices and knots to the sites, as (mode, site).
   [[nodiscard]] Matrix at_sites(const Matrix& weights, Index column) const {
     return field_.to_sites(
         Eigen::Map<const Matrix>(weights.col(column).data(), knots_, field_.vertices()));
   }
 
-  /// (knot, knot × entry of `prior`).
+  /// Returns the block of the posterior precision for each nonzero of Q, side by side, as (knot,
+  /// knot × nonzero).
   [[nodiscard]] Matrix blocks(const Sparse& prior, const SiteInformation& information) const {
     Matrix result = Matrix::Zero(knots_, knots_ * prior.nonZeros());
     for (Index entry = 0; entry < prior.nonZeros(); ++entry) {
@@ -74,14 +87,17 @@ class GeneralSolver final : public DirectSolver {
     }
     Index current = -1;
     Matrix whitened;
-    for (const auto& pair : field_.site_pairs()) {
-      if (pair.site != current) whitened = to_modes(product(information.at(pair.site), modes_));
+    for (const auto& pair : field_.corner_pairs()) {
+      if (pair.site != current)
+        whitened = to_modes(product(information.of_site(pair.site), modes_));
       current = pair.site;
       result.middleCols(pair.entry * knots_, knots_) += pair.weight * whitened;
     }
     return result;
   }
 
+  /// Assembles the lower triangle of the posterior precision from the pattern of Q and its
+  /// `blocks`.
   [[nodiscard]] Sparse expand(const Sparse& prior, const Matrix& values) const {
     Sparse lower(draw_size(), draw_size());
     lower.reserve(values.size());
@@ -102,7 +118,8 @@ class GeneralSolver final : public DirectSolver {
 
   const SpatialField& field_;
   Index knots_;
-  std::unique_ptr<SparseCholesky> prior_factor_, factor_;
+  std::unique_ptr<SparseCholesky> prior_factor_;  // of Q
+  std::unique_ptr<SparseCholesky> factor_;        // of the posterior precision
 };
 
 }  // namespace

@@ -1,15 +1,20 @@
+// The solver for Model T, which has no spatial field. Each site's intercept takes the field's
+// place. The intercepts are independent, so each posterior is a scalar normal distribution.
 #include "solvers/field_solver.hpp"
 
 namespace windcore {
 namespace {
 
+/// Computes the posterior of each site's intercept, as a field with one knot and one mode.
 class IndependentSolver final : public DirectSolver {
  public:
-  explicit IndependentSolver(double precision) : prior_(precision) { modes_.setOnes(1, 1); }
+  explicit IndependentSolver(double precision) : prior_precision_(precision) {
+    modes_.setOnes(1, 1);
+  }
 
-  bool factorise(const Hyper& /*hyper*/, const SiteInformation& information) override {
-    variance_ = (prior_ + information.diagonals(modes_).array()).inverse();
-    log_det_ = -(prior_ * variance_).array().log().sum();
+  bool factorise(const Hyperparameters& /*hyper*/, const SiteInformation& information) override {
+    variance_ = (prior_precision_ + information.diagonals(modes_).array()).inverse();
+    log_det_ = -(prior_precision_ * variance_).array().log().sum();
     return std::isfinite(log_det_);
   }
 
@@ -27,14 +32,14 @@ class IndependentSolver final : public DirectSolver {
 
   std::vector<Matrix> site_covariances(const Control& /*control*/) override {
     std::vector<Matrix> covariances;
-    for (const Index site : own_sites())
+    for (const Index site : irregular_sites())
       covariances.emplace_back(Matrix::Constant(1, 1, variance_(site)));
     return covariances;
   }
 
  private:
-  double prior_;
-  Eigen::RowVectorXd variance_;
+  double prior_precision_;
+  Eigen::RowVectorXd variance_;  // (site): the intercepts' posterior variances
 };
 
 }  // namespace

@@ -1,69 +1,83 @@
+// The Laplace approximation for a likelihood that is not Gaussian (Rasmussen and Williams, 2006,
+// section 3.4). Newton's method finds the posterior mode of the latent variables. Each Newton step
+// replaces the inexact readings by Gaussian pseudo-observations, and solves that Gaussian model.
 #include <cmath>
 
-#include "solvers/stand_ins.hpp"
+#include "solvers/pseudo_observations.hpp"
 
 namespace windcore {
 namespace {
 
-constexpr int kMostNewtonSteps = 200;
-constexpr double kNewtonTolerance = 1e-7;  // in noise sds, weighted by each reading's curvature
+constexpr int kMostNewtonSteps = 200;      // before it reports that it has not converged
+constexpr double kNewtonTolerance = 1e-7;  // the largest gradient at the mode, times the noise's sd
 
-/// The linear predictor at the inexact readings, and the pull on it of the prior and the exact
-/// readings (minus the gradient of their log density). Both are linear along a step.
-struct Point {
-  Vector predictor, pull;
+/// A point of the search, with one entry for each inexact reading. Both vectors change linearly
+/// along a Newton step, so the line search needs no further solves.
+struct NewtonPoint {
+  /// The linear predictor, which is the latent value without its noise.
+  Vector predictor;
+  /// Minus the gradient of the predictor's log density, given only the exact readings. At the mode
+  /// it equals the gradient of the inexact readings' log likelihood.
+  Vector prior_gradient;
 };
 
-class Newton {
+/// The steps of Newton's method at fixed hyperparameters.
+class NewtonSearch {
  public:
-  Newton(Posterior& posterior, const Hyper& hyper)
-      : posterior_(posterior), hyper_(hyper), noise_(hyper.noise_sd * hyper.noise_sd) {
+  NewtonSearch(Posterior& posterior, const Hyperparameters& hyper)
+      : posterior_(posterior), hyper_(hyper), noise_variance_(hyper.noise_sd * hyper.noise_sd) {
     const LatentModel& model = posterior.model();
     for (Index site = 0; site < model.sites(); ++site) {
       for (const Index t : model.inexact()[site]) cells_.emplace_back(site, t);
     }
   }
 
-  /// The mode given the stand-ins: a full Newton step.
-  Point solve(const GaussianData& data) {
+  /// Returns the posterior mode under the given pseudo-observations, which is a full Newton step.
+  NewtonPoint solve(const GaussianData& data) {
     if (!std::isfinite(posterior_.condition(hyper_, data, fields_))) {
       throw NumericalError("a Newton step met an indefinite matrix");
     }
-    fields_ = posterior_.explained_fields();
+    fields_ = posterior_.series_fields();
     const Matrix weighted = posterior_.weighted_residuals(hyper_, data, fields_);
-    Point point{Vector(cells_.size()), Vector(cells_.size())};
+    NewtonPoint point{Vector(cells_.size()), Vector(cells_.size())};
     for (Index c = 0; c < std::ssize(cells_); ++c) {
       const auto [i, t] = cells_[c];
-      point.pull(c) = weighted(i, t);
-      point.predictor(c) = data.values(i, t) - (noise_ + data.extra(i, t)) * weighted(i, t);
+      point.prior_gradient(c) = weighted(i, t);
+      point.predictor(c) =
+          data.values(i, t) - (noise_variance_ + data.extra_variance(i, t)) * weighted(i, t);
     }
     return point;
   }
 
-  /// Rewrites the stand-ins at `point`, and returns the largest gradient there in noise sds.
-  double expand(const Point& point, StandIns& stand_ins) const {
-    stand_ins.correction = 0;
+  /// Sets the pseudo-observations to the likelihood's second-order expansion at `point`. Returns
+  /// the largest absolute gradient of the log posterior there, times the noise's sd.
+  double expand(const NewtonPoint& point, PseudoObservations& pseudo_observations) const {
+    pseudo_observations.correction = 0;
     double largest = 0;
     for (Index c = 0; c < std::ssize(cells_); ++c) {
       const auto [i, t] = cells_[c];
-      const auto found = evidence(c, point.predictor(c));
-      const Match match(found, point.predictor(c));
-      stand_ins.data.values(i, t) = match.value;
-      stand_ins.data.extra(i, t) = match.variance - noise_;
-      stand_ins.correction += match.correction;
-      largest = std::max(largest, std::abs(found.slope - point.pull(c)) * hyper_.noise_sd);
+      const auto derivatives = evidence(c, point.predictor(c));
+      const GaussianMatch match(derivatives, point.predictor(c));
+      pseudo_observations.data.values(i, t) = match.value;
+      pseudo_observations.data.extra_variance(i, t) = match.variance - noise_variance_;
+      pseudo_observations.correction += match.correction;
+      largest = std::max(largest,
+                         std::abs(derivatives.slope - point.prior_gradient(c)) * hyper_.noise_sd);
     }
     return largest;
   }
 
-  /// The log density is concave, so its maximum along the step is where its slope changes sign.
-  [[nodiscard]] Point search(const Point& from, const Point& to) const {
-    const Point step{to.predictor - from.predictor, to.pull - from.pull};
+  /// Returns a point near the maximum of the log posterior between `from` and `to`. The log
+  /// posterior is concave, so bisection finds where its slope changes sign. The full step is taken
+  /// unless it clearly overshoots.
+  [[nodiscard]] NewtonPoint line_search(const NewtonPoint& from, const NewtonPoint& to) const {
+    const NewtonPoint step{to.predictor - from.predictor, to.prior_gradient - from.prior_gradient};
     const auto slope = [&](double length) {
       double sum = 0;
       for (Index c = 0; c < std::ssize(cells_); ++c) {
         const double likelihood = evidence(c, from.predictor(c) + length * step.predictor(c)).slope;
-        sum += step.predictor(c) * (likelihood - from.pull(c) - length * step.pull(c));
+        sum += step.predictor(c) *
+               (likelihood - from.prior_gradient(c) - length * step.prior_gradient(c));
       }
       return sum;
     };
@@ -74,33 +88,36 @@ class Newton {
       const double middle = (low + high) / 2;
       (slope(middle) > 0 ? low : high) = middle;
     }
-    return {from.predictor + high * step.predictor, from.pull + high * step.pull};
+    return {from.predictor + high * step.predictor,
+            from.prior_gradient + high * step.prior_gradient};
   }
 
  private:
+  /// Returns the log likelihood of one inexact reading and its derivatives, given its predictor.
   [[nodiscard]] Likelihood::Evidence evidence(Index cell, double predictor) const {
     const Problem& problem = posterior_.model().problem();
     const auto [i, t] = cells_[cell];
-    return problem.likelihood->evidence(i, problem.readings(i, t), predictor, noise_);
+    return problem.likelihood->evidence(i, problem.readings(i, t), predictor, noise_variance_);
   }
 
   Posterior& posterior_;
-  Hyper hyper_;
-  double noise_;
-  Fields fields_;  // of the last step
-  std::vector<std::pair<Index, Index>> cells_;
+  Hyperparameters hyper_;
+  double noise_variance_;
+  Fields fields_;  // the last step's solutions, from which an iterative solver starts
+  std::vector<std::pair<Index, Index>> cells_;  // the (site, step) of each inexact reading
 };
 
 }  // namespace
 
-StandIns laplace(Posterior& posterior, const Hyper& hyper, StandIns start, const Control& control) {
-  Newton newton(posterior, hyper);
-  Point point = newton.solve(start.data);
+PseudoObservations laplace_approximation(Posterior& posterior, const Hyperparameters& hyper,
+                                         PseudoObservations current, const Control& control) {
+  NewtonSearch newton(posterior, hyper);
+  NewtonPoint point = newton.solve(current.data);
   for (int step = 0;; ++step) {
     control.check();
-    start.converged = newton.expand(point, start) < kNewtonTolerance;
-    if (start.converged || step == kMostNewtonSteps) return start;
-    point = newton.search(point, newton.solve(start.data));
+    current.converged = newton.expand(point, current) < kNewtonTolerance;
+    if (current.converged || step == kMostNewtonSteps) return current;
+    point = newton.line_search(point, newton.solve(current.data));
   }
 }
 

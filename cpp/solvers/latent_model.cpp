@@ -1,3 +1,5 @@
+// Checks a `Problem`, prepares what does not depend on the hyperparameters, and chooses and
+// configures the solvers of the field's posterior.
 #include "solvers/latent_model.hpp"
 
 #include <algorithm>
@@ -8,9 +10,11 @@
 namespace windcore {
 namespace {
 
-// The error at which iterating stops, in posterior sds of all the unknowns together. A likelihood's
-// error is its square.
-constexpr double kExactly = 1e-9, kForLikelihoods = 3e-4, kForSamples = 1e-2;
+// The errors at which the iterating solver stops, in posterior sds of all unknowns together. The
+// error of a log likelihood is about the square of that.
+constexpr double kTightTolerance = 1e-9;       // for exact moments and for Newton's method
+constexpr double kLikelihoodTolerance = 3e-4;  // in a fit
+constexpr double kSamplingTolerance = 1e-2;    // for the mean of sampled paths
 
 }  // namespace
 
@@ -44,23 +48,22 @@ LatentModel::LatentModel(const Problem& problem, Index leads, bool exact_draws)
   }
   past_basis_ = basis_.topRows(steps()).sparseView();
   data_ = GaussianData::from(problem.readings, find_inexact());
-  if (field_) costs_ = Costs::of(*field_, data_, inexact_, problem.knot_spacing, knots());
+  if (field_) costs_ = SolverCosts::of(*field_, data_, inexact_, problem.knot_spacing, knots());
 }
 
-// Returns the sites that have any.
 std::vector<Index> LatentModel::find_inexact() {
   inexact_.resize(sites());
-  std::vector<Index> found;
+  std::vector<Index> inexact_sites;
   for (Index site = 0; problem_.likelihood && site < sites(); ++site) {
     for (Index t = 0; t < steps(); ++t) {
       const double reading = problem_.readings(site, t);
       if (std::isnan(reading) || problem_.likelihood->is_exact(site, reading)) continue;
       inexact_[site].push_back(t);
     }
-    if (!inexact_[site].empty()) found.push_back(site);
+    if (!inexact_[site].empty()) inexact_sites.push_back(site);
   }
-  gaussian_ = found.empty();
-  return found;
+  gaussian_ = inexact_sites.empty();
+  return inexact_sites;
 }
 
 Vector LatentModel::effect_precisions() const {
@@ -69,40 +72,43 @@ Vector LatentModel::effect_precisions() const {
   return precisions;
 }
 
-SolverKind LatentModel::quick_solver() const {
+SolverKind LatentModel::main_solver() const {
   if (!field_) return SolverKind::independent;
   if (problem_.solver != SolverKind::automatic) return problem_.solver;
-  if (!data_.shared() && costs_.iterating < costs_.exact()) return SolverKind::separable;
+  if (!data_.all_regular() && costs_.iterating < costs_.exact()) return SolverKind::separable;
+  // Without irregular sites there is nothing to correct, and `low_rank` is the same as `separable`.
   const SolverKind exact = costs_.cheapest_exact();
-  return exact == SolverKind::low_rank && data_.shared() ? SolverKind::separable : exact;
+  return exact == SolverKind::low_rank && data_.all_regular() ? SolverKind::separable : exact;
 }
 
 SolverKind LatentModel::exact_solver() const {
-  return iterates(quick_solver()) ? costs_.cheapest_exact() : quick_solver();
+  return iterates(main_solver()) ? costs_.cheapest_exact() : main_solver();
 }
 
 SolverKind LatentModel::propagation_solver() const {
-  return costs_.exact_covariances_pay() ? exact_solver() : quick_solver();
+  return costs_.exact_covariances_pay() ? exact_solver() : main_solver();
 }
 
 bool LatentModel::iterates(SolverKind solver) const {
-  return solver == SolverKind::separable && !data_.shared();
+  return solver == SolverKind::separable && !data_.all_regular();
 }
 
 std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {
   if (!field_) return make_independent_solver(problem_.intercept_precision);
   if (solver == SolverKind::general) return make_general_solver(*field_, knots());
   if (solver == SolverKind::dense)
-    return make_separable_solver(make_site_space(*field_, knots(), data_.own));
+    return make_separable_solver(make_site_space(*field_, knots(), data_.irregular_sites));
   if (iterates(solver)) {
-    const double enough = leads() == 0 ? kForLikelihoods : kForSamples;
+    const double tolerance = leads() == 0 ? kLikelihoodTolerance : kSamplingTolerance;
     return make_iterating_solver(*field_, knots(),
-                                 exact_draws_ || uses_laplace() ? kExactly : enough);
+                                 exact_draws_ || uses_laplace() ? kTightTolerance : tolerance);
   }
+  // Keeping less of the factors is faster. A Gaussian likelihood needs none afterwards, and
+  // sampling needs only single precision unless there are irregular sites.
   using enum LaneCholesky::Keep;
-  auto keep = leads() == 0 ? nothing : rounded;
-  if (!gaussian_ || exact_draws_ || (leads() > 0 && !data_.shared())) keep = everything;
-  return make_separable_solver(make_mesh_space(*field_, knots(), data_.own, keep));
+  auto keep = leads() == 0 ? nothing : single_precision;
+  if (!gaussian_ || exact_draws_ || (leads() > 0 && !data_.all_regular())) keep = double_precision;
+  return make_separable_solver(make_mesh_space(*field_, knots(), data_.irregular_sites, keep));
 }
 
 }  // namespace windcore

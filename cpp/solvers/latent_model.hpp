@@ -1,68 +1,110 @@
+// A `Problem` that has been checked and prepared for the solvers, and the choice among those
+// solvers.
 #pragma once
 
 #include <optional>
 
-#include "latent/chains.hpp"
+#include "latent/local_covariance.hpp"
 #include "latent/problem.hpp"
 #include "solvers/costs.hpp"
 #include "solvers/field_solver.hpp"
 
 namespace windcore {
 
-/// A checked problem with all that does not depend on the hyperparameters. Threads share it.
+/// Holds everything about a problem that does not depend on the hyperparameters: the mesh's
+/// matrices, the knots and the pattern of gaps. It never changes, so threads can share it.
 class LatentModel {
  public:
-  /// `problem` must outlive the object. Throws std::invalid_argument if it is malformed.
-  /// Without `exact_draws`, a solver may draw in single precision.
+  /// Checks and prepares a problem.
+  ///
+  /// @param problem The model and its readings. It must outlive the object.
+  /// @param leads The number of steps to forecast, or 0 if only likelihoods are needed.
+  /// @param exact_draws If false, the solvers may draw in single precision or to a loose tolerance.
+  /// @throws std::invalid_argument if the problem is malformed.
   LatentModel(const Problem& problem, Index leads, bool exact_draws = false);
-  /// The constructor's checks, except those of the mesh.
+
+  /// Makes the constructor's checks, except those of the mesh, the places in it and the knot
+  /// spacing.
   static void check(const Problem& problem, Index leads);
 
+  /// Returns the problem that the model was made from.
   [[nodiscard]] const Problem& problem() const { return problem_; }
+
+  /// Returns the number of sites, including those without readings.
   [[nodiscard]] Index sites() const { return problem_.readings.rows(); }
+
+  /// Returns the number of steps of readings.
   [[nodiscard]] Index steps() const { return problem_.readings.cols(); }
+
+  /// Returns the number of steps to forecast.
   [[nodiscard]] Index leads() const { return basis_.rows() - steps(); }
+
+  /// Returns the number of knots that cover the steps and the leads. Model T has one.
   [[nodiscard]] Index knots() const { return basis_.cols(); }
 
-  /// (step and lead, knot), and its rows for the steps alone.
+  /// Returns the matrix B that interpolates from the knots, as (steps + leads, knot).
   [[nodiscard]] const Matrix& basis() const { return basis_; }
+
+  /// Returns the rows of B for the steps of readings, as a sparse matrix.
   [[nodiscard]] const Sparse& past_basis() const { return past_basis_; }
 
-  /// The fixed effects are the common intercept, which Model T lacks, and then the covariates.
+  /// Returns the number of intercepts among the fixed effects. It is 0 in Model T, where each site
+  /// has its own intercept in place of the field, and otherwise 1.
   [[nodiscard]] Index intercepts() const { return field_ ? 1 : 0; }
+
+  /// Returns the number of fixed effects: first the intercept, if any, and then the covariates.
   [[nodiscard]] Index effects() const { return intercepts() + std::ssize(problem_.covariates); }
+
+  /// Returns the prior precision of each fixed effect.
   [[nodiscard]] Vector effect_precisions() const;
 
-  /// The readings. Those that are not exact still hold their face value.
+  /// Returns the readings. Inexact ones, such as censored ones, appear here as if they were exact.
   [[nodiscard]] const GaussianData& data() const { return data_; }
-  /// For each site, the steps whose readings are not exact.
+
+  /// Returns, for each site, the steps whose readings are inexact.
   [[nodiscard]] const std::vector<std::vector<Index>>& inexact() const { return inexact_; }
+
+  /// Returns true if every reading is exact, so that the likelihood needs no approximation.
   [[nodiscard]] bool gaussian() const { return gaussian_; }
+
+  /// Returns true if there are inexact readings, and the problem asks for the Laplace
+  /// approximation.
   [[nodiscard]] bool uses_laplace() const {
     return !gaussian_ && problem_.approximation == Approximation::laplace;
   }
 
-  /// The solver for most of the work, one whose log determinant is exact, and the one that gives
-  /// expectation propagation its covariances. Unless the problem names one, each is the cheapest.
-  [[nodiscard]] SolverKind quick_solver() const;
+  /// Returns the solver for most of the work: the one that the problem names, or else the fastest.
+  [[nodiscard]] SolverKind main_solver() const;
+
+  /// Returns a solver whose log determinant is exact: the main solver, or the fastest exact one if
+  /// the main solver iterates.
   [[nodiscard]] SolverKind exact_solver() const;
+
+  /// Returns the solver from which expectation propagation takes its covariances.
   [[nodiscard]] SolverKind propagation_solver() const;
+
+  /// Returns true if `solver` uses conjugate gradients on this problem.
   [[nodiscard]] bool iterates(SolverKind solver) const;
-  [[nodiscard]] const Costs& costs() const { return costs_; }
+
+  /// Returns the solvers' estimated running times.
+  [[nodiscard]] const SolverCosts& costs() const { return costs_; }
+
+  /// Returns a new solver of the given kind, which must not outlive this object.
   [[nodiscard]] std::unique_ptr<FieldSolver> make_solver(SolverKind solver) const;
 
  private:
+  /// Sets `inexact_` and `gaussian_`, and returns the sites that have inexact readings.
   std::vector<Index> find_inexact();
 
   const Problem& problem_;
   bool exact_draws_;
-  std::optional<SpatialField> field_;
+  std::optional<SpatialField> field_;  // empty in Model T
   Matrix basis_;
   Sparse past_basis_;
   GaussianData data_;
   std::vector<std::vector<Index>> inexact_;
   bool gaussian_ = true;
-  Costs costs_;
+  SolverCosts costs_;
 };
 
 }  // namespace windcore

@@ -1,3 +1,6 @@
+// The sparse form of `ModeSpace`, with one unknown per vertex of the mesh. Each temporal mode k has
+// a sparse Cholesky factorisation Q + λ_k A'A = L_k L_k', and its whitening map is W_k = L_k⁻¹ A'.
+// solvers/mode_space.hpp defines the symbols.
 #include "solvers/mode_space.hpp"
 #include "solvers/modes.hpp"
 #include "solvers/site_columns.hpp"
@@ -5,52 +8,55 @@
 namespace windcore {
 namespace {
 
+/// Combines the modes' sparse factors with the columns of W that belong to the irregular sites.
 class MeshSpace final : public ModeSpace {
  public:
-  MeshSpace(const SpatialField& field, Index knots, const std::vector<Index>& own,
+  MeshSpace(const SpatialField& field, Index knots, const std::vector<Index>& irregular,
             LaneCholesky::Keep keep)
-      : field_(field), systems_(field, knots, keep), columns_(field, own, systems_.lanes()) {}
+      : field_(field), systems_(field, knots, keep), columns_(field, irregular, systems_.lanes()) {}
 
   [[nodiscard]] Index lanes() const override { return systems_.lanes(); }
   [[nodiscard]] Index size() const override { return field_.vertices(); }
   [[nodiscard]] double log_det() const override { return systems_.log_det(); }
 
-  bool factorise(const Matern& matern, const Vector& strengths, const Vector& active,
-                 const std::vector<Matrix>& sides, Matrix& white) override {
-    systems_.set_strengths(strengths, active);
-    white.resize(lanes(), size() * std::ssize(sides));
+  bool factorise(const Matern& matern, const Vector& eigenvalues, const Vector& active,
+                 const std::vector<Matrix>& sides, Matrix& whitened) override {
+    systems_.set_data_precisions(eigenvalues, active);
+    whitened.resize(lanes(), size() * std::ssize(sides));
     for (Index a = 0; a < std::ssize(sides); ++a) {
-      field_.to_vertices(sides[a], white.middleCols(a * size(), size()));
+      field_.to_vertices(sides[a], whitened.middleCols(a * size(), size()));
     }
-    if (solves_at_once()) solved_.resizeLike(white);
-    return systems_.factorise(matern, white, [&](Index pack) {
+    if (solves_at_once()) solved_.resizeLike(whitened);
+    return systems_.factorise(matern, whitened, [&](Index pack) {
       columns_.solve(systems_.factors(), pack);
       if (!solves_at_once()) return;
-      solved_.middleRows<kLanes>(kLanes * pack) = white.middleRows<kLanes>(kLanes * pack);
+      solved_.middleRows<kLanes>(kLanes * pack) = whitened.middleRows<kLanes>(kLanes * pack);
       systems_.factors().solve_upper(pack, solved_);
     });
   }
 
-  [[nodiscard]] std::vector<Matrix> at_sites(Eigen::Ref<Matrix> white) const override {
-    systems_.factors().solve_upper(white);
-    return interpolated(white);
+  [[nodiscard]] std::vector<Matrix> at_sites(Eigen::Ref<Matrix> whitened) const override {
+    systems_.factors().solve_upper(whitened);
+    return interpolated(whitened);
   }
-  [[nodiscard]] std::vector<Matrix> solutions(Matrix white) const override {
-    return solves_at_once() ? interpolated(solved_) : at_sites(white);
+  [[nodiscard]] std::vector<Matrix> solutions(Matrix whitened) const override {
+    return solves_at_once() ? interpolated(solved_) : at_sites(whitened);
   }
 
   void covariance(Index i, Index j, double* out) const override { columns_.covariance(i, j, out); }
-  [[nodiscard]] Matrix at_own(const Eigen::Ref<const Matrix>& x) const override {
+  [[nodiscard]] Matrix at_irregular_sites(const Eigen::Ref<const Matrix>& x) const override {
     return columns_.at_sites(x);
   }
   void add(const Matrix& y, Eigen::Ref<Matrix> x) const override { columns_.add(y, x); }
 
  private:
-  /// The solutions need a pack's factor in full precision, which is gone after the next.
+  /// Returns true if each pack's solutions must be computed straight after its factorisation. They
+  /// need the factor in double precision, which the next pack overwrites.
   [[nodiscard]] bool solves_at_once() const {
-    return systems_.factors().keeps() == LaneCholesky::Keep::rounded;
+    return systems_.factors().keeps() == LaneCholesky::Keep::single_precision;
   }
 
+  /// Interpolates each of the (lane, vertex) arrays that lie side by side to (lane, site).
   [[nodiscard]] std::vector<Matrix> interpolated(const Eigen::Ref<const Matrix>& sides) const {
     std::vector<Matrix> fields(sides.cols() / size());
     for (Index a = 0; a < std::ssize(fields); ++a) {
@@ -62,14 +68,15 @@ class MeshSpace final : public ModeSpace {
   const SpatialField& field_;
   ModeSystems systems_;
   SiteColumns columns_;
-  Matrix solved_;  // (lane, vertex × side)
+  Matrix solved_;  // (lane, vertex × right-hand side), used only if `solves_at_once`
 };
 
 }  // namespace
 
 std::unique_ptr<ModeSpace> make_mesh_space(const SpatialField& field, Index knots,
-                                           const std::vector<Index>& own, LaneCholesky::Keep keep) {
-  return std::make_unique<MeshSpace>(field, knots, own, keep);
+                                           const std::vector<Index>& irregular,
+                                           LaneCholesky::Keep keep) {
+  return std::make_unique<MeshSpace>(field, knots, irregular, keep);
 }
 
 }  // namespace windcore

@@ -1,3 +1,5 @@
+// Computes the field's temporal modes from a symmetric eigenproblem, and assembles and factorises
+// each mode's sparse precision Q + A' diag(λ) A. solvers/modes.hpp defines the symbols.
 #include "solvers/modes.hpp"
 
 #include <Eigen/Eigenvalues>
@@ -9,41 +11,48 @@
 namespace windcore {
 namespace {
 
-WINDCORE_KERNEL void assemble_shared(const double* prior, const double* gram, const Pack& strength,
-                                     Index count, Pack* __restrict out) {
-  for (Index i = 0; i < count; ++i) out[i] = prior[i] + gram[i] * strength;
+/// Writes the `count` nonzeros of Q + λ A'A for four modes, when all active sites share λ.
+WINDCORE_KERNEL void assemble_shared(const double* prior, const double* gram,
+                                     const Pack& data_precision, Index count,
+                                     Pack* __restrict out) {
+  for (Index i = 0; i < count; ++i) out[i] = prior[i] + gram[i] * data_precision;
 }
 
+/// Writes the `count` nonzeros of Q + A' diag(λ) A for four modes. The sites' λ are `stride` apart.
 WINDCORE_KERNEL void assemble_by_site(const double* prior, Index count,
-                                      const std::vector<SpatialField::SitePair>& pairs,
-                                      const Pack* strengths, Index stride, Pack* __restrict out) {
+                                      const std::vector<SpatialField::CornerPair>& pairs,
+                                      const Pack* data_precisions, Index stride,
+                                      Pack* __restrict out) {
   for (Index i = 0; i < count; ++i) out[i] = Pack{} + prior[i];
-  for (const auto& pair : pairs) out[pair.entry] += pair.weight * strengths[pair.site * stride];
+  for (const auto& pair : pairs)
+    out[pair.entry] += pair.weight * data_precisions[pair.site * stride];
 }
 
 }  // namespace
 
-std::optional<Modes> Modes::of(const Matrix& information, double rho) {
+// With C = L L', the eigenvectors U of the symmetric matrix L'M L give the modes V = L U.
+std::optional<TemporalModes> TemporalModes::of(const Matrix& information, double rho) {
   const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
       times_ar1_root(times_ar1_root(information, rho).transpose(), rho));
   if (eigen.info() != Eigen::Success) return std::nullopt;
-  return Modes{eigen.eigenvectors(), ar1_root_times(eigen.eigenvectors(), rho),
-               eigen.eigenvalues().cwiseMax(0)};
+  return TemporalModes{eigen.eigenvectors(), ar1_root_times(eigen.eigenvectors(), rho),
+                       eigen.eigenvalues().cwiseMax(0)};
 }
 
 ModeSystems::ModeSystems(const SpatialField& field, Index count, LaneCholesky::Keep keep)
     : field_(field), factors_(field.supernodes(), (count / kLanes + 1) * kLanes, keep) {}
 
-void ModeSystems::set_strengths(const Vector& shared, const Vector& active) {
-  strengths_ = padded(shared.transpose(), lanes()).transpose();
+void ModeSystems::set_data_precisions(const Vector& shared, const Vector& active) {
+  data_precisions_ = padded(shared.transpose(), lanes()).transpose();
   if (active_.size() > 0 && active_ == active) return;
   active_ = active;
   gram_.setZero(field_.supernodes().nonzeros());
-  for (const auto& pair : field_.site_pairs()) gram_(pair.entry) += active(pair.site) * pair.weight;
+  for (const auto& pair : field_.corner_pairs())
+    gram_(pair.entry) += active(pair.site) * pair.weight;
 }
 
-void ModeSystems::set_strengths(Matrix by_site) {
-  strengths_ = std::move(by_site);
+void ModeSystems::set_data_precisions(Matrix by_site) {
+  data_precisions_ = std::move(by_site);
   active_.resize(0);
 }
 
@@ -52,13 +61,13 @@ bool ModeSystems::factorise(const Matern& matern, Matrix& x,
   const Vector prior = field_.precision_entries(matern);
   Matrix entries(kLanes, prior.size());
   for (Index pack = 0; pack < factors_.packs(); ++pack) {
-    const Pack* strengths = as_packs(strengths_.data()) + pack;
+    const Pack* data_precisions = as_packs(data_precisions_.data()) + pack;
     if (active_.size() > 0) {
-      assemble_shared(prior.data(), gram_.data(), *strengths, prior.size(),
+      assemble_shared(prior.data(), gram_.data(), *data_precisions, prior.size(),
                       as_packs(entries.data()));
     } else {
-      assemble_by_site(prior.data(), prior.size(), field_.site_pairs(), strengths, factors_.packs(),
-                       as_packs(entries.data()));
+      assemble_by_site(prior.data(), prior.size(), field_.corner_pairs(), data_precisions,
+                       factors_.packs(), as_packs(entries.data()));
     }
     if (!factors_.factorise(pack, entries, x)) return false;
     if (done) done(pack);

@@ -1,3 +1,9 @@
+// The exact posterior and marginal likelihood of the Gaussian model at given hyperparameters.
+//
+// The latent variables are integrated out in three stages: the local terms by Kalman filters, the
+// field by a `FieldSolver`, and the fixed effects by Bayesian generalised least squares. Below, a
+// "series" is a (site, step) array: series 0 is the readings, and series 1 + e is the regressor of
+// fixed effect e. Σ is the covariance of the readings given the fixed effects.
 #pragma once
 
 #include <Eigen/Cholesky>
@@ -6,69 +12,98 @@
 
 namespace windcore {
 
-/// What is left of the readings once the chains and the field are eliminated.
-struct Remainder {
-  Matrix products;     // (series, series): y_a' Cov⁻¹ y_b
-  double log_det = 0;  // log|2π Cov|
+/// All that the fixed effects' posterior and the likelihood need, once the local terms and the
+/// field have been integrated out.
+struct SufficientStatistics {
+  /// (series, series): y_a' Σ⁻¹ y_b.
+  Matrix products;
+  /// log|2πΣ|.
+  double log_det = 0;
 
-  /// The same with every sd e^`shift` times as large, for a covariance of so many `readings`.
-  [[nodiscard]] Remainder rescaled(double shift, double readings) const;
+  /// Returns the statistics for a model in which every sd is exp(`shift`) times as large.
+  /// `readings` is the number of readings that are not missing.
+  [[nodiscard]] SufficientStatistics rescaled(double shift, double readings) const;
 };
 
-/// The fixed effects' posterior, and with them the likelihood.
-struct Effects {
-  Effects() = default;
-  Effects(const Remainder& remainder, const Vector& prior_precisions);
+/// The Gaussian posterior of the fixed effects, and the marginal likelihood with them integrated
+/// out.
+struct FixedEffects {
+  /// Makes an empty result, with a log likelihood of −∞.
+  FixedEffects() = default;
 
-  /// S with S S' their covariance.
+  /// Computes the posterior under independent normal priors with mean 0 and the given precisions.
+  FixedEffects(const SufficientStatistics& statistics, const Vector& prior_precisions);
+
+  /// Returns a matrix S such that S S' is the posterior covariance.
   [[nodiscard]] Matrix root() const;
 
+  /// log p(readings | hyperparameters), or −∞ if it could not be computed.
   double log_likelihood = -kInfinity;
+  /// (effect): the posterior mean.
   Vector mean;
-  Eigen::LLT<Matrix> factor;  // of the precision
+  /// The Cholesky factorisation of the posterior precision.
+  Eigen::LLT<Matrix> factor;
 };
 
-/// The posterior for given hyperparameters and Gaussian data. It eliminates the sites' chains,
-/// then the field, then the fixed effects. One object serves one thread, and reuses its storage.
-///
-/// A "series" below is the data (index 0) or a fixed effect's regressor (from 1).
+/// The posterior of all latent variables, given the hyperparameters and Gaussian data. An object
+/// reuses its storage from one `condition` to the next, and must not be shared between threads.
 class Posterior {
  public:
+  /// Sets up a solver of the given kind. `model` must outlive the object.
   Posterior(const LatentModel& model, SolverKind solver);
 
-  /// log p(data | hyper), or −∞ if a matrix is not positive definite. After a finite result the
-  /// other methods describe this posterior. `guesses`: none, or a nearby posterior's explained
-  /// fields.
-  double condition(const Hyper& hyper, const GaussianData& data, const Fields& guesses = {});
+  /// Computes the posterior, and returns log p(data | hyper), or −∞ if a matrix is not positive
+  /// definite. After a finite result, the methods below describe this posterior. `guesses` is
+  /// empty, or the `series_fields` of a nearby posterior, from which an iterative solver starts.
+  double condition(const Hyperparameters& hyper, const GaussianData& data,
+                   const Fields& guesses = {});
 
+  /// Returns the model that the object was made for.
   [[nodiscard]] const LatentModel& model() const { return model_; }
+
+  /// Returns what each site's readings say about the field.
   [[nodiscard]] const SiteInformation& information() const { return information_; }
-  [[nodiscard]] const Remainder& remainder() const { return remainder_; }
+
+  /// Returns the statistics from which the fixed effects and the likelihood were computed.
+  [[nodiscard]] const SufficientStatistics& statistics() const { return statistics_; }
+
+  /// Returns the solver, which holds the field's posterior given the fixed effects.
   [[nodiscard]] FieldSolver& solver() { return *solver_; }
 
+  /// Returns the posterior mean of the fixed effects.
   [[nodiscard]] const Vector& effect_mean() const { return effects_.mean; }
+
+  /// Returns a matrix S such that S S' is the posterior covariance of the fixed effects.
   [[nodiscard]] Matrix effect_root() const { return effects_.root(); }
 
-  /// For each series, the field that would explain it.
-  Fields explained_fields();
-  /// (site, series): the local term at the last step that would explain each series alone.
+  /// Returns, for each series, the field's (knot, site) posterior mean if that series were the
+  /// readings and there were no fixed effects.
+  Fields series_fields();
+
+  /// Returns, as (site, series), the filtered local term at the last step if that series were the
+  /// readings and there were neither a field nor fixed effects.
   [[nodiscard]] Matrix series_states() const;
 
-  /// The field's mean, from the fields that would explain each series.
-  [[nodiscard]] Matrix field_mean(const Fields& explained) const;
-  /// (site, step): Cov⁻¹ y. A reading less its error variance times this is its smoothed value.
-  [[nodiscard]] Matrix weighted_residuals(const Hyper& hyper, const GaussianData& data,
-                                          const Fields& explained) const;
+  /// Returns the field's (knot, site) posterior mean. `fields` is the result of `series_fields`.
+  [[nodiscard]] Matrix field_mean(const Fields& fields) const;
+
+  /// Returns Σ⁻¹ (y − the fixed effects' posterior mean) as (site, step). A reading minus its error
+  /// variance times this value is the posterior mean of the reading without its error. `hyper` and
+  /// `data` are those of the last `condition`, and `fields` is the result of `series_fields`.
+  [[nodiscard]] Matrix weighted_residuals(const Hyperparameters& hyper, const GaussianData& data,
+                                          const Fields& fields) const;
 
  private:
+  /// Inserts the intercept's regressor as series 1 among the products and projections of
+  /// `filtered_`.
   void add_intercept();
 
   const LatentModel& model_;
   std::unique_ptr<FieldSolver> solver_;
   SiteInformation information_;
-  SiteInformation::Reduced reduced_;  // with the intercept among its products and projections
-  Remainder remainder_;
-  Effects effects_;
+  SiteInformation::FilteredSeries filtered_;  // its `states` do not include the intercept
+  SufficientStatistics statistics_;
+  FixedEffects effects_;
 };
 
 }  // namespace windcore

@@ -1,7 +1,14 @@
-// With (B'R⁻¹B) V = C⁻¹ V Λ and V'C⁻¹V = I, the field's modes in time are independent a posteriori,
-// with precisions P_k = Q + λ_k A'A. A site with gaps of its own knows less: its V'M_iV
-// is Λ − Z_i Z_i', where Z_i has a few columns for each gap. With U = W Z, the whitened
-// precision is I − U U', and all that differs follows from the small core I − U'U.
+// The separable solver, with an exact correction of low rank for irregular sites (those with gaps
+// of their own or with censored readings).
+//
+// If every site had the information of a regular site, the field's temporal modes V would be
+// independent in the posterior (solvers/modes.hpp). Mode k would have the precision Q + λ_k A'A,
+// and a `ModeSpace` gives the map W that whitens it.
+//
+// An irregular site has less information. In the basis V, its information is Λ − Z_i Z_i', where Λ
+// holds the eigenvalues λ_k, and the "downdate" Z_i has a few columns for each gap. With U = W Z,
+// the whitened precision is I − U U'. By the Woodbury identity (Hager, 1989), its inverse and its
+// determinant follow from the small capacitance matrix I − U'U = K K'.
 #include <utility>
 
 #include "linalg/dense.hpp"
@@ -11,12 +18,15 @@
 namespace windcore {
 namespace {
 
-constexpr double kNegligibleLoss = 1e-13;  // of the information: the rounding error of a difference
+/// A downdate below this fraction of the information is only the rounding error of a subtraction.
+constexpr double kNegligibleDowndate = 1e-13;
 
-/// out(a, b) = −Σ_k left(k, a) covariance(k) right(k, b).
-WINDCORE_KERNEL void core_block(const Pack* left, Index rows, const Pack* right, Index columns,
-                                const Pack* covariance, Index packs, Pack* __restrict scaled,
-                                double* __restrict out, Index stride) {
+/// Writes the block of −U'U for two sites: out(a, b) = −Σ_k left(k, a) covariance(k) right(k, b),
+/// summed over the modes k. `scaled` is workspace for `packs` packs.
+WINDCORE_KERNEL void capacitance_block(const Pack* left, Index rows, const Pack* right,
+                                       Index columns, const Pack* covariance, Index packs,
+                                       Pack* __restrict scaled, double* __restrict out,
+                                       Index stride) {
   for (Index b = 0; b < columns; ++b) {
     for (Index p = 0; p < packs; ++p) scaled[p] = covariance[p] * right[b * packs + p];
     for (Index a = 0; a < rows; ++a) {
@@ -27,30 +37,31 @@ WINDCORE_KERNEL void core_block(const Pack* left, Index rows, const Pack* right,
   }
 }
 
+/// Solves each mode's system on its own, and corrects the result for the irregular sites.
 class SeparableSolver final : public FieldSolver {
  public:
   explicit SeparableSolver(std::unique_ptr<ModeSpace> space) : space_(std::move(space)) {}
 
-  std::optional<Matrix> condition(const Hyper& hyper, const SiteInformation& information,
+  std::optional<Matrix> condition(const Hyperparameters& hyper, const SiteInformation& information,
                                   const Fields& g, const Fields& /*guesses*/) override {
     const Matrix common = information.common();
-    const auto modes = Modes::of(common, hyper.field_rho);
+    const auto modes = TemporalModes::of(common, hyper.field_rho);
     if (!modes) return std::nullopt;
     modes_ = padded(modes->vectors, lanes());
     const Index count = std::ssize(g);
     std::vector<Matrix> sides(count);
     for (Index a = 0; a < count; ++a) sides[a] = to_modes(g[a]);
-    if (!space_->factorise(Matern(hyper.field_sd, hyper.field_range_km), modes->strengths,
-                           information.active(), sides, white_)) {
+    if (!space_->factorise(Matern(hyper.field_sd, hyper.field_range_km), modes->eigenvalues,
+                           information.active(), sides, whitened_)) {
       return std::nullopt;
     }
-    find_losses(common, information);
-    if (!factorise_core()) return std::nullopt;
-    log_det_ = space_->log_det() + 2 * core_.diagonal().array().log().sum();
-    lost_.resize(rank(), count);
-    for (Index a = 0; a < count; ++a) lost_.col(a) = to_core(side(white_, a));
-    if (rank() > 0) core_.triangularView<Eigen::Lower>().solveInPlace(lost_);
-    Matrix products = lost_.transpose().lazyProduct(lost_);
+    find_downdates(common, information);
+    if (!factorise_capacitance()) return std::nullopt;
+    log_det_ = space_->log_det() + 2 * capacitance_.diagonal().array().log().sum();
+    projected_.resize(rank(), count);
+    for (Index a = 0; a < count; ++a) projected_.col(a) = project(side(whitened_, a));
+    if (rank() > 0) capacitance_.triangularView<Eigen::Lower>().solveInPlace(projected_);
+    Matrix products = projected_.transpose().lazyProduct(projected_);
     for (Index a = 0; a < count; ++a) {
       for (Index b = 0; b <= a; ++b) products(b, a) = products(a, b) += dot(a, b);
     }
@@ -58,36 +69,38 @@ class SeparableSolver final : public FieldSolver {
   }
 
   std::vector<Matrix> solutions() override {
-    Matrix white = white_;
-    add_losses(lost_, white);
-    return space_->solutions(std::move(white));
+    Matrix whitened = whitened_;
+    add_correction(projected_, whitened);
+    return space_->solutions(std::move(whitened));
   }
 
   [[nodiscard]] Index draw_size() const override { return lanes() * unknowns() + rank(); }
 
-  // (I − U U')⁻¹ = I + U (I − U'U)⁻¹ U', so a draw is the sum of two independent ones.
+  // (I − U U')⁻¹ = I + U (I − U'U)⁻¹ U', so a whitened draw is the sum of two independent terms.
   std::vector<Matrix> draw(Matrix& normals, double /*tolerance*/) override {
     const Index count = normals.cols();
-    const Matrix own = normals.bottomRows(rank());
+    const Matrix correction_normals = normals.bottomRows(rank());
     if (rank() > 0) normals = normals.topRows(lanes() * unknowns()).eval();
-    Eigen::Map<Matrix> white(normals.data(), lanes(), unknowns() * count);
-    add_losses(own, white);
-    return space_->at_sites(white);
+    Eigen::Map<Matrix> whitened(normals.data(), lanes(), unknowns() * count);
+    add_correction(correction_normals, whitened);
+    return space_->at_sites(whitened);
   }
 
+  // By the same identity, a site's covariance is that without any downdates plus a term of low
+  // rank.
   std::vector<Matrix> site_covariances(const Control& control) override {
-    std::vector<Matrix> covariances(own_sites());
-    control.parallel_for(own_sites(), [&](Index i, int) {
+    std::vector<Matrix> covariances(irregular_count());
+    control.parallel_for(irregular_count(), [&](Index i, int) {
       Matrix cross(lanes(), rank());
       Vector covariance(lanes());
-      for (Index j = 0; j < own_sites(); ++j) {
+      for (Index j = 0; j < irregular_count(); ++j) {
         space_->covariance(i, j, covariance.data());
-        cross.middleCols(starts_[j], width(j)) = covariance.asDiagonal() * loss(j);
+        cross.middleCols(starts_[j], width(j)) = covariance.asDiagonal() * downdate(j);
       }
-      Matrix white = product(modes_, cross).transpose();
-      if (rank() > 0) core_.triangularView<Eigen::Lower>().solveInPlace(white);
+      Matrix whitened = product(modes_, cross).transpose();
+      if (rank() > 0) capacitance_.triangularView<Eigen::Lower>().solveInPlace(whitened);
       space_->covariance(i, i, covariance.data());
-      covariances[i] = product(white.transpose(), white) +
+      covariances[i] = product(whitened.transpose(), whitened) +
                        product(modes_ * covariance.asDiagonal(), modes_.transpose());
     });
     return covariances;
@@ -96,80 +109,94 @@ class SeparableSolver final : public FieldSolver {
  private:
   [[nodiscard]] Index lanes() const { return space_->lanes(); }
   [[nodiscard]] Index unknowns() const { return space_->size(); }
-  [[nodiscard]] Index own_sites() const { return std::ssize(starts_) - 1; }
-  [[nodiscard]] Index rank() const { return losses_.cols(); }
+  [[nodiscard]] Index irregular_count() const { return std::ssize(starts_) - 1; }
+
+  /// Returns the number of columns of Z, over all irregular sites.
+  [[nodiscard]] Index rank() const { return downdates_.cols(); }
+
+  /// Returns the number of columns of Z_i. Here and below, `site` counts only the irregular sites.
   [[nodiscard]] Index width(Index site) const { return starts_[site + 1] - starts_[site]; }
-  [[nodiscard]] Eigen::Ref<const Matrix> loss(Index site) const {
-    return losses_.middleCols(starts_[site], width(site));
+
+  /// Returns Z_i.
+  [[nodiscard]] Eigen::Ref<const Matrix> downdate(Index site) const {
+    return downdates_.middleCols(starts_[site], width(site));
   }
+
+  /// Returns array number `a` of several whitened arrays that lie side by side.
   [[nodiscard]] Eigen::Ref<Matrix> side(Eigen::Ref<Matrix> sides, Index a) const {
     return sides.middleCols(a * unknowns(), unknowns());
   }
+
+  /// Returns the dot product of the whitened right-hand sides `a` and `b`.
   [[nodiscard]] double dot(Index a, Index b) const {
     const Index size = lanes() * unknowns();
-    const Eigen::Map<const Matrix> white(white_.data(), size, white_.size() / size);
-    return white.col(a).dot(white.col(b));
+    const Eigen::Map<const Matrix> whitened(whitened_.data(), size, whitened_.size() / size);
+    return whitened.col(a).dot(whitened.col(b));
   }
 
-  void find_losses(const Matrix& common, const SiteInformation& information) {
+  /// Computes each Z_i from the difference between the `common` information and the site's own.
+  void find_downdates(const Matrix& common, const SiteInformation& information) {
     std::vector<Matrix> roots;
     starts_ = {0};
-    for (const Index site : information.own()) {
-      roots.push_back(semidefinite_root(common - information.at(site),
-                                        kNegligibleLoss * common.diagonal().maxCoeff()));
+    for (const Index site : information.irregular_sites()) {
+      roots.push_back(semidefinite_root(common - information.of_site(site),
+                                        kNegligibleDowndate * common.diagonal().maxCoeff()));
       starts_.push_back(starts_.back() + roots.back().cols());
     }
     Matrix all(common.rows(), starts_.back());
     for (Index i = 0; i < std::ssize(roots); ++i) all.middleCols(starts_[i], width(i)) = roots[i];
-    losses_ = to_modes(all);
+    downdates_ = to_modes(all);
   }
 
-  bool factorise_core() {
-    core_.setZero(rank(), rank());
+  /// Builds and factorises the capacitance matrix. Returns false if it is not positive definite.
+  bool factorise_capacitance() {
+    capacitance_.setZero(rank(), rank());
     Matrix work(lanes(), 2);
-    for (Index j = 0; j < own_sites(); ++j) {
-      for (Index i = j; i < own_sites(); ++i) {
+    for (Index j = 0; j < irregular_count(); ++j) {
+      for (Index i = j; i < irregular_count(); ++i) {
         if (width(i) == 0 || width(j) == 0) continue;
         space_->covariance(i, j, work.data());
-        core_block(as_packs(&losses_(0, starts_[i])), width(i), as_packs(&losses_(0, starts_[j])),
-                   width(j), as_packs(work.data()), lanes() / kLanes, as_packs(&work(0, 1)),
-                   &core_(starts_[i], starts_[j]), rank());
+        capacitance_block(as_packs(&downdates_(0, starts_[i])), width(i),
+                          as_packs(&downdates_(0, starts_[j])), width(j), as_packs(work.data()),
+                          lanes() / kLanes, as_packs(&work(0, 1)),
+                          &capacitance_(starts_[i], starts_[j]), rank());
       }
     }
-    core_.diagonal().array() += 1;
-    return factorise_in_place(core_);
+    capacitance_.diagonal().array() += 1;
+    return factorise_in_place(capacitance_);
   }
 
-  /// U'x.
-  [[nodiscard]] Vector to_core(const Eigen::Ref<const Matrix>& x) const {
+  /// Returns U'x for one whitened array x.
+  [[nodiscard]] Vector project(const Eigen::Ref<const Matrix>& x) const {
     if (rank() == 0) return {};
-    const Matrix at_own = space_->at_own(x);
+    const Matrix at_irregular_sites = space_->at_irregular_sites(x);
     Vector result(rank());
-    for (Index i = 0; i < own_sites(); ++i) {
-      result.segment(starts_[i], width(i)) = loss(i).transpose().lazyProduct(at_own.col(i));
+    for (Index i = 0; i < irregular_count(); ++i) {
+      result.segment(starts_[i], width(i)) =
+          downdate(i).transpose().lazyProduct(at_irregular_sites.col(i));
     }
     return result;
   }
 
-  /// Adds U K⁻ᵀ y to each side, where K K' is the core.
-  void add_losses(Matrix y, const Eigen::Ref<Matrix>& sides) const {
+  /// Adds U K⁻ᵀ y to the whitened arrays in `sides`. `y` has one column for each of them.
+  void add_correction(Matrix y, const Eigen::Ref<Matrix>& sides) const {
     if (rank() == 0) return;
-    core_.triangularView<Eigen::Lower>().transpose().solveInPlace(y);
-    Matrix at_own(lanes(), own_sites());
+    capacitance_.triangularView<Eigen::Lower>().transpose().solveInPlace(y);
+    Matrix at_irregular_sites(lanes(), irregular_count());
     for (Index a = 0; a < y.cols(); ++a) {
-      for (Index i = 0; i < own_sites(); ++i) {
-        at_own.col(i) = loss(i).lazyProduct(y.col(a).segment(starts_[i], width(i)));
+      for (Index i = 0; i < irregular_count(); ++i) {
+        at_irregular_sites.col(i) = downdate(i).lazyProduct(y.col(a).segment(starts_[i], width(i)));
       }
-      space_->add(at_own, side(sides, a));
+      space_->add(at_irregular_sites, side(sides, a));
     }
   }
 
   std::unique_ptr<ModeSpace> space_;
-  Matrix losses_;              // Z: (mode, rank), site after site
-  std::vector<Index> starts_;  // of each own site's columns in it
-  Matrix core_;                // its Cholesky factor K
-  Matrix white_;               // (mode, unknown × series): W V'g
-  Matrix lost_;                // (rank, series): K⁻¹U' white
+  Matrix downdates_;           // (mode, rank): Z, with the sites' columns one after another
+  std::vector<Index> starts_;  // each irregular site's first column in Z, and then the rank
+  Matrix capacitance_;         // (rank, rank): K, in the lower triangle
+  Matrix whitened_;            // (mode, unknown × right-hand side): W V'g
+  Matrix projected_;           // (rank, right-hand side): K⁻¹U' W V'g
 };
 
 }  // namespace

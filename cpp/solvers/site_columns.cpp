@@ -1,3 +1,6 @@
+// Computes and applies the sparse columns L⁻¹a of chosen sites, where L is a Cholesky factor on the
+// mesh and a holds a site's interpolation weights. Each column is stored only along its path in the
+// elimination tree (Davis, 2006, chapters 3 and 4).
 #include "solvers/site_columns.hpp"
 
 #include <algorithm>
@@ -7,6 +10,7 @@
 namespace windcore {
 namespace {
 
+/// Adds to `out` the dot product, in each lane, of one site's column with the (lane, vertex) `x`.
 WINDCORE_KERNEL void gather_path(const Pack* values, const int* vertices, Index length, Index packs,
                                  const Pack* x, Pack* __restrict out) {
   for (Index i = 0; i < length; ++i) {
@@ -14,6 +18,7 @@ WINDCORE_KERNEL void gather_path(const Pack* values, const int* vertices, Index 
   }
 }
 
+/// Adds one site's column, times that lane's value of `y`, to the (lane, vertex) `x`.
 WINDCORE_KERNEL void scatter_path(const Pack* values, const int* vertices, Index length,
                                   Index packs, const Pack* y, Pack* __restrict x) {
   for (Index i = 0; i < length; ++i) {
@@ -23,13 +28,16 @@ WINDCORE_KERNEL void scatter_path(const Pack* values, const int* vertices, Index
 
 }  // namespace
 
-// A triangle's corners are neighbours, so all three lie on the path from the first.
+// A triangle's corners are neighbours in the matrix, so the path from the one that is eliminated
+// first passes through the other two.
 SiteColumns::SiteColumns(const SpatialField& field, const std::vector<Index>& sites, Index lanes)
     : field_(field), sites_(sites), starts_{0} {
   for (const Index site : sites) {
-    field.supernodes().climb(field.first_corner(site), [&](const Supernodes::Node& node) {
-      for (int k = 0; k < node.width; ++k) vertices_.push_back(node.first + k);
-    });
+    field.supernodes().visit_path_to_root(field.first_corner(site),
+                                          [&](const Supernodes::Node& node) {
+                                            for (int k = 0; k < node.width; ++k)
+                                              vertices_.push_back(node.first + k);
+                                          });
     std::reverse(vertices_.begin() + starts_.back(), vertices_.end());
     starts_.push_back(std::ssize(vertices_));
   }
@@ -45,17 +53,19 @@ void SiteColumns::solve(const LaneCholesky& factors, Index pack) {
       work[projector.vertices(corner, sites_[i])] += projector.weights(corner, sites_[i]);
     }
     factors.solve_along_path(pack, field_.first_corner(sites_[i]), work);
-    for (Index at = starts_[i]; at < starts_[i + 1]; ++at) {
-      as_packs(&values_(0, at))[pack] = work[vertices_[at]];
-      work[vertices_[at]] = Pack{};
+    for (Index entry = starts_[i]; entry < starts_[i + 1]; ++entry) {
+      as_packs(&values_(0, entry))[pack] = work[vertices_[entry]];
+      work[vertices_[entry]] = Pack{};
     }
   }
 }
 
 void SiteColumns::covariance(Index i, Index j, double* out) const {
   const Index shorter = std::min(starts_[i + 1] - starts_[i], starts_[j + 1] - starts_[j]);
+  // Two paths from the root never meet again once they part, so bisection finds their shared
+  // length.
   Index shared = 0;
-  for (Index apart = shorter; shared < apart;) {  // paths that have parted never meet again
+  for (Index apart = shorter; shared < apart;) {
     const Index middle = (shared + apart) / 2;
     if (vertices_[starts_[i] + middle] == vertices_[starts_[j] + middle]) {
       shared = middle + 1;

@@ -1,3 +1,5 @@
+// Posterior covariances of the field between chosen sites, from sparse triangular solves that
+// follow the elimination tree (Davis, 2006, chapters 3 and 4).
 #pragma once
 
 #include <vector>
@@ -7,34 +9,40 @@
 
 namespace windcore {
 
-/// W = L⁻¹A' for some of the sites, in every lane, so that W'W is the field's covariance there.
+/// Holds the columns of W = L⁻¹A' for some of the sites, in every SIMD lane. L is the Cholesky
+/// factor of a mode's precision, and A interpolates from the mesh to the sites. W'W is then that
+/// mode's covariance between the sites.
 ///
-/// A site's column is zero but on one path of the elimination tree, and only that path is stored,
-/// from the root down. Two sites' columns then overlap in a stretch at their start.
+/// A site's column w_i is nonzero only on one path to the root of the elimination tree. Only that
+/// path is stored, starting from the root, so the part that two columns share comes first in both.
 class SiteColumns {
  public:
-  /// `field` must outlive the object. Below, a site goes by its place in `sites`.
+  /// Finds the paths of the given `sites`. The methods below number a site by its position in that
+  /// list. `field` must outlive the object.
   SiteColumns(const SpatialField& field, const std::vector<Index>& sites, Index lanes);
 
+  /// Returns the number of chosen sites.
   [[nodiscard]] Index count() const { return std::ssize(sites_); }
 
-  /// Fills in the lanes of the pack that was factorised last.
+  /// Computes the columns in the lanes of `pack`, which must be the pack that was factorised last.
   void solve(const LaneCholesky& factors, Index pack);
 
-  /// Writes w_i'w_j for each lane to `out`.
+  /// Writes the covariance w_i'w_j to `out`, one value per lane.
   void covariance(Index i, Index j, double* out) const;
-  /// W'x, from (lane, vertex) to (lane, site).
+
+  /// Returns W'x as (lane, site), for a (lane, vertex) `x`.
   [[nodiscard]] Matrix at_sites(const Eigen::Ref<const Matrix>& x) const;
-  /// x += W y, for a (lane, site) y.
+
+  /// Adds W y to the (lane, vertex) `x`, for a (lane, site) `y`.
   void add(const Matrix& y, Eigen::Ref<Matrix> x) const;
 
  private:
   const SpatialField& field_;
   std::vector<Index> sites_;
-  std::vector<Index> starts_;  // of each site's path among `vertices_`, and then their end
-  std::vector<int> vertices_;
-  Matrix values_;  // (lane, entry of `vertices_`)
-  Matrix work_;    // (4, vertex), zero between calls
+  std::vector<Index> starts_;  // where each site's path starts in `vertices_`, and then the end
+  std::vector<int> vertices_;  // the paths, one after another
+  Matrix values_;              // (lane, entry of `vertices_`): the nonzeros of W
+  Matrix work_;                // (kLanes, vertex): workspace, all zero between calls
 };
 
 }  // namespace windcore

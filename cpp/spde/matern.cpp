@@ -1,3 +1,5 @@
+// Builds the sparse precision matrix of a Matérn field on a mesh (Lindgren, Rue and Lindström,
+// 2011), and interpolates between the mesh's vertices and the sites.
 #include "spde/matern.hpp"
 
 #include <algorithm>
@@ -11,6 +13,8 @@
 namespace windcore {
 namespace {
 
+/// Sets each site's column of `out` to the weighted sum of its three corners' columns. Columns have
+/// `rows` entries, and those of `at_vertices` start `stride` apart.
 WINDCORE_KERNEL void interpolate(const Projector& projector, const double* at_vertices, Index rows,
                                  Index stride, double* __restrict out) {
   for (Index site = 0; site < projector.weights.cols(); ++site, out += rows) {
@@ -27,6 +31,8 @@ WINDCORE_KERNEL void interpolate(const Projector& projector, const double* at_ve
   }
 }
 
+/// Adds each site's column, times the interpolation weights, to its three corners' columns of
+/// `out`.
 WINDCORE_KERNEL void distribute(const Projector& projector, const double* at_sites, Index rows,
                                 double* __restrict out) {
   for (Index site = 0; site < projector.weights.cols(); ++site, at_sites += rows) {
@@ -41,11 +47,13 @@ WINDCORE_KERNEL void distribute(const Projector& projector, const double* at_sit
   }
 }
 
+/// Returns the minimum degree or the nested dissection ordering, whichever factorises in fewer
+/// flops.
 Permutation cheaper_order(const Sparse& pattern, const Mesh& mesh, Backend backend) {
   const Permutation by_degree = fill_reducing_order(pattern, backend);
-  const Permutation by_cuts = dissection_order(pattern, mesh.vertices);
-  return cholesky_flops(pattern, by_cuts) < cholesky_flops(pattern, by_degree) ? by_cuts
-                                                                               : by_degree;
+  const Permutation by_dissection = dissection_order(pattern, mesh.vertices);
+  return cholesky_flops(pattern, by_dissection) < cholesky_flops(pattern, by_degree) ? by_dissection
+                                                                                     : by_degree;
 }
 
 }  // namespace
@@ -91,9 +99,10 @@ void SpatialField::pair_corners() {
         const int row = projector_.vertices(i, site);
         const int column = projector_.vertices(j, site);
         if (row < column) continue;
-        const int* at = std::lower_bound(rows + starts[column], rows + starts[column + 1], row);
-        site_pairs_.push_back({site, row, column, static_cast<int>(at - rows),
-                               projector_.weights(i, site) * projector_.weights(j, site)});
+        const int* position =
+            std::lower_bound(rows + starts[column], rows + starts[column + 1], row);
+        corner_pairs_.push_back({site, row, column, static_cast<int>(position - rows),
+                                 projector_.weights(i, site) * projector_.weights(j, site)});
       }
     }
   }

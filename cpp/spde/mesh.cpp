@@ -1,3 +1,5 @@
+// Assembles the finite-element matrices of a triangular mesh (Lindgren, Rue and Lindström, 2011,
+// appendix A), and locates places in the mesh by their barycentric coordinates.
 #include "spde/mesh.hpp"
 
 #include <algorithm>
@@ -8,8 +10,10 @@
 namespace windcore {
 namespace {
 
+/// Three points or vectors in the plane, one per row.
 using Corners = Eigen::Matrix<double, 3, 2>;
 
+/// Throws std::invalid_argument unless the mesh's arrays have valid shapes, values and indices.
 void check_indices(const Mesh& mesh) {
   require(mesh.vertices.cols() == 2 && mesh.vertices.allFinite(),
           "mesh vertices must be finite pairs of coordinates");
@@ -25,13 +29,14 @@ Corners corners_of(const Mesh& mesh, Index triangle) {
   return corners;
 }
 
-/// Row i is the edge opposite corner i.
+/// Returns a triangle's edge vectors. Row i is the edge opposite corner i.
 Corners edges_of(const Corners& corners) {
   Corners edges;
   for (int i = 0; i < 3; ++i) edges.row(i) = corners.row((i + 2) % 3) - corners.row((i + 1) % 3);
   return edges;
 }
 
+/// Returns the signed area of the parallelogram that `a` and `b` span.
 double cross(const Eigen::RowVector2d& a, const Eigen::RowVector2d& b) {
   return a.x() * b.y() - a.y() * b.x();
 }
@@ -67,12 +72,13 @@ Projector locate(const Mesh& mesh, const Matrix& places) {
   check_indices(mesh);
   require(places.cols() == 2 && places.allFinite(), "places must be finite pairs of coordinates");
   const Index count = places.rows();
-  Projector found{Eigen::Matrix3Xi::Constant(3, count, -1), Eigen::Matrix3Xd::Zero(3, count)};
+  Projector projector{Eigen::Matrix3Xi::Constant(3, count, -1), Eigen::Matrix3Xd::Zero(3, count)};
   // With the places sorted from west to east, a triangle tests only the strip that it spans.
   std::vector<Index> order(count);
   std::iota(order.begin(), order.end(), 0);
   const auto east = [&](Index place) { return places(place, 0); };
   std::ranges::sort(order, {}, east);
+  // Relative tolerance, so that a place on an edge counts as inside.
   constexpr double kSlack = 1e-9;
   for (Index t = 0; t < mesh.triangles.rows(); ++t) {
     const Corners corners = corners_of(mesh, t);
@@ -84,17 +90,17 @@ Projector locate(const Mesh& mesh, const Matrix& places) {
     for (auto it = std::ranges::lower_bound(order, low.x(), {}, east);
          it != order.end() && east(*it) <= high.x(); ++it) {
       const Eigen::RowVector2d place = places.row(*it);
-      if (place.y() < low.y() || place.y() > high.y() || found.vertices(0, *it) >= 0) continue;
+      if (place.y() < low.y() || place.y() > high.y() || projector.vertices(0, *it) >= 0) continue;
       Eigen::Vector3d weights;
       for (int i = 0; i < 3; ++i) {
         weights(i) = cross(edges.row(i), place - corners.row((i + 1) % 3)) / twice_area;
       }
       if (!(weights.array() >= -kSlack).all()) continue;
-      found.vertices.col(*it) = mesh.triangles.row(t).transpose();
-      found.weights.col(*it) = weights;
+      projector.vertices.col(*it) = mesh.triangles.row(t).transpose();
+      projector.weights.col(*it) = weights;
     }
   }
-  return found;
+  return projector;
 }
 
 }  // namespace windcore

@@ -1,3 +1,6 @@
+// Computes the Matérn field's covariance between the sites as H H', with H = A D⁻¹ C^½. A
+// interpolates from the mesh to the sites, D is the SPDE's operator and C the mass matrix (see
+// spde/matern.hpp).
 #include "spde/site_prior.hpp"
 
 #include <cmath>
@@ -7,6 +10,7 @@
 namespace windcore {
 namespace {
 
+/// Returns the lower triangle of a symmetric matrix after reordering its rows and columns.
 Sparse lower_in_order(const Sparse& symmetric, const Permutation& order) {
   const Sparse rows = order * symmetric;
   return Sparse(order * Sparse(rows.transpose())).triangularView<Eigen::Lower>();
@@ -22,11 +26,12 @@ SitePrior::SitePrior(const SpatialField& field)
       pattern_(lower_),
       factor_(pattern_, kLanes, LaneCholesky::Keep::nothing) {}
 
-// Every lane holds D, and solves for another site.
+// All four SIMD lanes factorise the same matrix D / τ = κ²C + G, and each solves for different
+// sites.
 Matrix SitePrior::covariance(const Matern& matern) {
   const Index vertices = field_.vertices();
   const Index sites = field_.sites();
-  const Index packs = (sites + kLanes - 1) / kLanes;
+  const Index packs = packs_for(sites);
   const Projector& projector = field_.projector();
   Matrix x = Matrix::Zero(kLanes, vertices * packs);
   for (Index site = 0; site < sites; ++site) {
@@ -43,14 +48,14 @@ Matrix SitePrior::covariance(const Matern& matern) {
   }
   if (!factor_.factorise(0, entries, x)) return {};
   factor_.solve_upper(0, x);
-  Matrix half(kLanes * packs, vertices);
+  Matrix root(kLanes * packs, vertices);  // H, with rows of zeros to fill the last pack
   for (Index v = 0; v < vertices; ++v) {
     const double scale = std::sqrt(mass_(v)) / matern.tau;
     for (Index pack = 0; pack < packs; ++pack) {
-      as_packs(&half(0, v))[pack] = scale * as_packs(x.data())[pack * vertices + v];
+      as_packs(&root(0, v))[pack] = scale * as_packs(x.data())[pack * vertices + v];
     }
   }
-  return outer_product(half).topLeftCorner(sites, sites);
+  return outer_product(root).topLeftCorner(sites, sites);
 }
 
 }  // namespace windcore

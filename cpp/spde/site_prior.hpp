@@ -1,3 +1,5 @@
+// The prior covariance of the Matérn field between the sites, as a dense matrix. The solver for few
+// sites (solvers/site_space.cpp) works with it in place of the mesh.
 #pragma once
 
 #include "linalg/lane_cholesky.hpp"
@@ -5,23 +7,27 @@
 
 namespace windcore {
 
-/// The field's prior covariance at the sites, A D⁻¹ C D⁻¹ A'. D is far sparser than Q, and far
-/// better conditioned.
+/// Computes the covariance A Q⁻¹ A', in the notation of spde/matern.hpp. Since Q = D C⁻¹ D, it
+/// equals A D⁻¹ C D⁻¹ A'. That form is used because D is much sparser and better conditioned than
+/// Q.
 class SitePrior {
  public:
-  /// `field` must outlive the object.
+  /// Orders and analyses the pattern of D. `field` must outlive the object.
   explicit SitePrior(const SpatialField& field);
+
+  /// It cannot be copied, because `factor_` refers to `pattern_`.
   SitePrior(const SitePrior&) = delete;
   SitePrior& operator=(const SitePrior&) = delete;
 
-  /// (site, site), or empty if D is not positive definite.
+  /// Returns the (site, site) covariance, or an empty matrix if D is not numerically positive
+  /// definite.
   Matrix covariance(const Matern& matern);
 
  private:
   const SpatialField& field_;
-  Permutation order_;  // of the vertices, which suits D
-  Sparse lower_;       // of G, in that order
-  Vector mass_;
+  Permutation order_;  // a fill-reducing ordering of the vertices for D
+  Sparse lower_;       // the lower triangle of G, in that order
+  Vector mass_;        // the diagonal of C, in that order
   Supernodes pattern_;
   LaneCholesky factor_;
 };

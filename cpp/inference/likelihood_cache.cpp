@@ -1,0 +1,77 @@
+// Evaluates batches of marginal likelihoods in parallel. A point that differs from a cached one
+// only by a common factor on all sds is computed by rescaling. Entry 0 of theta, the noise's log
+// sd, measures that factor.
+#include "inference/likelihood_cache.hpp"
+
+#include <cmath>
+
+namespace windcore {
+namespace {
+
+constexpr Index kCacheSize = 16;  // enough for a point and its finite-difference steps
+
+}  // namespace
+
+LikelihoodCache::LikelihoodCache(const LatentModel& model, MarginalLikelihood& likelihood,
+                                 const Control& control)
+    : model_(model),
+      likelihood_(likelihood),
+      control_(control),
+      solver_(model.main_solver()),
+      readings_(static_cast<double>((!model.problem().readings.array().isNaN()).count())) {
+  const ModelKind kind = model.problem().model;
+  // Rescaling needs every variance to scale. Those of pseudo-observations do not, and neither does
+  // the prior variance of Model T's intercepts.
+  if (!model.gaussian() || kind == ModelKind::temporal) return;
+  for (const int sd : {0, 1, 3}) scale_direction_(sd) = has_hyperparameter(kind, sd) ? 1 : 0;
+}
+
+void LikelihoodCache::set_solver(SolverKind solver) {
+  solver_ = solver;
+  cached_.clear();
+}
+
+Index LikelihoodCache::find(const Theta& theta) const {
+  for (Index k = 0; scale_direction_(0) > 0 && k < std::ssize(cached_); ++k) {
+    const Theta offset = theta - cached_[k].theta;
+    if ((offset - offset(0) * scale_direction_).cwiseAbs().maxCoeff() < 1e-13) return k;
+  }
+  return -1;
+}
+
+Vector LikelihoodCache::at(const Matrix& thetas) {
+  while (std::ssize(cached_) > kCacheSize) cached_.pop_front();
+  const Index first_new = std::ssize(cached_);
+  std::vector<Index> sources;  // for each theta, the cached point that gives its value
+  for (const auto& theta : thetas.colwise()) {
+    const Index index = find(theta);
+    sources.push_back(index >= 0 ? index : std::ssize(cached_));
+    if (index < 0) cached_.emplace_back().theta = theta;
+  }
+  control_.parallel_for(std::ssize(cached_) - first_new, [&](Index p, int worker) {
+    CachedPoint& point = cached_[first_new + p];
+    point.value = likelihood_.at(point.theta, solver_, worker);
+    point.statistics = likelihood_.posterior(solver_, worker).statistics();
+  });
+  evaluations_ += std::ssize(cached_) - first_new;
+  Vector values(thetas.cols());
+  for (Index p = 0; p < thetas.cols(); ++p) {
+    const CachedPoint& source = cached_[sources[p]];
+    const bool needs_rescaling = thetas(0, p) != source.theta(0) && std::isfinite(source.value);
+    values(p) = needs_rescaling ? rescaled_to(thetas.col(p), source).log_likelihood : source.value;
+  }
+  return values;
+}
+
+FixedEffects LikelihoodCache::rescaled_to(const Theta& theta, const CachedPoint& from) const {
+  return {from.statistics.rescaled(theta(0) - from.theta(0), readings_),
+          model_.effect_precisions()};
+}
+
+FixedEffects LikelihoodCache::effects_at(const Theta& theta) {
+  at(theta);
+  const Index index = find(theta);
+  return rescaled_to(theta, index >= 0 ? cached_[index] : cached_.back());
+}
+
+}  // namespace windcore

@@ -1,0 +1,27 @@
+// What the Laplace approximation and expectation propagation share: the Gaussian pseudo-observation
+// that matches a likelihood at one point, and the pseudo-observations from which both start.
+#include "solvers/pseudo_observations.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace windcore {
+
+// If the mean lies far beyond the censoring bound, the reading adds no information and the
+// curvature vanishes. A floor on the curvature keeps the variance finite.
+GaussianMatch::GaussianMatch(const Likelihood::Evidence& evidence, double mean)
+    : value(mean + evidence.slope / std::max(evidence.curvature, 1e-8)),
+      variance(1 / std::max(evidence.curvature, 1e-8)),
+      correction(evidence.log_density +
+                 (kLogTwoPi + std::log(variance) + evidence.slope * evidence.slope * variance) /
+                     2) {}
+
+PseudoObservations initial_pseudo_observations(const LatentModel& model) {
+  PseudoObservations result{model.data()};
+  for (Index site = 0; site < model.sites(); ++site) {
+    for (const Index t : model.inexact()[site]) result.data.extra_variance(site, t) = 1;
+  }
+  return result;
+}
+
+}  // namespace windcore
