@@ -1,4 +1,11 @@
-"""Joint probabilistic forecasts of wind power, for farms, their totals and new sites."""
+"""Joint probabilistic forecasts of wind power, for farms, their totals and new sites.
+
+Put the readings, sites and weather in a `Portfolio`, or read one from files with `read_portfolio`.
+Then `fit` gives a `Fit`, whose `forecast` draws sample paths and whose `update` takes in new data.
+`backtest` scores models on past readings, and `Live` keeps a fit up to date in operation.
+
+This module only gathers the public names. Each is defined in the subpackage of its stage.
+"""
 
 import importlib
 import logging
@@ -7,8 +14,9 @@ from typing import TYPE_CHECKING
 from windcore._system.runtime import build_info
 from windcore.errors import ConvergenceWarning, DataWarning, InputError, WindcoreWarning
 
-# These need pandas, so each is imported at its first use. Type checkers read the imports below.
-_HOMES = {
+# The public names that each module defines. These modules need pandas, which is slow to import, so
+# each is imported when one of its names is first used. Type checkers read the imports below.
+_LAZY_EXPORTS = {
     "data.portfolio": ("Portfolio",),
     "evaluation.backtest": ("backtest",),
     "evaluation.outcome": ("Evaluation",),
@@ -40,11 +48,12 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        """Import a public name or submodule on its first use (PEP 562)."""
         if name in ("plots", "scores"):
             return importlib.import_module(f"windcore.{name}")
-        for home, names in _HOMES.items():
+        for module, names in _LAZY_EXPORTS.items():
             if name in names:
-                globals()[name] = getattr(importlib.import_module(f"windcore.{home}"), name)
+                globals()[name] = getattr(importlib.import_module(f"windcore.{module}"), name)
                 return globals()[name]
         raise AttributeError(f"module 'windcore' has no attribute {name!r}")
 

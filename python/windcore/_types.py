@@ -1,4 +1,4 @@
-"""Names for the types that recur."""
+"""Type aliases that the whole package uses in its annotations."""
 
 import datetime
 import os

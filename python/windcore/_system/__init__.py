@@ -1,1 +1,1 @@
-"""What windcore asks of its process: threads, safe writes and optional imports."""
+"""Services of the operating system and of Python: threads, atomic writes and optional imports."""

@@ -1,4 +1,4 @@
-"""Imports of the dependencies that come with an extra."""
+"""Import optional dependencies, which are installed with an extra such as `windcore[plot]`."""
 
 import importlib
 from typing import Any
@@ -9,6 +9,7 @@ class MissingExtraError(ImportError):
 
 
 def require(module: str, extra: str) -> Any:
+    """Import and return a module, or raise `MissingExtraError` naming the extra that has it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
