@@ -1,4 +1,4 @@
-"""From an ensemble's members to their mean and their spread."""
+"""Reduce an ensemble weather forecast to its mean and spread, as its tables are checked."""
 
 from typing import Any
 
@@ -9,29 +9,41 @@ from windcore.data.variables import SPREAD, is_direction, wind_pairs
 
 
 def summarise_members(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Tables with a level `member` lose it, and all but directions gain a `_spread` beside them."""
+    """Replace each table that has an index level `member` by its mean over the members.
+
+    The members' standard deviation is added under the name plus "_spread", unless the user gave
+    that table. A pair of wind components gets one spread, that of the speed. A direction gets
+    its circular mean and no spread.
+    """
     ensembles = {name: table for name, table in tables.items() if "member" in table.index.names}
-    found = {name: table for name, table in tables.items() if name not in ensembles}
-    for stem, names in wind_pairs(ensembles).items():
-        u, v = (ensembles.pop(name) for name in names)
-        # The mean of the vectors is too short wherever the members differ on the direction.
-        speeds, east, north = _by_time(_length(u, v)), _by_time(u).mean(), _by_time(v).mean()
-        stretch = speeds.mean() / _length(east, north).clip(lower=1e-9)
-        found |= {names[0]: east * stretch, names[1]: north * stretch}
-        found.setdefault(stem + SPREAD, speeds.std())
+    result = {name: table for name, table in tables.items() if name not in ensembles}
+    for pair_name, (u_name, v_name) in wind_pairs(ensembles).items():
+        u = ensembles.pop(u_name)
+        v = ensembles.pop(v_name)
+        speeds = _over_members(_speed(u, v))
+        mean_u = _over_members(u).mean()
+        mean_v = _over_members(v).mean()
+        # The mean vector is too short wherever the members differ on the direction, so scale it
+        # to the mean speed.
+        scale = speeds.mean() / _speed(mean_u, mean_v).clip(lower=1e-9)
+        result[u_name] = mean_u * scale
+        result[v_name] = mean_v * scale
+        result.setdefault(pair_name + SPREAD, speeds.std())
     for name, table in ensembles.items():
         if is_direction(name):
-            sin, cos = (_by_time(wave(np.radians(table))).mean() for wave in (np.sin, np.cos))
-            found[name] = np.degrees(np.arctan2(sin, cos)) % 360
+            mean_sin = _over_members(np.sin(np.radians(table))).mean()
+            mean_cos = _over_members(np.cos(np.radians(table))).mean()
+            result[name] = np.degrees(np.arctan2(mean_sin, mean_cos)) % 360
         else:
-            found[name] = _by_time(table).mean()
-            found.setdefault(name + SPREAD, _by_time(table).std())
-    return found
+            result[name] = _over_members(table).mean()
+            result.setdefault(name + SPREAD, _over_members(table).std())
+    return result
 
 
-def _by_time(table: Any) -> Any:
+def _over_members(table: Any) -> Any:
+    """Group the rows that differ only in their member."""
     return table.groupby(level=[name for name in table.index.names if name != "member"])
 
 
-def _length(u: pd.DataFrame, v: pd.DataFrame) -> pd.DataFrame:
+def _speed(u: pd.DataFrame, v: pd.DataFrame) -> pd.DataFrame:
     return (u**2 + v**2) ** 0.5

@@ -1,4 +1,9 @@
-"""The one way in for readings, weather and schedules, at a fit and at every update."""
+"""Take readings, weather and schedules into a fit's history, at the fit and at every update.
+
+All data enters a fit through `Intake`. It keeps out what must never be stored: impossible readings,
+rows with stray times, and faulty weather. The checks that need the whole recent history run
+afterwards, in `Observations.screen`.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,161 +14,208 @@ import pandas as pd
 from windcore._types import Floats
 from windcore.data import weather as weather_tables
 from windcore.data.fleet import Fleet
-from windcore.data.grid import as_numbers, in_zone, nanoseconds, regular
+from windcore.data.grid import as_numbers, in_zone, nanoseconds, on_regular_grid
 from windcore.data.history import History
 from windcore.data.observations import Observations
 from windcore.data.schedules import Schedule, Schedules
 from windcore.data.screening.checks import possible_only
-from windcore.data.screening.findings import Finding, cells_of, runs_of
-from windcore.data.screening.stamps import left_ahead, sort_out
+from windcore.data.screening.findings import Finding, findings_from_flags, findings_from_table
+from windcore.data.screening.stamps import StraySplit, continues_behind_last_row, split_strays
 from windcore.data.screening.tops import Tops
-from windcore.data.screening.weather import Screened, norms_of, screen_weather
+from windcore.data.screening.weather import ScreenedWeather, screen_weather, weather_norms
 from windcore.data.tables import Tables
 from windcore.data.variables import in_fitted_units
 from windcore.errors import InputError, listed, warn
 
-_LONGEST_JUMP = pd.Timedelta("366D")
-_TOPS_HISTORY = pd.Timedelta("120D")
+_LONGEST_JUMP = pd.Timedelta(
+    "366D"
+)  # An update is refused if its readings skip more time than this.
+_TOPS_HISTORY = pd.Timedelta("120D")  # how much of a portfolio is searched for output caps
 
 
 @dataclass(frozen=True)
 class Intake:
-    """A history that has taken something in, with what was set aside on the way."""
+    """A fleet and its history while data is being added, with the faults found on the way.
+
+    Start from `Intake.of(portfolio)`, or from a fit's fleet and history. Each `with_` method
+    returns a new intake, and `observations` gives the result for the models.
+
+    Attributes:
+        fleet: The sites.
+        history: Their readings, weather and schedules so far.
+        findings: The faults in the data that was kept out of the history.
+        confirmed: The times, in nanoseconds, of stray rows that the new readings have confirmed.
+    """
 
     fleet: Fleet
     history: History
     findings: tuple[Finding, ...] = ()
-    confirmed: tuple[int, ...] = ()  # the times of rows that had been waiting
+    confirmed: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, portfolio: Tables) -> "Intake":
-        capacity, times = portfolio.sites["capacity"].to_numpy(), nanoseconds(portfolio.times)
+        """Return a new fleet and history that hold all of a portfolio."""
+        capacity = portfolio.sites["capacity"].to_numpy()
         shares, flags = possible_only(portfolio.shares.to_numpy(), capacity, portfolio.step)
-        findings = cells_of("stray time", portfolio.strays)
-        for fault, found in flags.items():
-            findings += runs_of(fault, found, times, portfolio.sites.index)
-        norms = norms_of(portfolio.weather)
-        weather = screen_weather(portfolio.weather, norms, {}, {})
-        fleet = Fleet.of(portfolio, shares, norms)
+        times = nanoseconds(portfolio.times)
+        findings = findings_from_table("stray time", portfolio.strays)
+        for fault, faulty in flags.items():
+            findings += findings_from_flags(fault, faulty, times, portfolio.sites.index)
+        norms = weather_norms(portfolio.weather)
+        screened = screen_weather(portfolio.weather, norms, accepted={}, rejected_winds={})
+        origin = portfolio.times[-1]
+        waiting = None
+        if len(portfolio.strays):  # An update may yet confirm the last stray row after the origin.
+            waiting = portfolio.strays[portfolio.strays.index > origin].tail(1)
         history = History(
-            shares,
-            portfolio.times[-1],
-            portfolio.step,
-            weather.weather,
-            portfolio.weather_delay,
-            Schedules().merged(portfolio.schedules),
-            Tops.none(len(capacity)),
-            portfolio.strays[portfolio.strays.index > portfolio.times[-1]].tail(1)
-            if len(portfolio.strays)
-            else None,
-            weather.rejected_winds,
-            portfolio.unit,
-            portfolio.stamps,
+            shares=shares,
+            origin=origin,
+            step=portfolio.step,
+            weather=screened.weather,
+            weather_delay=portfolio.weather_delay,
+            schedules=Schedules().merged(portfolio.schedules),
+            tops=Tops.none(len(capacity)),
+            waiting=waiting,
+            rejected_winds=screened.rejected_winds,
+            unit=portfolio.unit,
+            stamps=portfolio.stamps,
         )
-        recent = min(len(shares), max(_TOPS_HISTORY // history.step, 1))
-        intake = cls(fleet, history, (*findings, *weather.findings))
-        return intake._with_tops(recent, whole=True)
+        intake = cls(Fleet.of(portfolio, shares, norms), history, (*findings, *screened.findings))
+        recent_rows = min(len(shares), max(_TOPS_HISTORY // history.step, 1))
+        return intake._with_updated_tops(recent_rows, whole_history=True)
 
     def last(self, rows: int) -> "Intake":
+        """Return the intake with its history cut or padded to `rows` rows; see `History.last`."""
         return replace(self, history=self.history.last(rows))
 
     def observations(self) -> tuple[Observations, list[Finding]]:
-        """With all the findings."""
+        """Screen the history, and return the result with its findings and the intake's."""
         observations = Observations.screen(self.fleet, self.history)
         return observations, [*self.findings, *observations.findings()]
 
     def unsettled(self, old: Iterable[Finding], found: list[Finding]) -> list[Finding]:
-        """The old findings, less the doubts that these readings have laid to rest. A doubtful row
-        that turned out to be a dropout becomes one, since it has been reported."""
-        dropouts = {(f.site, f.start) for f in found if f.fault == "dropout"}
-        doubtful = {(f.site, f.start) for f in found if f.fault == "doubtful"}
+        """Return a fit's old findings without those that the new readings have cleared.
+
+        A stray time is cleared if it has been confirmed, and a doubtful row if it is no longer
+        flagged. A doubtful row that proved to be a dropout is renamed, so that it is not reported
+        a second time.
+
+        Args:
+            old: The fit's findings before this intake.
+            found: The findings from `observations`.
+        """
+        dropouts = {(new.site, new.start) for new in found if new.fault == "dropout"}
+        still_doubtful = {(new.site, new.start) for new in found if new.fault == "doubtful"}
         kept = []
         for finding in old:
-            if finding.fault == "doubtful" and (finding.site, finding.start) in dropouts:
-                kept.append(replace(finding, fault="dropout"))
-            elif finding.fault == "doubtful":
-                kept += [finding] * ((finding.site, finding.start) in doubtful)
-            elif finding.fault != "stray time" or finding.start not in self.confirmed:
+            if finding.fault == "doubtful":
+                if (finding.site, finding.start) in dropouts:
+                    kept.append(replace(finding, fault="dropout"))
+                elif (finding.site, finding.start) in still_doubtful:
+                    kept.append(finding)
+            elif not (finding.fault == "stray time" and finding.start in self.confirmed):
                 kept.append(finding)
         return kept
 
     def remembering(self, fleet: Fleet, history: History) -> "Intake":
-        """For a refit: with what the former fit knew, and these readings may be too few to show."""
-        tops = history.tops.or_else(
-            self.history.tops, fleet.sites.index.get_indexer(self.fleet.sites.index)
+        """Return a refit's intake with the state that it inherits from the former fit.
+
+        The arguments are that fit's. Its output caps, changes of capacity and waiting rows carry
+        over, since the refit's readings may not show them.
+        """
+        sites = self.fleet.sites.index
+        tops = history.tops.or_else(self.history.tops, fleet.sites.index.get_indexer(sites))
+        resizings = tuple(change for change in fleet.resizings if change.site in sites)
+        waiting = None if history.waiting is None else history.waiting.filter(sites)
+        return replace(
+            self,
+            fleet=replace(self.fleet, resizings=resizings),
+            history=replace(self.history, tops=tops, waiting=waiting),
         )
-        resizings = tuple(r for r in fleet.resizings if r.site in self.fleet.sites.index)
-        waiting = (
-            None if history.waiting is None else history.waiting.filter(self.fleet.sites.index)
-        )
-        history = replace(self.history, tops=tops, waiting=waiting)
-        return replace(self, fleet=replace(self.fleet, resizings=resizings), history=history)
 
     def with_schedules(
         self, availability: pd.DataFrame | Schedule | None, limit: pd.DataFrame | Schedule | None
     ) -> "Intake":
+        """Check a user's new schedules, and merge them into the history's."""
         history = self.history
         new = Schedules.of(availability, limit, self.fleet.sites["capacity"], history.origin.tz)
         return replace(self, history=replace(history, schedules=history.schedules.merged(new)))
 
-    def screened(self, new: Mapping[str, pd.DataFrame]) -> Screened:
-        history, sites, zone = self.history, self.fleet.sites.index, self.history.origin.tz
-        checked = in_fitted_units(weather_tables.check_weather(new, sites, zone), history.weather)
+    def screened(self, new: Mapping[str, pd.DataFrame]) -> ScreenedWeather:
+        """Check, convert and screen a user's new weather, and return it without adding it."""
+        history = self.history
+        checked = weather_tables.check_weather(new, self.fleet.sites.index, history.origin.tz)
         return screen_weather(
-            checked,
-            self.fleet.weather_norms or norms_of(history.weather),
+            in_fitted_units(checked, history.weather),
+            self.fleet.weather_norms or weather_norms(history.weather),
             history.weather,
             history.rejected_winds,
         )
 
     def with_weather(self, new: Mapping[str, pd.DataFrame]) -> "Intake":
-        history, found = self.history, self.screened(new)
+        """Screen a user's new weather, and merge what passes into the history's."""
+        screened = self.screened(new)
         weather = weather_tables.merge(
-            history.weather, found.weather, self.fleet.sites.index, history.origin.tz
+            self.history.weather, screened.weather, self.fleet.sites.index, self.history.origin.tz
         )
-        history = replace(history, weather=weather, rejected_winds=found.rejected_winds)
-        return Intake(self.fleet, history, (*self.findings, *found.findings))
+        history = replace(self.history, weather=weather, rejected_winds=screened.rejected_winds)
+        return Intake(self.fleet, history, (*self.findings, *screened.findings))
 
     def with_power(self, power: pd.DataFrame) -> "Intake":
-        """New readings replace old ones. A missing or impossible value replaces nothing."""
+        """Add a user's new readings to the history, moving the origin if they reach beyond it.
+
+        A new reading replaces an old one for the same time, unless it is missing or impossible.
+        Rows from before the history's first are ignored, and stray rows are held back.
+        """
         history = self.history
-        power = self._listed(
-            as_numbers(in_zone(power, history.origin.tz, "the new power"), "power")
-        )
-        first = history.nanoseconds()[0] - history.step.value // 2
-        old = power.index < pd.Timestamp(first, tz=history.origin.tz)
-        if old.all():
+        power = as_numbers(in_zone(power, history.origin.tz, "the new power"), "power")
+        power = self._without_removed_sites(power)
+        earliest = history.nanoseconds()[0] - history.step.value // 2
+        too_old = power.index < pd.Timestamp(earliest, tz=history.origin.tz)
+        if too_old.all():
             warn(f"The readings up to {power.index.max()} are too old to affect the forecast.")
             return self
-        power = power[~old] if old.any() else power
-        goes_on = sort_out(power, history.step, history.origin, history.reporting)
-        if history.waiting is not None and len(history.waiting) and len(goes_on.strays):
-            # The rows that wait count only if these carry their line on.
-            times = pd.DatetimeIndex(history.waiting.index)
-            near = np.abs(goes_on.strays.index[0] - times[-1]) <= (times[-1] - history.origin) / 2
-            if near and not (goes_on.believed.index > history.origin).any():
-                power = power.combine_first(history.waiting)
-                goes_on = sort_out(power, history.step, history.origin, history.reporting)
-        intake = replace(self, findings=(*self.findings, *cells_of("stray time", goes_on.strays)))
-        if len(goes_on.believed):
-            intake = intake._with_rows(goes_on.believed)
-            if left_ahead(history.shares, intake.history.shares, history.step):
+        rows = self._split_strays(power[~too_old] if too_old.any() else power)
+
+        stray_findings = findings_from_table("stray time", rows.strays)
+        intake = replace(self, findings=(*self.findings, *stray_findings))
+        if len(rows.accepted):
+            intake = intake._with_rows(rows.accepted)
+            if continues_behind_last_row(history.shares, intake.history.shares, history.step):
                 warn(
                     f"The forecast starts from a lone row at {history.origin}, hours after these "
                     "readings. If its clock was wrong, give them to the fit from before that row; "
                     "if they fill a gap, all is well."
                 )
             if history.waiting is not None:
-                taken = history.waiting.index.intersection(goes_on.believed.index)
-                intake = replace(
-                    intake, confirmed=tuple(nanoseconds(pd.DatetimeIndex(taken)).tolist())
+                confirmed = pd.DatetimeIndex(
+                    history.waiting.index.intersection(rows.accepted.index)
                 )
-        waiting = goes_on.waiting if len(goes_on.waiting) else None
+                intake = replace(intake, confirmed=tuple(nanoseconds(confirmed).tolist()))
+
+        # Rows wait until new strays take their place, or until the origin moves.
+        waiting = rows.waiting if len(rows.waiting) else None
         if waiting is None and intake.history.origin == history.origin:
             waiting = history.waiting
         return replace(intake, history=replace(intake.history, waiting=waiting))
 
-    def _listed(self, power: pd.DataFrame) -> pd.DataFrame:
+    def _split_strays(self, power: pd.DataFrame) -> StraySplit:
+        """Split off the stray rows. If they continue the rows that wait, judge both together."""
+        history = self.history
+        rows = split_strays(power, history.step, history.origin, history.reporting_sites)
+        if history.waiting is None or len(history.waiting) == 0 or len(rows.strays) == 0:
+            return rows
+        last_waiting = pd.DatetimeIndex(history.waiting.index)[-1]
+        jump = last_waiting - history.origin
+        near_waiting = np.abs(rows.strays.index[0] - last_waiting) <= jump / 2
+        # If readings also continue at the expected times, the jump cannot be real.
+        if not near_waiting or (rows.accepted.index > history.origin).any():
+            return rows
+        combined = power.combine_first(history.waiting)
+        return split_strays(combined, history.step, history.origin, history.reporting_sites)
+
+    def _without_removed_sites(self, power: pd.DataFrame) -> pd.DataFrame:
+        """Blank the readings of removed sites, with a warning, and refuse unknown sites."""
         if set(power.columns.tolist()) <= set(self.fleet.sites.index[self.fleet.listed].tolist()):
             return power
         if len(unknown := power.columns.difference(self.fleet.sites.index)):
@@ -171,44 +223,45 @@ class Intake:
                 f"{listed(unknown)} are not among the fitted sites. To add farms, pass their rows "
                 "as update(..., sites=...)."
             )
-        gone = power.columns.difference(self.fleet.table.index)
-        warn(f"{listed(gone)} have been removed from the sites, so their readings are left out.")
-        return power.assign(**dict.fromkeys(gone, np.nan))
+        removed = power.columns.difference(self.fleet.table.index)
+        warn(f"{listed(removed)} have been removed from the sites, so their readings are left out.")
+        return power.assign(**dict.fromkeys(removed, np.nan))
 
     def _with_rows(self, power: pd.DataFrame) -> "Intake":
-        history, sites = self.history, self.fleet.sites
-        leaps = np.diff(nanoseconds(pd.DatetimeIndex(power.index)), prepend=history.origin.value)
-        if leaps.max() > _LONGEST_JUMP.value:
+        """Write rows whose times are accepted into the history, except for impossible values."""
+        history = self.history
+        gaps = np.diff(nanoseconds(pd.DatetimeIndex(power.index)), prepend=history.origin.value)
+        if gaps.max() > _LONGEST_JUMP.value:
             raise InputError(
-                f"The readings go on at {power.index[int(leaps.argmax())]}, over a year after the "
+                f"The readings go on at {power.index[int(gaps.argmax())]}, over a year after the "
                 f"model's last at {history.origin}. Correct the time, or fit anew."
             )
-        power = self.fleet.at_present_size(
-            regular(power, "power", (history.origin, history.step))[0]
-        )
-        columns = sites.index.get_indexer(power.columns)
-        capacity, times = (
-            sites["capacity"].to_numpy()[columns],
-            nanoseconds(pd.DatetimeIndex(power.index)),
-        )
-        values, flags = possible_only(power.to_numpy() / capacity, capacity, history.step)
-        found = [
-            f for fault, own in flags.items() for f in runs_of(fault, own, times, power.columns)
-        ]
-        first = (power.index[0] - history.origin) // history.step + len(history.shares) - 1
-        added = max(0, first + len(values) - len(history.shares))
-        shares = np.pad(history.shares, ((0, added), (0, 0)), constant_values=np.nan)
-        rows = shares[first : first + len(values)]
-        rows[:, columns] = np.where(np.isnan(values), rows[:, columns], values)
-        history = replace(history, shares=shares, origin=history.origin + added * history.step)
-        return Intake(self.fleet, history, (*self.findings, *found))._with_tops(len(shares))
+        power, _ = on_regular_grid(power, "power", (history.origin, history.step))
+        power = self.fleet.at_present_size(power)
+        columns = self.fleet.sites.index.get_indexer(power.columns)
+        capacity = self.fleet.sites["capacity"].to_numpy()[columns]
+        new_shares, flags = possible_only(power.to_numpy() / capacity, capacity, history.step)
+        times = nanoseconds(pd.DatetimeIndex(power.index))
+        findings = list(self.findings)
+        for fault, faulty in flags.items():
+            findings += findings_from_flags(fault, faulty, times, power.columns)
 
-    def _with_tops(self, rows: int, whole: bool = False) -> "Intake":
-        """Learned from the latest rows, where no schedule was in force."""
+        first_row = (power.index[0] - history.origin) // history.step + len(history.shares) - 1
+        added_rows = max(0, first_row + len(new_shares) - len(history.shares))
+        shares = np.pad(history.shares, ((0, added_rows), (0, 0)), constant_values=np.nan)
+        target = shares[first_row : first_row + len(new_shares)]  # a view, which writes to `shares`
+        target[:, columns] = np.where(np.isnan(new_shares), target[:, columns], new_shares)
+        history = replace(history, shares=shares, origin=history.origin + added_rows * history.step)
+        return Intake(self.fleet, history, tuple(findings))._with_updated_tops(len(shares))
+
+    def _with_updated_tops(self, rows: int, whole_history: bool = False) -> "Intake":
+        """Update the learned output caps from the last `rows` rows; see `Tops.updated`."""
         history = self.history
         shares: Floats = history.shares[-rows:]
         if restrictions := history.restrictions(self.fleet.sites["capacity"]):
+            # A schedule explains any plateau under it, but a reading there can still end a cap.
             scheduled = restrictions.highest[-rows:] < 1
             shares = np.where(scheduled & ~(shares > history.tops.levels), np.nan, shares)
-        tops = history.tops.updated(shares, history.step_index, self.fleet.monitor.steps, whole)
+        steps = self.fleet.monitor.steps
+        tops = history.tops.updated(shares, history.step_index, steps, whole_history)
         return replace(self, history=replace(history, tops=tops))

@@ -1,4 +1,8 @@
-"""Quantiles, bids and groups, for any samples."""
+"""Statistics of sample paths: quantiles, parts of scores, weights for groups, and the best bid.
+
+`Forecast`, the scores and the backtests share these, so they lie below all three. The functions
+that take sorted samples let a caller sort once and compute several statistics.
+"""
 
 from collections.abc import Sequence
 
@@ -8,13 +12,14 @@ import pandas as pd
 from windcore._types import Floats, Ints
 from windcore.errors import InputError, check_choice, listed
 
-LEVELS = tuple(level / 20 for level in range(1, 20))
+LEVELS = tuple(level / 20 for level in range(1, 20))  # the default quantile levels: 5% to 95%
+_BLOCK_COLUMNS = 64  # that are sorted at a time, so that they stay in the processor's cache
 
 
 def sample_quantiles(samples: Floats, levels: Sequence[float] | float) -> Floats:
-    """(level, ...) from (sample, ...), as `numpy.quantile` gives them.
+    """Return the (level, ...) quantiles of (sample, ...) values, as `numpy.quantile` would.
 
-    A vectorised sort of blocks that stay in cache is quicker than selecting many order statistics.
+    It sorts the samples, which is quicker than NumPy's selection when there are many levels.
     """
     try:
         wanted = np.atleast_1d(np.asarray(levels, dtype=float))
@@ -24,55 +29,82 @@ def sample_quantiles(samples: Floats, levels: Sequence[float] | float) -> Floats
         raise InputError(f"The levels are {levels!r}; give shares between 0 and 1, such as 0.95.")
     columns = samples.reshape(len(samples), -1)
     result = np.empty((columns.shape[1], len(wanted)))
-    for start in range(0, len(result), 64):
-        block = columns[:, start : start + 64].T.copy()
+    for start in range(0, len(result), _BLOCK_COLUMNS):
+        block = columns[:, start : start + _BLOCK_COLUMNS].T.copy()
         block.sort(axis=1)
-        result[start : start + 64] = quantiles_of_sorted(block, wanted)
+        result[start : start + _BLOCK_COLUMNS] = quantiles_of_sorted(block, wanted)
     return result.T.reshape(len(wanted), *samples.shape[1:])
 
 
 def in_order(samples: Floats) -> Floats:
-    """From (sample, ...) to a sorted (..., sample) copy."""
+    """Return a (..., sample) copy of (sample, ...) values, sorted along that last axis."""
     ordered = np.array(np.moveaxis(samples, 0, -1), order="C")
     ordered.sort(axis=-1)
     return ordered
 
 
 def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
-    """(..., level) from sorted (..., sample)."""
+    """Return the (..., level) quantiles of sorted (..., sample) values, by linear interpolation."""
     position = levels * (ordered.shape[-1] - 1)
-    below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
+    below = np.floor(position).astype(int)
+    above = np.ceil(position).astype(int)
     low = ordered[..., below]
     return np.asarray(low + (position - below) * (ordered[..., above] - low))
 
 
 def crps_of_sorted(errors: Floats, fair: bool = True) -> Floats:
-    """From sorted (..., sample) samples less their outcome."""
+    """Return the continuous ranked probability score (CRPS) of each forecast.
+
+    It is the mean of |sample − outcome|, less half the mean of |sample − another sample|.
+
+    Args:
+        errors: (..., sample), each sample minus the outcome, sorted along the last axis.
+        fair: Whether to leave out each sample's pairing with itself. This gives the fair CRPS
+            (Ferro, 2014), whose expectation does not depend on the number of samples.
+    """
     count = errors.shape[-1]
-    spread = np.einsum("...i,i->...", errors, 2.0 * np.arange(count) - count + 1)
-    return np.asarray(np.abs(errors).mean(axis=-1) - spread / (count * (count - fair)))
+    # In sorted samples, the sum of the distances between all pairs is a weighted sum by rank.
+    pair_distances = np.einsum("...i,i->...", errors, 2.0 * np.arange(count) - count + 1)
+    ordered_pairs = count * (count - 1) if fair else count * count
+    return np.asarray(np.abs(errors).mean(axis=-1) - pair_distances / ordered_pairs)
 
 
 def count_sorted(errors: Floats, compare: np.ufunc) -> Ints:
-    """How many of the sorted (..., sample) errors are `np.less` than zero, or `np.less_equal`."""
-    rows, count = errors.reshape(-1, errors.shape[-1]), errors.shape[-1]
-    each, found = np.arange(len(rows)), np.zeros(len(rows), dtype=int)
-    for stride in 2 ** np.arange(count.bit_length())[::-1]:
-        further = np.minimum(found + stride, count)
-        found = np.where(compare(rows[each, further - 1], 0), further, found)
-    return found.reshape(errors.shape[:-1])
+    """Count the sorted (..., sample) errors that are below zero, by a binary search in every row.
+
+    `compare` is `np.less`, or `np.less_equal` to count the zeros too.
+    """
+    sample_count = errors.shape[-1]
+    rows = errors.reshape(-1, sample_count)
+    row_indices = np.arange(len(rows))
+    counts = np.zeros(len(rows), dtype=int)
+    for stride in 2 ** np.arange(sample_count.bit_length())[::-1]:
+        trial = np.minimum(counts + stride, sample_count)
+        counts = np.where(compare(rows[row_indices, trial - 1], 0), trial, counts)
+    return counts.reshape(errors.shape[:-1])
 
 
 def hit_shares(below: Ints, ties: Ints, count: int, levels: Sequence[float]) -> Floats:
-    """(level, ...), as `scores.hits`, from how many of `count` samples are below and equal."""
+    """Return the (level, ...) degree, from 0 to 1, to which each outcome lay below each quantile.
+
+    Of the `count` samples, `below` were less than the outcome and `ties` were equal to it. The
+    outcome is spread evenly over the ranks that it could take among the ties, as in a rank
+    histogram. `scores.hits` is the public form.
+    """
     shares = (np.multiply.outer(levels, np.full(below.shape, count + 1)) - below) / (ties + 1)
     return np.asarray(shares.clip(0, 1))
 
 
 def grouping(sites: pd.DataFrame, by: str | None) -> tuple[pd.DataFrame, Floats]:
-    """The groups, with their capacities, and the (site, group) weights that average shares."""
+    """Group the sites by a column of their table, or into one "total" if `by` is None.
+
+    Returns:
+        A table of the groups with their capacities, and the (site, group) weights that turn the
+        sites' shares of capacity into the groups' shares.
+    """
     if by is None:
-        codes, names = np.zeros(len(sites), dtype=int), pd.Index(["total"])
+        codes = np.zeros(len(sites), dtype=int)
+        names = pd.Index(["total"])
     else:
         check_choice("The column to group by", by, sites.columns)
         if (lacking := sites[by].isna()).any():
@@ -85,7 +117,11 @@ def grouping(sites: pd.DataFrame, by: str | None) -> tuple[pd.DataFrame, Floats]
 
 
 def bid_level(shortfall: object, surplus: object) -> Floats:
-    """The quantile that is the cheapest bid: one more unit is as likely to cost as to save."""
+    """Return the level of the quantile that is the bid with the least expected cost.
+
+    The arguments are the costs of each unit delivered below and above the bid. The level is the
+    newsvendor problem's critical fractile, surplus / (shortfall + surplus).
+    """
     try:
         short, over = (np.asarray(cost, dtype=float) for cost in (shortfall, surplus))
     except (TypeError, ValueError):

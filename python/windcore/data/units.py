@@ -1,60 +1,89 @@
-"""Units of power and energy, and readings that cannot be in the unit of their capacities."""
+"""Units of power and energy: recognise them in headers, convert them, and spot a wrong one.
+
+The file readers use the first two. `Portfolio` calls `check_units` on the whole table of readings,
+and `screening/` later finds single rows that are in another unit.
+"""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from windcore.data.screening.values import LOWEST, is_code
+from windcore.data.screening.values import MIN_SHARE, is_code
 from windcore.errors import InputError, listed, warn
 
-_WATTS = {"w": 1.0, "kw": 1e3, "mw": 1e6, "gw": 1e9}
 UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")
-NEGATIVE = "The readings are negative, and output must be positive. Change their sign."
-PERCENT = "%"  # of the capacity
-_IN_WORDS = re.compile(r"(k)ilo-?watts?|(m)ega-?watts?|(g)iga-?watts?", re.IGNORECASE)
+PERCENT = "%"  # the unit of readings that are percentages of the capacity
+NEGATIVE_READINGS = "The readings are negative, and output must be positive. Change their sign."
+_WATTS = {"w": 1.0, "kw": 1e3, "mw": 1e6, "gw": 1e9}  # in one of each unit
+
+# "kilowatts", "Mega-watt"
+_SPELLED_OUT = re.compile(r"(k)ilo-?watts?|(m)ega-?watts?|(g)iga-?watts?", re.IGNORECASE)
+# The ends of "MW hours", "kW-Stunden" and "MW·h"
 _HOURS = re.compile(r"(?<=[kmg]w)(?:[ ·*-]?(?:hours?|stunden?)|[ ·*]h)\b", re.IGNORECASE)
+# The ends of "MWh/h", "(MWe)" and "[MWac]", which all mean MW
+_POWER_SUFFIX = re.compile(r"(?<=[kmg]w)(h ?/ ?h\b|(e|el|elec|ac)(?=[)\]]))", re.IGNORECASE)
+# "EUR/MWh"
 _PRICE = re.compile(r"(?:eur|usd|gbp|dkk|nok|sek|aud|ct|[€$£]) ?/ ?[kmg]wh?", re.IGNORECASE)
-_PLACES = [
-    r"(?i)(?:^|[\s_(\[/-])([kmg]wh?)[)\]]?\s*$",
-    r"(?i)[(\[](wh?)[)\]]\s*$",
-    r"(?i)[(\[](?:[^()\[\]\d]*[\s,])?([kmg]wh?)(?![a-z]|/m(?!in))",
+# Where a header may state its unit. The first pattern that matches counts.
+_UNIT_PATTERNS = [
+    r"(?i)(?:^|[\s_(\[/-])([kmg]wh?)[)\]]?\s*$",  # at the end: "Power (kW)", "capacity_mw"
+    r"(?i)[(\[](wh?)[)\]]\s*$",  # plain watts, only in brackets: "Power [W]"
+    r"(?i)[(\[](?:[^()\[\]\d]*[\s,])?([kmg]wh?)(?![a-z]|/m(?!in))",  # "Wind [net, MWh] measured"
     # Within a name only a unit's own spelling counts, since KW and GW may be a site's initials.
-    r"(?<![A-Z\d])(?<!\d )(kWh?|MWh?|GWh)(?![a-z\d])",
-    r"(?:^|_)([kmg]wh|[km]w)_",
+    r"(?<![A-Z\d])(?<!\d )(kWh?|MWh?|GWh)(?![a-z\d])",  # "Wind MW actual", not "Farm 50 MW east"
+    r"(?:^|_)([kmg]wh|[km]w)_",  # "wind_mw_actual"
 ]
+
+# Thresholds on a site's highest reading, as shares of its capacity.
+_NO_OUTPUT = 0.02  # If all sites stay below this, negative readings suggest a wrong sign.
+_FAR_TOO_HIGH = 1.5
+_FAR_TOO_LOW = 0.005
+
+# A site is in another unit if over this fraction of its positive readings are far too high.
+_MOSTLY = 0.6
 
 
 def in_symbols(text: str) -> str:
-    """With "MWh" for "megawatt hours" and "MW" for "MWh/h" or "(MWe)", and without any unit of price."""
-    text = _IN_WORDS.sub(lambda found: "kW" if found[1] else found[0][0].upper() + "W", text)
-    return _PRICE.sub(
-        "", re.sub(r"(?i)(?<=[kmg]w)(h ?/ ?h\b|(e|el|elec|ac)(?=[)\]]))", "", _HOURS.sub("h", text))
-    )
+    """Return the text with its units as plain symbols, and without any unit of price.
+
+    For example, "megawatt hours" becomes "MWh", and "MWh/h" becomes "MW".
+    """
+    text = _SPELLED_OUT.sub(lambda match: "kW" if match[1] else match[0][0].upper() + "W", text)
+    text = _HOURS.sub("h", text)
+    text = _POWER_SUFFIX.sub("", text)
+    return _PRICE.sub("", text)
 
 
 def stated_unit(text: str) -> str | None:
-    """The unit that a header such as "Power (kW)", "capacity_mw" or "Wind [MWh] measured" states."""
+    """Return the unit in a header such as "Power (kW)" or "capacity_mw" in lower case, or None."""
     if "w" not in text.lower():
         return None
     text = in_symbols(text)
-    return next((found[1].lower() for own in _PLACES if (found := re.search(own, text))), None)
+    for pattern in _UNIT_PATTERNS:
+        if match := re.search(pattern, text):
+            return match[1].lower()
+    return None
 
 
 def unit_of_output(text: str) -> str | None:
-    """Also `PERCENT`."""
+    """Return a header's unit as `stated_unit` does, or `PERCENT` for one such as "Output (%)"."""
     percent = re.search(r"(^|[(\[])(%|% of \w+|percent)($|[)\]])", text.strip())
     return stated_unit(text) or (PERCENT if percent else None)
 
 
 def spelled(unit: str | None) -> str | None:
-    """As it is written: "kW" for "kw"."""
-    return next((own for own in UNITS if own.lower() == (unit or "").lower()), unit)
+    """Return a unit with its proper capitals, such as "kW" for "kw". An unknown one is kept."""
+    return next((proper for proper in UNITS if proper.lower() == (unit or "").lower()), unit)
 
 
 def conversion(unit: str, target: str, step: pd.Timedelta) -> float:
-    """The factor from power, or from energy per step, to power in `target`."""
-    unit, target = unit.lower(), target.lower()
+    """Return the factor that converts readings in `unit` to power in the unit `target`.
+
+    If `unit` is one of energy, each reading is taken to be the energy of one step.
+    """
+    unit = unit.lower()
+    target = target.lower()
     if unit.removesuffix("h") not in _WATTS:
         raise InputError(f"--power-unit is {unit!r}; choose one of {listed(UNITS, 8)}.")
     if target not in _WATTS:
@@ -64,31 +93,43 @@ def conversion(unit: str, target: str, step: pd.Timedelta) -> float:
 
 
 def check_units(power: pd.DataFrame, capacity: pd.Series, step: pd.Timedelta) -> None:
-    values, sizes = power.to_numpy(), capacity.to_numpy()
-    if (coded := is_code(values) | np.isinf(values)).any():
-        values = np.where(coded, np.nan, values)
-    peaks = np.fmax.reduce(values, axis=0, initial=0) / sizes
-    if peaks.max() < 0.02:
-        lows = np.fmin.reduce(values, axis=0, initial=0) / sizes
-        if np.median(lows) < LOWEST or (lows.min() < 0 and not (values >= 0).any()):
-            raise InputError(NEGATIVE)
+    """Check that the readings as a whole can be in the same unit as the capacities.
+
+    Raises `InputError` if they have the wrong sign, or are far too high at most sites. Readings
+    that are far too low only give a warning, since a calm can look the same.
+    """
+    values = power.to_numpy()
+    capacities = capacity.to_numpy()
+    if (invalid := is_code(values) | np.isinf(values)).any():
+        values = np.where(invalid, np.nan, values)
+    peaks = np.fmax.reduce(values, axis=0, initial=0) / capacities  # (site), shares
+    if peaks.max() < _NO_OUTPUT:
+        lows = np.fmin.reduce(values, axis=0, initial=0) / capacities
+        all_negative = lows.min() < 0 and not (values >= 0).any()
+        if np.median(lows) < MIN_SHARE or all_negative:
+            raise InputError(NEGATIVE_READINGS)
     if not (peaks > 0).any():
         return
-    cure = "Say which with --power-unit and --capacity-unit."
-    over = peaks > 1.5
-    high = values[:, over]
-    over[over] = (high > 1.5 * sizes[over]).sum(axis=0) > 0.6 * (high > 0).sum(axis=0)
-    if over.sum() > (peaks > 0).sum() / 2:
+
+    advice = "Say which with --power-unit and --capacity-unit."
+    too_high = peaks > _FAR_TOO_HIGH
+    suspect_values = values[:, too_high]
+    high_counts = (suspect_values > _FAR_TOO_HIGH * capacities[too_high]).sum(axis=0)
+    too_high[too_high] = high_counts > _MOSTLY * (suspect_values > 0).sum(axis=0)
+    if too_high.sum() > (peaks > 0).sum() / 2:
         raise InputError(
-            f"The readings reach {np.median(peaks[over]):,.1f} times the capacity (as at "
-            f"{listed(power.columns[over], 3)}), so they are in another unit, such as kW against "
-            f"MW. {cure}"
+            f"The readings reach {np.median(peaks[too_high]):,.1f} times the capacity (as at "
+            f"{listed(power.columns[too_high], 3)}), so they are in another unit, such as kW "
+            f"against MW. {advice}"
         )
-    # A calm can look like either of these, so they only warn.
-    hours, long_enough = step / pd.Timedelta("1h"), len(power) * step >= pd.Timedelta("1D")
-    if long_enough and peaks.max() < 0.005:
-        warn(f"No reading reaches 0.5% of capacity. Is it MW against kW? {cure}")
-    elif long_enough and hours < 1 and 0.6 * hours < peaks.max() < 1.05 * hours:
+
+    if len(power) * step < pd.Timedelta("1D"):
+        return
+    step_hours = step / pd.Timedelta("1h")
+    if peaks.max() < _FAR_TOO_LOW:
+        warn(f"No reading reaches 0.5% of capacity. Is it MW against kW? {advice}")
+    elif step_hours < 1 and 0.6 * step_hours < peaks.max() < 1.05 * step_hours:
+        # Energy per quarter of an hour, taken as power, peaks near a quarter of the capacity.
         warn(
             f"No reading exceeds {peaks.max():.0%} of capacity. If the readings are energy per "
             "interval, say so with --power-unit MWh (or kWh)."

@@ -1,4 +1,8 @@
-"""Every check on the readings, in the order in which they run, and what is said of each fault."""
+"""The list of checks on the readings, the code that runs them, and the warning for each fault.
+
+To add a check, write a function from a `ScreenInput` to (row, site) flags, put it in `CHECKS`, and
+give its fault a sentence in `WORDS`.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -10,95 +14,140 @@ import pandas as pd
 
 from windcore._types import Bools, Floats
 from windcore.data.restrictions import Restrictions
-from windcore.data.screening import jumps, values
 from windcore.data.screening.findings import Finding
-from windcore.data.screening.monitor import DEAD, Calms, Monitor
+from windcore.data.screening.jumps import Jumps, find_jumps, rows_in_larger_unit
+from windcore.data.screening.monitor import CalmFinder, Monitor
+from windcore.data.screening.values import MAX_SHARE, MIN_SHARE, is_code, mostly_faulty_rows
 from windcore.errors import listed
 
-_NONE = Restrictions()
-# Single farms do trip, so this widens the forecast, and is a finding only once it is taken back.
+# The flag for one farm's jump in the last row. Single farms do trip, so it only widens the
+# forecast, and is not reported. If the next row reverses a fall to zero, it becomes a dropout.
 LONE_JUMP = "lone jump"
+
+_UNRESTRICTED = Restrictions()
+_CLEAR_OF_ZERO = 0.02  # of capacity: the sign of a smaller reading may be noise
 
 
 @dataclass(frozen=True)
 class ScreenInput:
-    """What a check sees. The readings that earlier checks set aside are missing."""
+    """The readings that a check examines, and what is known of their farms.
 
-    shares: Floats  # (row, site)
-    capacity: Floats  # (site)
+    Attributes:
+        shares: (row, site) readings. Those that earlier checks set aside are NaN.
+        capacity: (site), in the readings' unit.
+        monitor: The statistics of the sites.
+        restrictions: The schedules at these rows, with notices raised where readings exceed them.
+        stated_restrictions: The same schedules as the user gave them.
+        at_top: (row, site): where a reading stands at an output cap that was learned.
+        find_calms: Tells where a site's weather forecast is calm.
+    """
+
+    shares: Floats
+    capacity: Floats
     monitor: Monitor
-    restrictions: Restrictions = _NONE
-    stated: Restrictions = _NONE  # as they were given, before readings refuted any
-    topped: Bools | bool = False  # (row, site): at a level that was learned
-    calms: Calms | None = None
+    restrictions: Restrictions = _UNRESTRICTED
+    stated_restrictions: Restrictions = _UNRESTRICTED
+    at_top: Bools | bool = False
+    find_calms: CalmFinder | None = None
 
     @cached_property
-    def free(self) -> Floats:
-        """Shares of the capacity in service; missing where a limit held the farm back."""
-        return self.restrictions.freed(self.shares)
+    def uncurtailed(self) -> Floats:
+        """The readings as shares of the capacity in service, and NaN where they were curtailed.
+
+        Checks on how output moves use these, so that a scheduled change is not taken for a fault.
+        """
+        return self.restrictions.uncurtailed(self.shares)
 
     @cached_property
-    def jumps(self) -> jumps.Jumps:
-        return jumps.find_jumps(self.free, self.monitor)
+    def jumps(self) -> Jumps:
+        """The sudden changes in the readings, which three checks share."""
+        return find_jumps(self.uncurtailed, self.monitor)
 
 
-def _coded(seen: ScreenInput) -> Bools:
-    return values.is_code(seen.shares * seen.capacity) | np.isinf(seen.shares)
+def _logger_codes(data: ScreenInput) -> Bools:
+    """Flag infinite values, and codes for "no value" such as -9999."""
+    return is_code(data.shares * data.capacity) | np.isinf(data.shares)
 
 
-def _too_small_a_unit(seen: ScreenInput) -> Bools:
-    """A farm in a calm looks right in kW too, so it goes with the rest of its row."""
-    high = seen.shares > values.HIGHEST
-    return values.mostly(high, seen.shares > 0) if high.any() else high
+def _too_small_a_unit(data: ScreenInput) -> Bools:
+    """Flag the rows in which most readings are far too high, as kW would be against MW.
+
+    All of such a row's positive readings are flagged, since in a calm even kW look plausible.
+    """
+    too_high = data.shares > MAX_SHARE
+    return mostly_faulty_rows(too_high, data.shares > 0) if too_high.any() else too_high
 
 
-def _wrong_sign(seen: ScreenInput) -> Bools:
-    low = seen.shares < values.LOWEST
-    if not low.any():
-        return low
-    farms = (low.sum(axis=0) >= seen.monitor.steps) & ~(seen.shares > 10 * DEAD).any(axis=0)
-    rows = values.mostly(low, np.abs(seen.shares) > 10 * DEAD)
-    return np.asarray((rows | farms) & (seen.shares < 0))
+def _wrong_sign(data: ScreenInput) -> Bools:
+    """Flag the negative readings of rows that are mostly far below zero, and of inverted farms."""
+    too_low = data.shares < MIN_SHARE
+    if not too_low.any():
+        return too_low
+    never_positive = ~(data.shares > _CLEAR_OF_ZERO).any(axis=0)
+    inverted_farms = never_positive & (too_low.sum(axis=0) >= data.monitor.steps)
+    inverted_rows = mostly_faulty_rows(too_low, np.abs(data.shares) > _CLEAR_OF_ZERO)
+    return np.asarray((inverted_rows | inverted_farms) & (data.shares < 0))
 
 
-def _out_of_range(seen: ScreenInput) -> Bools:
-    return (seen.shares < values.LOWEST) | (seen.shares > values.HIGHEST)
+def _out_of_range(data: ScreenInput) -> Bools:
+    return (data.shares < MIN_SHARE) | (data.shares > MAX_SHARE)
 
 
-def _too_large_a_unit(seen: ScreenInput) -> Bools:
-    rows = jumps.in_larger_unit(seen.free, seen.capacity, seen.monitor)
-    return np.asarray(rows[:, None] & ~np.isnan(seen.shares))
+def _too_large_a_unit(data: ScreenInput) -> Bools:
+    """Flag the rows in which all readings are suddenly far too low, as GW would be against MW."""
+    rows = rows_in_larger_unit(data.uncurtailed, data.capacity, data.monitor)
+    return np.asarray(rows[:, None] & ~np.isnan(data.shares))
 
 
-def _stuck(seen: ScreenInput) -> Bools:
-    return seen.monitor.stuck(np.where(seen.topped, np.nan, seen.free))
+def _stuck(data: ScreenInput) -> Bools:
+    """Flag stuck meters. Readings at a learned cap are constant for a good reason."""
+    return data.monitor.stuck(np.where(data.at_top, np.nan, data.uncurtailed))
+
+
+def _outages(data: ScreenInput) -> Bools:
+    return data.monitor.outages(data.uncurtailed, data.find_calms)
+
+
+def _above_schedule(data: ScreenInput) -> Bools:
+    return data.stated_restrictions.exceeded(data.shares)
 
 
 @dataclass(frozen=True)
 class Check:
+    """One rule of the quality control.
+
+    Attributes:
+        fault: The name under which it reports what it finds.
+        find: Returns the (row, site) flags of the faulty readings.
+        sets_aside: Whether later checks and the models treat those readings as missing.
+        needs_history: Whether it needs earlier rows or the sites' statistics. A check that does not
+            is also run on each new batch, before the batch can replace any stored reading.
+    """
+
     fault: str
     find: Callable[[ScreenInput], Bools]
     sets_aside: bool = True
-    alone: bool = False  # It needs no earlier row, so it runs before a batch joins the history.
+    needs_history: bool = True
 
 
+# They run in this order.
 CHECKS = (
-    Check("impossible", _coded, alone=True),
-    Check("wrong unit", _too_small_a_unit, alone=True),
-    Check("wrong sign", _wrong_sign, alone=True),
-    Check("impossible", _out_of_range, alone=True),
+    Check("impossible", _logger_codes, needs_history=False),
+    Check("wrong unit", _too_small_a_unit, needs_history=False),
+    Check("wrong sign", _wrong_sign, needs_history=False),
+    Check("impossible", _out_of_range, needs_history=False),
     Check("wrong unit", _too_large_a_unit),
-    Check("doubtful", lambda seen: seen.jumps.open, sets_aside=False),
-    Check(LONE_JUMP, lambda seen: seen.jumps.lone, sets_aside=False),
-    Check("dropout", lambda seen: seen.jumps.undone),
+    Check("doubtful", lambda data: data.jumps.doubtful, sets_aside=False),
+    Check(LONE_JUMP, lambda data: data.jumps.lone, sets_aside=False),
+    Check("dropout", lambda data: data.jumps.dropouts),
     Check("stuck", _stuck),
-    Check("outage", lambda seen: seen.monitor.outages(seen.free, seen.calms), sets_aside=False),
-    Check("above schedule", lambda seen: seen.stated.exceeded(seen.shares), sets_aside=False),
+    Check("outage", _outages, sets_aside=False),
+    Check("above schedule", _above_schedule, sets_aside=False),
 )
 
-# What follows "N readings of ...", with [singular|plural] where they differ.
-# The last four are found in tops.py, stamps.py and weather.py.
 _MISSING = "and [counts|count] as missing"
+# Each fault's warning, as it goes on after "N readings of <sites>", with [singular|plural] forms.
+# The last four faults are found in tops.py, stamps.py and weather.py.
 WORDS = {
     "impossible": f"[is|are] impossible, {_MISSING}. If a farm has grown, raise its capacity",
     "wrong unit": f"[seems|seem] to be in another unit, such as kW against MW, {_MISSING}; see --power-unit",
@@ -115,40 +164,48 @@ WORDS = {
 }
 
 
-def run_checks(seen: ScreenInput, checks: Iterable[Check]) -> tuple[ScreenInput, dict[str, Bools]]:
-    """The readings that are left, and the (row, site) flags of each fault that was found."""
+def run_checks(data: ScreenInput, checks: Iterable[Check]) -> tuple[Floats, dict[str, Bools]]:
+    """Run the checks in turn, each on the readings that those before it have left.
+
+    Returns:
+        The (row, site) shares with NaN for those that were set aside, and the (row, site) flags of
+        each fault that was found.
+    """
     flags: dict[str, Bools] = {}
     for check in checks:
-        if (found := check.find(seen)).any():
-            flags[check.fault] = flags.get(check.fault, False) | found
+        if (faulty := check.find(data)).any():
+            flags[check.fault] = flags.get(check.fault, False) | faulty
             if check.sets_aside:
-                seen = replace(seen, shares=np.where(found, np.nan, seen.shares))
-    return seen, flags
+                data = replace(data, shares=np.where(faulty, np.nan, data.shares))
+    return data.shares, flags
 
 
 def possible_only(
     shares: Floats, capacity: Floats, step: pd.Timedelta
 ) -> tuple[Floats, dict[str, Bools]]:
-    """After the checks that need to know nothing else of the farms."""
-    seen = ScreenInput(shares, capacity, Monitor.blind(len(capacity), step))
-    seen, flags = run_checks(seen, (check for check in CHECKS if check.alone))
-    return seen.shares, flags
+    """Set aside the impossible (row, site) shares, by running the checks that need no history.
+
+    The result is as from `run_checks`.
+    """
+    data = ScreenInput(shares, capacity, Monitor.without_statistics(len(capacity), step))
+    return run_checks(data, (check for check in CHECKS if not check.needs_history))
 
 
-def in_words(findings: Iterable[Finding], like: pd.Timestamp) -> list[str]:
-    """A sentence for each kind of fault. like: any time in the zone to use."""
-    kinds: dict[str, list[Finding]] = {}
+def in_words(findings: Iterable[Finding], reading_time: pd.Timestamp) -> list[str]:
+    """Return a warning for each kind of fault, with its times in the zone of `reading_time`."""
+    by_kind: dict[str, list[Finding]] = {}
     for finding in findings:
-        kinds.setdefault(finding.fault, []).append(finding)
+        by_kind.setdefault(finding.fault, []).append(finding)
     sentences = []
-    for kind, own in kinds.items():
-        (fault, _, variable), sites = kind.partition(": "), dict.fromkeys(f.site for f in own)
-        first, last = min(f.start for f in own), max(f.end for f in own)
-        start, end = (pd.Timestamp(time, tz=like.tz) for time in (first, last))
-        when = f"At {start}" if first == last else f"From {start} to {end}"
-        count = sum(f.readings for f in own)
-        ending, choice = ("", r"\1") if count == 1 else ("s", r"\2")
-        what = f"value{ending} of {variable!r} at" if variable else f"reading{ending} of"
-        words = re.sub(r"\[(.*?)\|(.*?)\]", choice, WORDS[fault])
-        sentences.append(f"{when}, {count:,} {what} {listed(sites)} {words}.")
+    for kind, group in by_kind.items():
+        fault, _, variable = kind.partition(": ")
+        sites = dict.fromkeys(finding.site for finding in group)  # each once, in order
+        start = pd.Timestamp(min(finding.start for finding in group), tz=reading_time.tz)
+        end = pd.Timestamp(max(finding.end for finding in group), tz=reading_time.tz)
+        when = f"At {start}" if start == end else f"From {start} to {end}"
+        count = sum(finding.readings for finding in group)
+        plural = "" if count == 1 else "s"
+        subject = f"value{plural} of {variable!r} at" if variable else f"reading{plural} of"
+        predicate = re.sub(r"\[(.*?)\|(.*?)\]", r"\2" if plural else r"\1", WORDS[fault])
+        sentences.append(f"{when}, {count:,} {subject} {listed(sites)} {predicate}.")
     return sentences
