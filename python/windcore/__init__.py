@@ -19,7 +19,7 @@ from windcore.errors import ConvergenceWarning, DataWarning, InputError, Windcor
 _LAZY_EXPORTS = {
     "data.portfolio": ("Portfolio",),
     "evaluation.backtest": ("backtest",),
-    "evaluation.outcome": ("Evaluation",),
+    "evaluation.result": ("Evaluation",),
     "evaluation.study": ("Study", "study"),
     "fitting": ("Fit", "fit", "load"),
     "forecast": ("Forecast",),
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from windcore import scores
     from windcore.data.portfolio import Portfolio
     from windcore.evaluation.backtest import backtest
-    from windcore.evaluation.outcome import Evaluation
+    from windcore.evaluation.result import Evaluation
     from windcore.evaluation.study import Study, study
     from windcore.fitting import Fit, fit, load
     from windcore.forecast import Forecast

@@ -14,7 +14,8 @@ import pytest
 import windcore as wc
 from pandas.testing import assert_frame_equal
 from windcore.evaluation import runner
-from windcore.evaluation.backtest import Backtest, plan
+from windcore.evaluation.backtest import plan
+from windcore.evaluation.job import BacktestJob
 from windcore.results.tables import block_bootstrap
 
 QUICK = {"models": ["t", "st+t"], "window": "2D", "stride": "1D", "refit": "2D", "samples": 60}
@@ -123,7 +124,7 @@ def test_local_processes_and_any_executor(fortnight, serial):
 
 
 def test_an_interrupted_run_resumes(fortnight, serial, tmp_path, monkeypatch):
-    done, run = [], Backtest.run
+    done, run = [], BacktestJob.run
 
     def interrupted_once(job, task):
         done.append(task)
@@ -131,7 +132,7 @@ def test_an_interrupted_run_resumes(fortnight, serial, tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return run(job, task)
 
-    monkeypatch.setattr(Backtest, "run", interrupted_once)
+    monkeypatch.setattr(BacktestJob, "run", interrupted_once)
     options = {**QUICK, "by": "region", "workers": 1, "checkpoint": tmp_path}
     with pytest.raises(KeyboardInterrupt):
         wc.backtest(fortnight, **options)
@@ -157,7 +158,7 @@ class Counted:
 
     def run(self, task):
         time.sleep(0.3 if task % 25 == 0 else 0.01)
-        return runner.Tally()
+        return runner.ScoreSums()
 
 
 @pytest.fixture(scope="module")
@@ -212,14 +213,14 @@ def test_dask_with_workers_killed_midway(client, fortnight, serial, monkeypatch)
     options = {**QUICK, "by": "region"}
     same(wc.backtest(fortnight, **options, scheduler=client.scheduler.address), serial)
 
-    victims, add, added = list(client.run(os.getpid).values()), runner.Tally.add, []
+    victims, add, added = list(client.run(os.getpid).values()), runner.ScoreSums.add, []
 
-    def add_then_kill(total, tally):
-        added.append(add(total, tally))
+    def add_then_kill(total, sums):
+        added.append(add(total, sums))
         if len(added) in (2, 4):  # one and then the other, so that new workers finish the run
             os.kill(victims[len(added) // 4], signal.SIGKILL)
 
-    monkeypatch.setattr(runner.Tally, "add", add_then_kill)
+    monkeypatch.setattr(runner.ScoreSums, "add", add_then_kill)
     same(wc.backtest(fortnight, **options, executor=client), serial)
     assert not set(victims) & set(client.run(os.getpid).values())
 
@@ -253,7 +254,7 @@ class Meeting:
         for _ in range(3000):
             if len(list(self.folder.iterdir())) == 2:
                 assert ("ignore", None, wc.WindcoreWarning, None, 0) not in warnings.filters[:1]
-                return runner.Tally()
+                return runner.ScoreSums()
             time.sleep(0.01)
         raise TimeoutError
 

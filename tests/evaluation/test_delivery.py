@@ -192,9 +192,9 @@ def test_a_vendors_codes_are_missing_and_its_shares_are_doubted(market):
     total = market.power.sum(axis=1).resample("1h").mean().to_frame("total")
     coded = total.copy()
     coded.iloc[-60:-50] = -9999
-    rivals = {"coded": coded, "shares": total / market.sites["capacity"].sum()}
+    benchmarks = {"coded": coded, "shares": total / market.sites["capacity"].sum()}
     with pytest.warns(wc.DataWarning) as caught:
-        result = wc.backtest(market, QUICK, **TRADING, compare=rivals)
+        result = wc.backtest(market, QUICK, **TRADING, compare=benchmarks)
     said = " ".join(str(warning.message) for warning in caught)
     assert "10 values of the forecast 'coded' are impossible" in said
     assert "'shares' is nowhere above 1" in said
@@ -205,10 +205,10 @@ def test_a_vendors_codes_are_missing_and_its_shares_are_doubted(market):
 def test_its_own_quantiles_tie_with_it_from_a_file(market, tmp_path):
     job, tables = plan(market, None, "10D", 99, models=QUICK, at="09:00", refit="99D"), []
     for issue, (_, paths) in zip(job.tasks[0].issues, job.forecasts(job.tasks[0]), strict=True):
-        times = market.times[issue.scored.start : issue.scored.stop]
+        times = market.times[issue.scored_rows.start : issue.scored_rows.stop]
         forecast = wc.Forecast(paths, times, market.step, market.sites, np.zeros(3)).resample("1h")
         tables += [
-            own.to_pandas([0.1, 0.5, 0.9]).assign(issue_time=issue.moment)
+            own.to_pandas([0.1, 0.5, 0.9]).assign(issue_time=issue.issue_time)
             for own in (forecast, forecast.aggregate())
         ]
     table = pd.concat(tables)

@@ -1,4 +1,7 @@
-"""windcore serve."""
+"""`windcore serve`, which runs the HTTP service of `windcore.live.service` on a state file.
+
+The service's modules need the extra `service`, so they are imported only after it has been checked.
+"""
 
 import argparse
 import logging
@@ -10,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from windcore._system.extras import require
 from windcore.cli import common
-from windcore.cli.console import say
+from windcore.cli.console import print_message
 from windcore.data.portfolio import Portfolio
 from windcore.errors import InputError
 from windcore.live.loop import Live
@@ -18,15 +21,18 @@ from windcore.live.loop import Live
 if TYPE_CHECKING:
     from windcore.live.service.guard import Rules
 
-_SHORTEST_TOKEN = 16
+# A token must have at least this many characters, so that it cannot be guessed.
+_MIN_TOKEN_LENGTH = 16
 
 
 def require_extra() -> None:
+    """Check that the extra `service` is installed."""
     for module in ("fastapi", "uvicorn", "prometheus_client", "plotly"):
         require(module, "service")
 
 
-def _token(options: argparse.Namespace) -> str | None:
+def _access_token(options: argparse.Namespace) -> str | None:
+    """Return the token that clients must send. Only a service on loopback may go without one."""
     from windcore.live.service.guard import is_loopback
 
     token = (
@@ -34,32 +40,34 @@ def _token(options: argparse.Namespace) -> str | None:
         if options.token_file
         else os.environ.get("WINDCORE_TOKEN")
     )
-    if token is None and not is_loopback(options.host):
+    if token is None:
+        if not is_loopback(options.host):
+            raise InputError(
+                f"To listen on {options.host!r}, give a token in WINDCORE_TOKEN or --token-file."
+            )
+        return None
+    if len(token.strip()) < _MIN_TOKEN_LENGTH or not token.isascii():
         raise InputError(
-            f"To listen on {options.host!r}, give a token in WINDCORE_TOKEN or --token-file."
+            f"The token needs {_MIN_TOKEN_LENGTH} or more ASCII characters; try openssl rand -hex 24."
         )
-    if token is not None and (len(token.strip()) < _SHORTEST_TOKEN or not token.isascii()):
-        raise InputError(
-            f"The token needs {_SHORTEST_TOKEN} or more ASCII characters; try openssl rand -hex 24."
-        )
-    return token and token.strip()
+    return token.strip()
 
 
-def bound(host: str, port: int) -> socket.socket:
+def bind_socket(host: str, port: int) -> socket.socket:
+    """Return a socket that listens on this address. With port 0, the system picks a free one."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        door = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=family)
     except (OSError, OverflowError) as error:
         raise InputError(
             f"Cannot listen on {host}:{port} ({error}); choose another --port or --host."
         ) from None
-    door.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return door
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Send small answers at once.
+    return listener
 
 
-def listen(live: Live, rules: "Rules", door: socket.socket) -> None:
-    """Until the process is told to stop."""
+def listen(live: Live, rules: "Rules", listener: socket.socket) -> None:
+    """Serve requests on the socket, and log to standard error, until the process is told to stop."""
     import uvicorn
 
     from windcore.live.service.routes import create_app
@@ -68,31 +76,42 @@ def listen(live: Live, rules: "Rules", door: socket.socket) -> None:
     logging.getLogger("windcore").setLevel(logging.INFO)
     logging.captureWarnings(True)
     with suppress(KeyboardInterrupt):
-        uvicorn.Server(uvicorn.Config(create_app(live, rules), access_log=False)).run([door])
+        uvicorn.Server(uvicorn.Config(create_app(live, rules), access_log=False)).run([listener])
 
 
 def run(options: argparse.Namespace) -> None:
+    """Open the state, or create it from the input files, and serve it."""
     require_extra()
     from windcore.live.service.guard import Rules
 
-    rules = Rules(_token(options))
+    rules = Rules(_access_token(options))
 
-    def history() -> Portfolio:
+    def read_history() -> Portfolio:
         if not options.power:
             raise InputError(
                 f"There is no {options.state} yet, so the first start needs --power and --sites."
             )
         return common.read_input(options)
 
-    settings = {name: getattr(options, name) for name in ("refit", "horizon", "threads")}
-    with Live(options.state, history, options.model, background=True, **settings) as live:
+    with Live(
+        options.state,
+        read_history,
+        options.model,
+        refit=options.refit,
+        horizon=options.horizon,
+        threads=options.threads,
+        background=True,
+    ) as live:
         if options.model not in (None, live.fit.model.name):
             raise InputError(
-                f"{options.state} holds a {live.fit.model.name!r} model. Drop --model, or use another state file."
+                f"{options.state} holds a {live.fit.model.name!r} model. Drop --model, or use "
+                "another state file."
             )
+        # These two flags also apply to a state that exists already.
         live.take(keep_stuck=options.keep_stuck, weather_delay=options.weather_delay)
-        with bound(options.host, options.port) as door:
-            say(
-                f"Listening on http://{options.host}:{door.getsockname()[1]}/, with readings to {live.fit.origin}."
+        with bind_socket(options.host, options.port) as listener:
+            port = listener.getsockname()[1]
+            print_message(
+                f"Listening on http://{options.host}:{port}/, with readings to {live.fit.origin}."
             )
-            listen(live, rules, door)
+            listen(live, rules, listener)

@@ -1,4 +1,8 @@
-"""windcore forecast --state: one turn of the loop, from files."""
+"""The part of `windcore forecast --state` that brings the saved model up to date from files.
+
+Each run opens the state as a `Live`, gives it what the files hold, and closes it. The first run fits
+the model. The *store* is the database of past data that lies beside the state file.
+"""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -9,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from windcore.cli import common
-from windcore.cli.console import say
+from windcore.cli.console import print_message
 from windcore.data.portfolio import Portfolio, only_listed
 from windcore.data.units import conversion, spelled
 from windcore.data.variables import in_fitted_units
@@ -26,75 +30,103 @@ from windcore.reading.options import ReadOptions
 from windcore.reading.schedules import read_schedule
 from windcore.reading.site_table import read_sites
 
-_LONGEST_WAIT = 600  # seconds, for another run to finish
-_A_HISTORY = 24  # rows; fewer are a late delivery
+# How long to wait for another run to release the state, in seconds.
+_LOCK_WAIT_SECONDS = 600
+# Files with at least this many rows count as a history. Fewer rows are a routine update.
+_MIN_HISTORY_ROWS = 24
 
 
 @contextmanager
-def advanced(
+def updated_state(
     options: argparse.Namespace, settings: dict[str, Any]
 ) -> Iterator[tuple[Fit, pd.DataFrame, Callable[[Forecast], None]]]:
-    """The model after these files, the latest readings for a report, and the call that records a forecast."""
-    with closing(Home(options.state, _LONGEST_WAIT)) as home:
-        if not home.state.exists():
-            _offer_history(home, options)
-        setup = home.setup()
-        begins = setup is None and not home.state.exists()
-        model = replace(setup.model, **settings) if setup else Model(**settings)
+    """Lock the state, update it from the input files, and hold the lock until the block ends.
 
-        def start() -> Portfolio:
+    `settings` are the arguments of `Model` that flags have set. A saved model must agree with them.
+
+    Yields:
+        The updated fit, the recent readings if a report needs them, and a function that records a
+        forecast in the store, so that it can be scored later.
+    """
+    with closing(Home(options.state, _LOCK_WAIT_SECONDS)) as state_files:
+        if not state_files.state.exists():
+            _add_history_to_store(state_files, options)
+        stored_setup = state_files.setup()
+        is_first_run = stored_setup is None and not state_files.state.exists()
+        model = replace(stored_setup.model, **settings) if stored_setup else Model(**settings)
+
+        def read_history() -> Portfolio:
             return common.read_input(options)
 
-        live = Live(home, start, model, refit=options.refit, horizon=None, threads=options.threads)
+        live = Live(
+            state_files,
+            read_history,
+            model,
+            refit=options.refit,
+            horizon=None,
+            threads=options.threads,
+        )
         if replace(live.fit.model, **settings) != live.fit.model:
             raise InputError(
                 f"{options.state} holds a {live.fit.model.name!r} model with other settings than these "
                 "flags. Drop the flags, or use another state file."
             )
-        if not begins:
-            _take_files(live, home, options)
+        if not is_first_run:  # On the first run, the fit has just read the files.
+            _update_from_files(live, state_files, options)
         yield (
             live.fit,
             live.readings("10D") if options.report else pd.DataFrame(),
-            lambda made: record.keep(home.store, made, live.fit.origin),
+            lambda forecast: record.keep(state_files.store, forecast, live.fit.origin),
         )
 
 
-def _offer_history(home: Home, options: argparse.Namespace) -> None:
-    """To the store of a state that is gone, if the files hold more than a delivery."""
-    if home.setup() is None:
+def _add_history_to_store(state_files: Home, options: argparse.Namespace) -> None:
+    """Pass any history in the input files to the store, before a lost model is rebuilt from it."""
+    if state_files.setup() is None:  # There never was a model.
         return
     try:
         with collect_warnings():
-            given = common.read_input(options)
-    except InputError:
+            portfolio = common.read_input(options)
+    except InputError:  # The files of a routine update need not make a portfolio by themselves.
         return
-    if len(given.times) >= _A_HISTORY:
-        home.offer(given)
+    if len(portfolio.times) >= _MIN_HISTORY_ROWS:
+        state_files.offer(portfolio)
 
 
-def _sites(path: str, reading: ReadOptions, saved: Fit) -> tuple[pd.DataFrame, str | None]:
-    """As the first run took it: as it stands, or else as a register."""
+def _read_sites_table(
+    path: str, read_options: ReadOptions, saved: Fit
+) -> tuple[pd.DataFrame, str | None]:
+    """Return the sites table and its unit, read the way that `read_portfolio` first read it.
+
+    If the file is no plain table of these farms, it is read as a register in which to look them up.
+    """
     try:
-        found = read_sites(path, reading)
+        sites, unit = read_sites(path, read_options)
     except InputError:
-        return read_sites(path, reading, saved.sites.index)
-    if not found[0].index.isin(saved.sites.index).any():
+        return read_sites(path, read_options, saved.sites.index)
+    if not sites.index.isin(saved.sites.index).any():
         with suppress(InputError):
-            return read_sites(path, reading, saved.sites.index)
-    return found
+            return read_sites(path, read_options, saved.sites.index)
+    return sites, unit
 
 
-def _in_unit(sites: pd.DataFrame, unit: str | None, saved: Fit) -> pd.DataFrame:
-    """The state's readings and forecasts stay in the unit that it began with."""
-    if not (unit and saved.unit) or (factor := conversion(unit, saved.unit, saved.step)) == 1:
+def _in_saved_unit(sites: pd.DataFrame, unit: str | None, saved: Fit) -> pd.DataFrame:
+    """Convert the capacities to the saved model's unit, which never changes."""
+    if not unit or not saved.unit:
+        return sites
+    factor = conversion(unit, saved.unit, saved.step)
+    if factor == 1:
         return sites
     warn(f"The capacities are now in {spelled(unit)}, and the forecasts stay in {saved.unit}.")
-    return sites.assign(**{n: sites[n] * factor for n in ("capacity", "ceiling") if n in sites})
+    columns = [name for name in ("capacity", "ceiling") if name in sites]
+    return sites.assign(**{name: sites[name] * factor for name in columns})
 
 
-def _usable(weather: Weather, saved: Fit) -> Weather:
-    """A variable that a file has gained must not hold up the others."""
+def _usable_weather(weather: Weather, saved: Fit) -> Weather:
+    """Drop any new variables that the saved model cannot take, so that the others are still used.
+
+    If all the variables are new, they are kept, and the update refuses them.
+    """
     parts = parts_of(saved)
     weather = in_fitted_units(weather, parts.history.weather)
     new = sorted(weather.keys() - parts.history.weather.keys())
@@ -104,21 +136,33 @@ def _usable(weather: Weather, saved: Fit) -> Weather:
     return {name: table for name, table in weather.items() if name not in new}
 
 
-def _take_files(live: Live, home: Home, options: argparse.Namespace) -> None:
-    saved, reading = live.fit, ReadOptions.of(common.reading_options(options))
-    sites, unit = _sites(options.sites, reading, saved) if options.sites else (saved.sites, None)
-    sites, unit = _in_unit(sites, reading.capacity_unit or unit, saved), saved.unit or unit
-    reading = replace(reading, capacity_unit=saved.unit or reading.capacity_unit)
-    feed = Feed(sites, unit, saved.origin, saved.step, home.store.power)
-    power, zone = feed.readings(options.power, reading)
-    reading = replace(reading, timezone=reading.timezone or zone)  # for the other files
-    if options.max_zero_share is not None:  # The farms that the filter dropped stay out.
+def _update_from_files(live: Live, state_files: Home, options: argparse.Namespace) -> None:
+    """Read the sites, readings, weather and schedules, and give them to the model as one update."""
+    saved = live.fit
+    read_options = ReadOptions.of(common.reading_options(options))
+    sites = saved.sites
+    stated_unit = None
+    if options.sites:
+        sites, stated_unit = _read_sites_table(options.sites, read_options, saved)
+    sites = _in_saved_unit(sites, read_options.capacity_unit or stated_unit, saved)
+    unit = saved.unit or stated_unit
+    read_options = replace(read_options, capacity_unit=saved.unit or read_options.capacity_unit)
+
+    feed = Feed(sites, unit, saved.origin, saved.step, state_files.store.power)
+    power, zone = feed.readings(options.power, read_options)
+    # A zone that the readings name also holds for the other files.
+    read_options = replace(read_options, timezone=read_options.timezone or zone)
+    if options.max_zero_share is not None:  # The farms that the first run dropped stay out.
         sites = sites[sites.index.isin(saved.sites.index)]
+    if power is not None:
+        power = only_listed(power, sites.index)
+    weather = feed.weather(common.files_by_name(options.weather), read_options)
+
     receipt = live.take(
-        None if power is None else only_listed(power, sites.index),
-        _usable(feed.weather(common.weather_files(options), reading), saved),
-        availability=read_schedule(options.availability, reading, sites["capacity"], unit),
-        limit=read_schedule(options.limit, reading, sites["capacity"], unit),
+        power,
+        _usable_weather(weather, saved),
+        availability=read_schedule(options.availability, read_options, sites["capacity"], unit),
+        limit=read_schedule(options.limit, read_options, sites["capacity"], unit),
         sites=sites,
         keep_stuck=options.keep_stuck,
         weather_delay=options.weather_delay,
@@ -126,4 +170,4 @@ def _take_files(live: Live, home: Home, options: argparse.Namespace) -> None:
     for message in receipt.warnings:
         warn(message)
     if live.refits["done"]:
-        say("A new fit was due.")
+        print_message("A new fit was due.")

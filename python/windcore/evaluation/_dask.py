@@ -1,7 +1,7 @@
-"""Keeps an object on every worker of a Dask cluster, present or future, for the length of a run.
+"""Keeps a job on every worker of a Dask cluster, present or future, for the length of a run.
 
-A plugin carries it. As a task's result it would be sent again and again, because Dask evicts an
-idle worker's copy.
+A worker plugin carries the job. If it were a task's result it would be sent again and again, because
+Dask evicts an idle worker's copy. `runner` imports this module only when it is given a Dask client.
 """
 
 import asyncio
@@ -12,19 +12,23 @@ from typing import Any
 from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
 
-class _Parcel(WorkerPlugin):
+class _ContentPlugin(WorkerPlugin):
+    """Holds an object. Dask sends a registered plugin to every worker, also to those that join."""
+
     def __init__(self, content: Any) -> None:
         self.content = content
 
 
-class _Sweeper(SchedulerPlugin):
+class _CleanupPlugin(SchedulerPlugin):
     """Frees the workers' memory if the client is killed, or closed midway."""
 
-    def __init__(self, name: str, owner: str) -> None:
-        self.name, self.owner = name, owner
+    def __init__(self, name: str, client_id: str) -> None:
+        self.name = name
+        self.client_id = client_id
 
     def remove_client(self, scheduler: Any, client: str) -> None:
-        if client == self.owner:
+        """Unregister both plugins when our client leaves. Dask calls this for every client."""
+        if client == self.client_id:
             scheduler.remove_plugin(self.name)
             if self.name in scheduler.worker_plugins:
                 asyncio.run_coroutine_threadsafe(
@@ -34,12 +38,13 @@ class _Sweeper(SchedulerPlugin):
 
 @contextmanager
 def on_every_worker(client: Any, name: str, content: Any) -> Iterator[None]:
-    client.register_plugin(_Sweeper(name, client.id), name)
+    """Keep `content` on all of the client's workers, under `name`, until the block ends."""
+    client.register_plugin(_CleanupPlugin(name, client.id), name)
     try:
         try:
-            client.register_plugin(_Parcel(content), name)
-        except OSError:  # a worker died meanwhile, and has left the scheduler's list by now
-            client.register_plugin(_Parcel(content), name)
+            client.register_plugin(_ContentPlugin(content), name)
+        except OSError:  # A worker died meanwhile. By now the scheduler has dropped it, so retry.
+            client.register_plugin(_ContentPlugin(content), name)
         yield
     finally:
         # A failure to tidy up must hide neither the results nor the run's own error.
@@ -50,6 +55,7 @@ def on_every_worker(client: Any, name: str, content: Any) -> Iterator[None]:
 
 
 def on_this_worker(name: str) -> Any:
-    parcel = get_worker().plugins[name]
-    assert isinstance(parcel, _Parcel)
-    return parcel.content
+    """Return what `on_every_worker` keeps under `name`. Call it inside a Dask task."""
+    plugin = get_worker().plugins[name]
+    assert isinstance(plugin, _ContentPlugin)
+    return plugin.content

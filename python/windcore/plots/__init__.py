@@ -1,6 +1,7 @@
-"""The paper's figures, and a map of the forecast field. Each returns a Matplotlib figure.
+"""Figures of portfolios, fits, forecasts and evaluations, which the HTML reports also use.
 
-Needs the extra `plot`.
+Each function returns a Matplotlib `Figure`, and neither shows nor saves it: call its `savefig`. All
+need the extra `plot`, and raise `ImportError` without it.
 """
 
 from windcore.plots.fan_charts import fan, fans

@@ -1,1 +1,5 @@
-"""Scored forecasts: their running sums, and the tables that plots and reports are made from."""
+"""The scores of a backtest or a study, from raw sums to tables.
+
+`sums` adds up scores while the forecasts are made. `tables` turns those sums into the tables that
+users, plots and reports read.
+"""

@@ -16,7 +16,7 @@ import windcore as wc
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 from windcore.cli import main
-from windcore.cli.serve import bound
+from windcore.cli.serve import bind_socket
 from windcore.live.service import Rules, create_app
 
 ODD, TOKEN = "<img src=x onerror=alert(1)>", "0123456789abcdef"
@@ -42,7 +42,7 @@ def serving(whole, folder, rules=Rules()):  # noqa: B008
     )
     with (
         wc.Live(folder / "m.npz", past, model, clock=lambda: whole.times[100]) as live,
-        bound("127.0.0.1", 0) as door,
+        bind_socket("127.0.0.1", 0) as door,
     ):
         server = uvicorn.Server(uvicorn.Config(create_app(live, rules), log_config=None))
         (thread := threading.Thread(target=server.run, args=([door],))).start()
