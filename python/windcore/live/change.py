@@ -1,4 +1,8 @@
-"""One delivery to the loop: what it does to a fit, and which of its values were used."""
+"""One call of `Live.take`: how it changes a fit, and which of its values were accepted.
+
+A `Change` holds the new data, so that it can be applied again to a fit that was being estimated
+when it arrived. A `Receipt` tells the caller which readings were set aside, and why.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,10 +28,17 @@ _REASONS = {check.fault for check in CHECKS if check.sets_aside} | {"stray time"
 
 @dataclass(frozen=True)
 class Receipt:
-    """What became of a delivery."""
+    """What became of the data in one call of `Live.take`.
 
-    accepted: int  # readings that are on disk, and in use
-    set_aside: pd.DataFrame  # a row for each of the others: time, site, power, reason
+    Attributes:
+        accepted: The number of readings that were stored and are in use. Missing values do not count.
+        set_aside: A row for each reading that is not in use, with its `time`, `site`, `power` and
+            `reason`. Reasons include "impossible", "wrong unit", "stuck", "stray time" and "too old".
+        warnings: The text of each warning that the call gave, also about the weather and schedules.
+    """
+
+    accepted: int
+    set_aside: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
 
 

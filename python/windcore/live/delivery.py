@@ -1,4 +1,8 @@
-"""Which periods a forecast is asked for, and its table for them."""
+"""The delivery periods that a forecast is asked for, such as tomorrow's hours in a market's zone.
+
+`windcore forecast` and the service's `/forecast` both use this to find the horizon that they need,
+to cut and average the forecast to those periods, and to add the bids to its table.
+"""
 
 from dataclasses import dataclass
 

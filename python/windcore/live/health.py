@@ -1,4 +1,8 @@
-"""Whether the feeds are fresh and the forecasts hold."""
+"""The checks behind `Live.health`.
+
+They look for readings and weather runs that are overdue, for farms that have stopped reporting, and
+for prediction intervals that have lately covered too few outcomes.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""A state file with its store and its lock, and how they are brought back in step after a mishap."""
+"""The files that `Live` keeps on disk: the saved model, the store of its data, and a lock.
+
+Each update is written to the store first, and then to the model's state file. After a crash, or if
+one of the two is lost or damaged, this module restores it from the other as far as it can.
+"""
 
 import secrets
 import sqlite3

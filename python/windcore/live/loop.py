@@ -1,4 +1,8 @@
-"""Takes in readings, runs and schedules, refits when due, issues forecasts and verifies them."""
+"""`Live`, the operational loop around a fitted model.
+
+It takes in readings, weather runs and schedules, refits when that is due, issues forecasts and
+scores them. The other modules of `windcore.live` are its parts.
+"""
 
 import datetime
 import json
@@ -36,16 +40,41 @@ def wall_clock() -> pd.Timestamp:
 
 
 class Live:
-    """A model that lives in a state file, with a store beside it. Threads may share it.
+    """A model in operation, which takes in new data, refits when due, and survives restarts.
 
-    start: the history to fit, or a function that gives it. It is used only if there is no model,
-        and no store to rebuild one from.
-    model: for that fit. By default, the adaptive one; for a rebuild, the one that was lost.
-    refit: between fits, on the readings' clock.
-    horizon: of the forecast that is issued after each change, or None for none.
-    background: refit and issue on other threads, so that `take` does not wait for them.
-    wait: seconds, for another process to release the state.
-    clock: gives the present, by which the feeds' ages are told.
+    The model is saved in a state file. Beside it, a SQLite database called the *store* keeps the past
+    readings and weather, the faults that were found, and the forecasts that were issued. Only one
+    process at a time can hold a state, but its threads may share one `Live`. Use it in a `with`
+    block, or call `close`.
+
+    A *span* is a count of the readings' steps, or a duration such as "90min", "5h" or "2D".
+
+    Args:
+        state: The path of the state file, in a folder that exists. The store and the lock have the
+            same path, with ".sqlite" and ".lock" added.
+        start: The history to fit the first model to, or a function that returns it. It is used only
+            if there is no saved model, and no store from which to rebuild one.
+        model: The model for that first fit, by name or as a `Model`. By default it is "adaptive",
+            or for a rebuild the model that was lost. It does not replace a saved model.
+        refit: The span between fits, measured by the readings' time stamps.
+        horizon: The span of the forecast that is issued and stored after each `take`. With None, no
+            forecasts are issued, and so none are scored.
+        threads: The number of threads for fits and forecasts. By default, one for each core. A
+            refit in the background uses one.
+        background: Whether to refit and to issue forecasts on other threads, so that `take` does
+            not wait for them.
+        wait: How long to wait for another process to release the state, in seconds.
+        clock: A function that returns the present time, with a zone. It is used to tell the age of
+            the data, and to set aside data that is stamped in the future.
+
+    Attributes:
+        refits: How many refits were "done" and how many "failed" since this `Live` was opened, as
+            a dict with those two keys.
+        clock: The function that returns the present time.
+
+    Raises:
+        InputError: If another process holds the state for longer than `wait`, there is neither a
+            model nor `start`, the state cannot be opened, or an argument is invalid.
     """
 
     def __init__(
@@ -96,7 +125,7 @@ class Live:
         return first
 
     def close(self) -> None:
-        """Waits for any refit, and releases the state."""
+        """Wait for any work in the background to finish, and release the state and its store."""
         if self._pool:
             self._pool.shutdown()
         self._home.close()
@@ -109,11 +138,12 @@ class Live:
 
     @property
     def fit(self) -> Fit:
-        """As it now stands."""
+        """The current `Fit`, which includes all the data that has been taken in."""
         return self._memo.fit
 
     @property
     def refitting(self) -> bool:
+        """Whether a refit is under way."""
         return self._during_refit is not None
 
     def take(
@@ -127,9 +157,31 @@ class Live:
         keep_stuck: bool | None = None,
         weather_delay: str | pd.Timedelta | None = None,
     ) -> Receipt:
-        """As `Fit.update`, and all or nothing. It returns once that is on disk.
+        """Take in new data, and return once it is safely on disk.
 
-        sites: the whole table as it now stands, as for `Fit.with_sites`.
+        The model is updated as by `Fit.update`. If any part of the call is refused, none of it is
+        applied. Afterwards a refit starts if one is due, and a forecast is issued. Warnings are
+        logged and returned in the receipt, and do not go through the `warnings` module.
+
+        Args:
+            power: Readings by time and farm, in the readings' unit. They may be late, corrected,
+                repeated, or for some farms only.
+            weather: Weather tables by variable, as `Portfolio` takes them.
+            availability: The capacity in service, as a table or as notices; see `Portfolio`.
+            limit: The most power that may be delivered, in the same forms.
+            sites: The whole table of sites as it now stands, as for `Fit.with_sites`. A farm that
+                is not in it is removed.
+            keep_stuck: Whether to use the readings of stuck meters from now on. None changes nothing.
+            weather_delay: The time from a weather run's issue until it is available, such as "7h",
+                from now on. None changes nothing.
+
+        Returns:
+            A receipt with the number of readings `accepted`, the table of those `set_aside`, and
+                the `warnings`.
+
+        Raises:
+            InputError: If a table or a setting cannot be used. A single faulty reading is no error:
+                it is set aside.
         """
         power = in_time(power, self.fit.sites.index)
         change = Change(
@@ -166,7 +218,12 @@ class Live:
         return rested and now.origin - now.fitted_at >= self._every
 
     def refit(self) -> None:
-        """From all that the store has. If it fails, the old model goes on, and `health` says so."""
+        """Estimate the model anew from all the data in the store, whether or not that is due.
+
+        With `background`, this returns at once, and the old model serves until the new one is ready.
+        It does nothing if a refit is already under way. A refit that fails raises no error: the old
+        model stays in use, a warning is given, and `health` reports the failure.
+        """
         with self._writing:
             if self.refitting:
                 return
@@ -235,7 +292,23 @@ class Live:
     def forecast(
         self, horizon: Span = "5h", samples: int = 1000, *, possible: bool = False
     ) -> Forecast:
-        """With the seed 0. It is computed once for each state."""
+        """Forecast all the farms from the current fit.
+
+        The seed is always 0, and the result is cached until the fit next changes. Unlike the
+        forecasts that `take` issues, it is not stored or scored.
+
+        Args:
+            horizon: How far to forecast beyond the last reading: a count of steps, or a duration.
+            samples: The number of sample paths.
+            possible: Whether to forecast the possible power, which is what the turbines in service
+                could produce with no limit.
+
+        Returns:
+            The forecast, as from `Fit.forecast`.
+
+        Raises:
+            InputError: If an argument is invalid, or the paths would not fit in memory.
+        """
         memo = self._memo
         forecast, heard = memo.forecast(
             count_steps("horizon", horizon, memo.fit.step), samples, possible
@@ -245,32 +318,85 @@ class Live:
         return forecast
 
     def readings(self, span: str | pd.Timedelta = "2D") -> pd.DataFrame:
-        """The latest that the store has, by time and farm."""
+        """Return the latest readings in the store.
+
+        Args:
+            span: How far to look back from the last reading, as a duration such as "2D".
+
+        Returns:
+            Power in the readings' unit, with a column for each farm and a row for each time that
+                has any reading.
+
+        Raises:
+            InputError: If `span` is not a positive duration.
+        """
         now = self.fit
         table = self._home.store.power(now.origin - duration("span", span), now.origin)
         return table.reindex(columns=now.sites.index)
 
     def findings(self, span: str | pd.Timedelta = "7D") -> pd.DataFrame:
-        """The latest faults, with the columns of `Portfolio.check`."""
+        """Return the faults that have lately been found in the readings and the weather.
+
+        Args:
+            span: How far to look back from the last reading, as a duration such as "7D".
+
+        Returns:
+            A row for each fault that reaches into that time, with the columns of `Portfolio.check`:
+                `site`, `fault`, `start`, `end` and `readings`.
+
+        Raises:
+            InputError: If `span` is not a positive duration.
+        """
         first = self.fit.origin - duration("span", span)
         return as_table(self._home.store.findings(first.value), first.tz)
 
     def origins(self) -> pd.DatetimeIndex:
-        """Of the issued forecasts that the store has."""
+        """Return the origins of the issued forecasts that the store still has.
+
+        Returns:
+            The time of the last reading before each forecast, oldest first. Pass one to `issued`.
+        """
         return stamps_at(
             np.array(self._home.store.origins(), np.int64), self.fit.origin.tz, "origin"
         )
 
     def issued(self, origin: pd.Timestamp | str, level: str = "total") -> pd.DataFrame:
-        """The last forecast issued from that origin, with the columns of `Forecast.to_pandas`."""
+        """Return the last forecast that was issued from an origin.
+
+        The store keeps forecasts of the total for 90 days, and those of farms and groups for 7.
+
+        Args:
+            origin: One of the times that `origins` returns.
+            level: "total", "site", or a column of text in the sites table that groups the farms.
+
+        Returns:
+            The mean and the quantiles in the readings' unit, with the columns of `Forecast.to_pandas`.
+
+        Raises:
+            InputError: If the store has no such forecast.
+        """
         table = record.issued(self._home.store, instant(origin, self.fit.origin.tz), level)
         if table is None:
             raise InputError(f"No forecast of the level {level!r} from {origin} is kept.")
         return table
 
     def scores(self, span: str | pd.Timedelta = "7D") -> pd.DataFrame:
-        """For the total, by origin and lead, in %: `crps`, whether the 90% interval `covered` the
-        outcome, and the absolute `error` of the median beside the `persistence_error`."""
+        """Score the issued forecasts of the total against the readings that have come since.
+
+        An outcome counts as known once farms with 95% of the capacity have reported.
+
+        Args:
+            span: How far back from the last reading the origins may lie, as a duration such as "7D".
+
+        Returns:
+            A row for each `origin` and `lead` whose outcome is known. `covered` is 100 if the 90%
+                interval held the outcome, and otherwise 0. The other columns are in % of capacity:
+                `crps`, the absolute `error` of the median, and `persistence_error`, which is the
+                absolute error of repeating the reading at the origin.
+
+        Raises:
+            InputError: If `span` is not a positive duration.
+        """
         memo, length = self._memo, duration("span", span)
         now = memo.fit.origin
         return memo.get(
@@ -278,7 +404,23 @@ class Live:
         )
 
     def health(self) -> dict[str, Any]:
-        """`status` is "ok", or "degraded" for the reasons in `problems`. Ages are in seconds."""
+        """Report whether the data is fresh and the forecasts are sound, for monitoring.
+
+        Problems include overdue readings or weather runs, farms that have stopped reporting, low
+        coverage of the total's 90% interval, and a refit, a save or a forecast that failed.
+
+        Returns:
+            A dict that can be written as JSON, with these keys:
+
+                - `status`: "ok", or "degraded" if there are any problems.
+                - `problems`: a list of sentences that describe them.
+                - `origin`, `fitted_at`: the time of the last reading, now and at the last fit, in
+                  ISO 8601.
+                - `readings_age`: the age of the last reading, in seconds.
+                - `weather_age`: the age of the newest weather run in seconds, or None without runs.
+                - `refitting`: whether a refit is under way.
+                - `refit_error`: the error of the last refit if it failed, or else None.
+        """
         now, failure = self.fit, self._failure
         ages = health.Ages.of(now, self.clock(), now.newest_run)
         problems = [*health.problems(now, ages, self.scores()), *self._troubles.values()]

@@ -1,4 +1,7 @@
-"""What has been worked out from one fit, which is dropped with it."""
+"""A cache of the forecasts, scores and answers that have been computed from one fit.
+
+`Live` starts a new cache whenever its fit changes, so no entry can be out of date.
+"""
 
 import threading
 from collections.abc import Callable, Hashable

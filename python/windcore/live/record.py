@@ -1,4 +1,8 @@
-"""The forecasts that were issued, and how they turned out."""
+"""Saves the forecasts that `Live` issues, and later scores them against the readings.
+
+Forecasts are kept in the store as quantiles and means, not as sample paths. Only the total is
+scored.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""The SQLite file beside a state file. docs/format.md states its tables."""
+"""The store: a SQLite database that lies beside the state file of a `Live`.
+
+It keeps the readings and the weather that a refit learns from, the faults that were found, and the
+forecasts that were issued. docs/format.md describes its tables.
+"""
 
 import json
 import sqlite3

@@ -1,4 +1,8 @@
-"""Each file's readings as times and numbers, before they are put on one grid."""
+"""Parses each file of readings into a `Block` of times, numbers and site names.
+
+This stage follows `parts`, which has chosen the columns. `series` then joins the blocks on one time
+grid.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""From a file's bytes to named columns of cells, without the titles and footers around them."""
+"""Splits a text, Parquet or workbook file into named columns of cells.
+
+This stage follows `files`. It drops the titles and footers around the table, and leaves the meaning
+of the columns to later stages. It also has the helpers that normalise a header for matching.
+"""
 
 import csv
 import io

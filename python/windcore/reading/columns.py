@@ -1,4 +1,7 @@
-"""Single columns of a table that has several of times, or of labels."""
+"""Reads single columns of a table as times or as labels, and drops the rows that are only footers.
+
+The readers of power, of weather and of notices all use these helpers.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""From the distinct texts of a time column to clock times, and the offsets that they state."""
+"""Parses the texts of a time column into clock times, with any UTC offsets that they state.
+
+It also decides whether the day or the month comes first. `zones` then turns the clock times into
+instants.
+"""
 
 import re
 from collections.abc import Callable

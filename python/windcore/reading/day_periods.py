@@ -1,4 +1,8 @@
-"""Times given as a date and the number of a period: in a column, or as one column for each period."""
+"""Works out times that are given as a date and a numbered period of that day.
+
+A market's settlement periods are an example. The number may stand in a column, or each period may
+have a column of its own. `numbered` applies this to a file of readings.
+"""
 
 import re
 from dataclasses import replace

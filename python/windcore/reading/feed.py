@@ -1,4 +1,9 @@
-"""Files that arrive one after another, in which a later value corrects an earlier one."""
+"""Reads the files that update a saved model, for `windcore forecast --state`.
+
+Such files may hold as little as one row, so the model's last time, step and unit settle what they
+leave open. A later file corrects an earlier one, and one that cannot be read is skipped with a
+warning, unless all the new readings would be lost.
+"""
 
 import os
 from collections.abc import Callable, Mapping

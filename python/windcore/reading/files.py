@@ -1,4 +1,7 @@
-"""From paths and patterns to bytes: unpacked, and for text, in UTF-8."""
+"""The first stage of reading: from paths and patterns to each file's name and bytes.
+
+It unpacks gzip and zip archives, within limits on their size, and converts text to UTF-8.
+"""
 
 import codecs
 import glob

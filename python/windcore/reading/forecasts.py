@@ -1,4 +1,7 @@
-"""Somebody else's forecast, in any layout that weather may have."""
+"""Reads a benchmark forecast, such as a vendor's, for `windcore backtest --compare`.
+
+The weather's table reader does the work, so the file may have any layout that weather may have.
+"""
 
 from dataclasses import replace
 

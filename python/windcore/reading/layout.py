@@ -1,4 +1,8 @@
-"""Which row is the header, and which columns hold the times, the sites and the values."""
+"""Finds the layout of a table of readings: its header row, and its columns of times, sites and values.
+
+`parts` calls it for each file. A table is *wide* if each site has a column, and *long* if a column
+names each row's site.
+"""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Repairs to text that would make a parser swallow rows, or crawl."""
+"""Prepares delimited text for the CSV parser that `cells` uses.
+
+It detects the separator, closes quotes that were left open, and pads short footer lines. Without
+these repairs, the parser would lose rows or be very slow.
+"""
 
 import csv
 import re

@@ -1,4 +1,8 @@
-"""Stamps for a file of readings that numbers its hours or periods, in a column or across the header."""
+"""Gives ordinary time stamps to a file of readings that numbers the hours or periods of each day.
+
+The numbers may be in a column or across the header. `parts` calls this, and `day_periods` does the
+arithmetic.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,7 @@
-"""From cells to numbers, with the decimal mark settled for the file as a whole."""
+"""Parses cells into numbers, with NaN for the usual marks of a missing value.
+
+Whether the decimal mark is a point or a comma is decided once for the whole file.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,6 +1,8 @@
-"""A client of Open-Meteo's Single Runs API, which keeps each run apart, as it was issued.
+"""The client of Open-Meteo's Single Runs API that `windcore weather` uses.
 
-Its other archives stitch the first hours of many runs, which is better than any forecast was.
+That API keeps each weather run as it was issued. Open-Meteo's other archives join the first hours
+of many runs. They are more accurate than any real forecast was, so a model trained on them would be
+overconfident.
 """
 
 import json

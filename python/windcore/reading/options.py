@@ -1,4 +1,8 @@
-"""The options that settle what a file leaves open."""
+"""`ReadOptions`: the settings with which a user resolves what is ambiguous in a file.
+
+They are the keyword options of `read_portfolio` and `read_weather`. The commands' flags and their
+help are generated from them, so this module must not import pandas.
+"""
 
 import codecs
 import re
@@ -16,30 +20,43 @@ def _option(text: str, many: bool = False) -> Any:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each is also a flag of the command, with dashes for underscores."""
+    """The options that `read_portfolio` describes. Each is also a flag, with dashes for underscores."""
 
     time_column: Sequence[str] | None = _option(
-        "the time column; twice for a date and a time", True
+        "the readings' column of times; give it twice for a date and a time of day", True
     )
     site_column: Sequence[str] | None = _option(
-        "the column that names the site in a long table", True
+        "the column that names the site in a long table; repeat it if several do so together", True
     )
     value_column: Sequence[str] | None = _option(
-        "the readings' column, or those that are sites", True
+        "the column of readings in a long table; or repeat it for each site's column in a wide one",
+        True,
     )
     capacity_column: str | None = _option("the sites table's column of capacities")
     issue_column: str | None = _option("the weather's column of issue times")
     valid_column: str | None = _option("the weather's column of valid times")
-    lead_column: str | None = _option("the weather's column of leads, in hours")
-    stamps: str | None = _option("start or end: which of its interval a reading's stamp marks")
-    resample: str | None = _option("average readings of mixed steps onto this one, such as 15min")
-    timezone: str | None = _option("the zone of local stamps, such as Europe/Copenhagen")
+    lead_column: str | None = _option("the weather's column of lead times, by default in hours")
+    stamps: str | None = _option(
+        "start or end: which end of its interval a reading's time stamp marks"
+    )
+    resample: str | None = _option(
+        "a step, such as 15min, onto which to average readings of mixed steps"
+    )
+    timezone: str | None = _option(
+        "the time zone of stamps that state none, such as Europe/Copenhagen"
+    )
     date_order: str | None = _option("dmy, mdy or ymd, for dates such as 01/02/2024")
     decimal: str | None = _option("the decimal mark, . or , for numbers such as 1,234")
-    encoding: str | None = _option("the text's encoding, such as cp1250")
-    sheet: str | None = _option("the worksheet with the readings")
-    power_unit: str | None = _option("W, kW, MW or GW; or Wh, kWh, MWh or GWh per interval")
-    capacity_unit: str | None = _option("W, kW, MW or GW (default: the header's, else MW)")
+    encoding: str | None = _option(
+        "the encoding of text that is not UTF-8 or UTF-16, such as cp1250"
+    )
+    sheet: str | None = _option("the worksheet to read from a workbook")
+    power_unit: str | None = _option(
+        "the readings' unit: W, kW, MW or GW; or Wh, kWh, MWh or GWh per interval"
+    )
+    capacity_unit: str | None = _option(
+        "the capacities' unit: W, kW, MW or GW; default: that in their header, or else MW"
+    )
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "ReadOptions":

@@ -1,4 +1,8 @@
-"""One file of readings, from its bytes to the columns and the rows that count."""
+"""Interprets one file of readings as a `Part`: its cells, layout, publisher and time zone.
+
+This stage chooses the columns and the rows to use, and makes several files name their sites in the
+same way. `blocks` then parses the chosen cells.
+"""
 
 import re
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""A portfolio from the files of its readings, sites, weather and schedules."""
+"""`read_portfolio`, which reads the files of readings, sites, weather and schedules.
+
+It calls the reader of each kind of file, and passes on the unit and the time zone that the readings
+state.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -60,12 +64,61 @@ def read_portfolio(
     max_zero_share: float | None = None,
     **options: str | Sequence[str] | None,
 ) -> Portfolio:
-    """Reads a portfolio from files as operators export them.
+    """Read a portfolio from files, in the forms that operators export them.
 
-    power, and each schedule: a path, a pattern, or a list of either.
-    weather: as for `read_weather`.
-    options: those of `ReadOptions`, which are needed only where a file is ambiguous.
-    The other arguments are those of `Portfolio`.
+    Files may be CSV or other delimited text, Parquet or xlsx, also inside gzip or zip. The readings
+    may have a column for each site, or a column that names each row's site. The layout, the form of
+    the times and the unit are detected. A file that is ambiguous is refused, with a message that
+    names the option to give. Guesses and repairs are reported as a `DataWarning`.
+
+    Args:
+        power: The files of readings: a path, a pattern such as "data/*.csv", or a list of either.
+        sites: The file with each farm's name, capacity and any coordinates. Without it, each
+            capacity is estimated from the farm's readings.
+        weather: The files of weather forecasts, as `read_weather` takes them.
+        weather_delay: The time from a weather run's issue until it is available, such as "7h". By
+            default there is no delay.
+        availability: Files of the capacity that is in service, given like `power`. Each is a table
+            by time and farm, or a list of notices with a start and an end.
+        limit: Files of the most power that may be delivered, in the same forms.
+        keep_stuck: Whether to use the readings of stuck meters, which otherwise count as missing.
+        max_zero_share: Farms at which more than this share of the readings is zero are dropped. It
+            is from 0 to 1, such as 0.1. By default none are dropped.
+        **options: Any of the options below, which are needed only where a file is ambiguous.
+
+    Other Parameters:
+        time_column (str | Sequence[str]): The readings' column of times, or their two columns of
+            dates and of times of day.
+        site_column (str | Sequence[str]): The column that names the site in a long table, or several
+            columns that name it together.
+        value_column (str | Sequence[str]): The column of readings in a long table, or the columns
+            that are sites in a wide one.
+        capacity_column (str): The column of capacities in the sites table.
+        issue_column (str): The weather's column of issue times.
+        valid_column (str): The weather's column of valid times.
+        lead_column (str): The weather's column of lead times, which are in hours unless its header
+            states another unit.
+        stamps (str): Whether a reading's time marks the "start" or the "end" of its interval. By
+            default the start, unless the file shows otherwise.
+        resample (str): A step, such as "15min", onto which to average readings of mixed steps.
+        timezone (str): The zone of times that state none, such as "Europe/Copenhagen" or "+10:00".
+            Times that do state a zone are converted to this one.
+        date_order (str): "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
+        decimal (str): The decimal mark, "." or ",", for numbers such as 1,234.
+        encoding (str): The encoding of text that is not UTF-8 or UTF-16. By default "cp1252".
+        sheet (str): The name of the worksheet to read from a workbook.
+        power_unit (str): The unit of the readings: "W", "kW", "MW" or "GW", or "Wh", "kWh", "MWh" or
+            "GWh" for the energy in each interval. By default it is the unit that the file states, or
+            else that of the capacities.
+        capacity_unit (str): The unit of the capacities: "W", "kW", "MW" or "GW". By default it is
+            the unit in their header, or else MW.
+
+    Returns:
+        The checked portfolio, on a regular time grid, with the readings in the capacities' unit.
+
+    Raises:
+        InputError: If a file is missing, unreadable or ambiguous, its content cannot be used, or an
+            option is unknown or invalid.
     """
     settings = ReadOptions.of(options)
     table, readings = _sites_and_readings(power, sites, settings)

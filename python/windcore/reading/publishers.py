@@ -1,4 +1,8 @@
-"""What each publisher's export leaves unsaid. Columns are given by their `key`."""
+"""Recognises the exports of known publishers of readings, such as ENTSO-E and Elexon.
+
+Each `Publisher` supplies what its files do not state, such as the zone, the unit and the columns to
+use. Columns are named here in the normalised form that `cells.key` gives.
+"""
 
 import re
 from dataclasses import dataclass, field

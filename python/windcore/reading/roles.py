@@ -1,4 +1,8 @@
-"""Columns and rows that are no wind farm's output: totals, weather, load and other fuels."""
+"""Tells wind farms' output from the other series that a file of readings may hold.
+
+Totals, weather, load and other fuels are recognised by their names, and sums and solar power also
+by their values, so that they can be left out.
+"""
 
 import re
 from collections.abc import Iterable

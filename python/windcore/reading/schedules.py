@@ -1,4 +1,8 @@
-"""Availability and limits from files: tables in time, or notices."""
+"""Reads files of availability and of limits into the form that `Portfolio` takes.
+
+A file is either a table of levels by time and site, or a list of notices that each have a start and
+an end.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

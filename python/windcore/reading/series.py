@@ -1,4 +1,8 @@
-"""Readings over time, wide or long, from one file or many."""
+"""The last stage of reading power: joins the blocks of all files into one table by time and site.
+
+It puts the rows on a regular time grid, merges duplicates, and converts the values to the
+capacities' unit. `read_power` runs all the stages.
+"""
 
 import shlex
 from collections.abc import Callable, Sequence

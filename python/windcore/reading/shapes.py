@@ -1,4 +1,8 @@
-"""Tables that lie on their side, have two rows of names or give each date once, as ordinary ones."""
+"""Rearranges unusual tables into ordinary ones, with one header row and a row for each time.
+
+It handles times that run along the header, two rows of headers, and dates that are written only in
+each day's first row.
+"""
 
 from dataclasses import replace
 

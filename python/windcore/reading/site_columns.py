@@ -1,4 +1,7 @@
-"""Which columns of a sites table hold its numbers, under the names that registers give them."""
+"""Finds the columns of capacities, ceilings and coordinates in a sites table.
+
+It knows the headers and the forms of coordinates that public registers use. `site_table` calls it.
+"""
 
 import re
 from dataclasses import replace

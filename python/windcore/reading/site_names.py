@@ -1,4 +1,7 @@
-"""From a header or a label to the farm that it names."""
+"""Matches the headers and labels in a file to the names of the farms in the sites table.
+
+A name may differ in case or spacing, or carry a unit or a word such as "power".
+"""
 
 import re
 

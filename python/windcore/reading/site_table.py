@@ -1,4 +1,8 @@
-"""The sites table, under the names that people give its columns."""
+"""Reads the sites table, which has each farm's name, capacity and coordinates.
+
+The file may also be a register of many farms or turbines, from which only the farms in the readings
+are taken.
+"""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""What a file says of itself: in notes around its table, or in a column that holds a zone or a unit."""
+"""Finds what a file states about itself, such as its time zone or its unit.
+
+Such statements stand in notes above or below the table, or in a column of their own.
+"""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,8 @@
-"""Readings that do not keep to one step: stray rows, and resampling."""
+"""Deals with readings that do not keep to one time step, for `series`.
+
+It finds stray rows between two regular ones, detects a change of step, and averages the readings
+onto the step that the option `resample` gives.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""Which columns give the time, and how one that is spread over several becomes one or two."""
+"""Finds the columns that give each row's time in a table of readings.
+
+A time that is spread over several columns, such as year, month, day and hour, is reduced to one
+stamp, or to a date and a time of day. Parsing them is left to `dates`.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""A workbook's sheets as rows of text. Its parser allocates every cell up to the farthest."""
+"""Reads the sheets of a workbook as rows of text, for `cells`.
+
+The parser allocates every cell up to the farthest one that is used, so this module guards against
+sheets that would exhaust the memory.
+"""
 
 import datetime
 import io

@@ -1,4 +1,7 @@
-"""The names by which files give their time zone."""
+"""Recognises a time zone in a header or a comment, such as "UTC+10", "CET/CEST" or "Europe/Oslo".
+
+`zones` then applies the zone to the times.
+"""
 
 import re
 import zoneinfo

@@ -1,4 +1,8 @@
-"""From clock times to instants, across changes of the clocks."""
+"""Turns the local clock times that `dates` has parsed into instants in a time zone.
+
+It handles the changes of daylight saving time: the hour that is skipped in spring, and the hour
+that occurs twice in autumn.
+"""
 
 import datetime
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Forecasts and other tables as JSON."""
+"""Builds the service's JSON responses: forecasts, recent readings, scores and the page's overview.
+
+It also defines the query parameters of `/forecast`, and checks a request against the size limits in
+`Rules`.
+"""
 
 import json
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""What can be posted, and the tables that it makes."""
+"""The JSON bodies that the service accepts, and their conversion to the tables of `Live.take`.
+
+Each body is a Pydantic model, which also describes it in the service's OpenAPI document.
+"""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime

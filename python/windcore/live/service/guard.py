@@ -1,4 +1,8 @@
-"""Who may ask, and how much they may send."""
+"""The service's access control and its limits on the size of requests.
+
+`Rules` holds the settings. `Guard` is the ASGI middleware that checks each request's token, host,
+origin and length before any route sees it.
+"""
 
 import base64
 import ipaddress
@@ -14,12 +18,27 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 @dataclass(frozen=True)
 class Rules:
+    """Who may use the HTTP service, and how large a request or an answer may be.
+
+    Attributes:
+        token: A secret that clients must send, as a bearer token or as the password of HTTP basic
+            authentication. Without it they get only the bare status from `/health`. If this is None,
+            no token is asked for.
+        any_host: Whether a service with no token answers requests for any host name. By default it
+            answers only those addressed to localhost or to a loopback address, which guards against
+            DNS rebinding.
+        most_bytes: The largest body that a request may have, in bytes.
+        longest_horizon: The longest horizon that a forecast may be asked for. By default 35 days.
+        most_values: The most values that a forecast may have: samples times leads times farms.
+        most_rows: The most rows that an answer of forecasts or readings may have.
+    """
+
     token: str | None = None
-    any_host: bool = False  # With no token, a request must otherwise be addressed to loopback.
+    any_host: bool = False
     most_bytes: int = 20_000_000
     longest_horizon: pd.Timedelta = pd.Timedelta("840h")  # noqa: RUF009, since it never changes
-    most_values: float = 100e6  # samples times leads times farms
-    most_rows: float = 500_000  # of an answer
+    most_values: float = 100e6
+    most_rows: float = 500_000
 
 
 def is_loopback(host: str) -> bool:

@@ -1,4 +1,4 @@
-"""What /metrics tells Prometheus."""
+"""The Prometheus metrics that the service gives at `/metrics`, and the timing of its requests."""
 
 import time
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""The service's routes."""
+"""`create_app`, which builds the service's FastAPI application, and all of its routes.
+
+The routes' docstrings are published in the OpenAPI document.
+"""
 
 import gzip
 import json
@@ -36,6 +39,20 @@ def _json(text: str | bytes, status: int = 200, headers: dict[str, str] | None =
 
 
 def create_app(live: Live, rules: Rules) -> FastAPI:
+    """Build the HTTP service around a `Live`, as an ASGI application.
+
+    Its routes take in readings, weather runs, schedules and sites, and give forecasts, scores, health
+    and metrics. `/` is a page for the control room, and `/openapi.json` describes the API. The
+    service has no TLS of its own, so put a proxy in front of it on an open network.
+
+    Args:
+        live: The model to serve. Open it with `background=True`, so that requests do not wait for
+            refits. The caller closes it after the server has stopped.
+        rules: The access token, and the limits on requests and answers.
+
+    Returns:
+        A FastAPI application, to run with a server such as Uvicorn, in one process.
+    """
     app, metrics = FastAPI(title="windcore", version=build_info()["version"]), Metrics(live)
     app.add_middleware(Stopwatch, metrics=metrics)
     app.add_middleware(Guard, rules=rules)

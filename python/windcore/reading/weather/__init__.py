@@ -1,4 +1,8 @@
-"""Weather as it comes: tables of any layout, Open-Meteo's answers, and grids."""
+"""`read_weather`, which reads weather forecasts from tables and from grids.
+
+`tables` reads tabular files, with the help of `sheets`, `axes` and `placing`. `grids` reads NetCDF,
+Zarr and GRIB. Both give parts of variables, which `pieces` joins into one table for each variable.
+"""
 
 import datetime
 import os
@@ -25,12 +29,43 @@ WeatherFiles = Paths | Mapping[str, Paths]
 def read_weather(
     files: WeatherFiles, sites: pd.DataFrame | FilePath, **options: str | Sequence[str] | None
 ) -> Weather:
-    """The tables that `Portfolio` and `Fit.update` take, by variable, with winds in m/s.
+    """Read weather forecasts for some sites, from tables or from grids.
 
-    files: a path, a pattern or a list of them; or a dict of those by name. A name picks or names
-        one variable, such as "wind_speed". One that is no variable, such as "ecmwf", names a source.
-    sites: the table of sites, or its file. Grids and points need its lat and lon.
-    options: those of `read_portfolio`.
+    Tables may be delimited text, Parquet, xlsx or JSON, in wide or long layouts. Grids may be NetCDF,
+    Zarr or GRIB. They need the extra `grids`, and are interpolated to the sites.
+
+    Args:
+        files: A path, a pattern such as "runs/*.csv", or a list of either. It may also be a dict of
+            those by name. A name such as "wind_speed" picks that variable from the files, or names
+            the one that they hold. A name that is no variable, such as "ecmwf", names a source, and
+            becomes a prefix of its variables, as in "ecmwf:u100".
+        sites: The table of sites, or the path of its file. It needs `lat` and `lon` if the weather
+            is given on a grid or by coordinates.
+        **options: Any of the options below, which are needed only where a file is ambiguous. The
+            other options of `read_portfolio` are accepted too, so that both can be given the same.
+
+    Other Parameters:
+        issue_column (str): The column of issue times.
+        valid_column (str): The column of valid times.
+        lead_column (str): The column of lead times, which are in hours unless its header states
+            another unit.
+        timezone (str): The zone of a table's times if they state none, such as "Europe/Copenhagen"
+            or "+10:00". Grids are in UTC.
+        date_order (str): "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
+        decimal (str): The decimal mark, "." or ",", for numbers such as 1,234.
+        encoding (str): The encoding of text that is not UTF-8 or UTF-16. By default "cp1252".
+        sheet (str): The name of the worksheet to read from a workbook.
+        capacity_column (str): The column of capacities, if `sites` is a file.
+
+    Returns:
+        A table for each variable, by name, as `Portfolio` and `Fit.update` take them. Each has a
+            column for each site that has values. Its index is `time`, with `issue_time` before it
+            for runs and `member` after it for an ensemble. Wind speeds are in m/s.
+
+    Raises:
+        InputError: If a file is missing, unreadable or ambiguous, two files disagree, or an option
+            is unknown or invalid.
+        ImportError: If a file is a grid, and the extra `grids` is not installed.
     """
     settings = ReadOptions.of(options)
     table = (

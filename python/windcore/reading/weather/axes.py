@@ -1,4 +1,7 @@
-"""Which columns of a weather table say when a value is valid, and when it was issued."""
+"""Finds the columns of a weather table that give the issue time, the valid time and the lead.
+
+Any two of these determine the third. An issue time may also come from the file's name.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Which of a grid's coordinates and variables are which, by their names or their CF attributes."""
+"""Identifies the coordinates and the near-surface variables of a gridded data set, for `grids`.
+
+They are recognised by their usual names, or by their attributes under the CF conventions.
+"""
 
 import re
 from collections.abc import Iterator

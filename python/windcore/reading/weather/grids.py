@@ -1,4 +1,7 @@
-"""Grids in NetCDF, Zarr and GRIB, read off at the sites. Needs the extra `grids`."""
+"""Reads gridded weather from NetCDF, Zarr and GRIB files, and interpolates it to the sites.
+
+It needs the extra `grids`.
+"""
 
 import os
 import re

@@ -1,4 +1,8 @@
-"""The parts of each variable that the files hold: their names, their units, and putting them together."""
+"""Names the weather's variables, converts their units, and joins their parts into whole tables.
+
+A `Piece` is the part of one variable that one file holds. Joining the pieces is the last stage of
+reading weather.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Which site a weather table's column, row or file is for."""
+"""Decides which site each column, row or file of a weather table belongs to.
+
+A site is recognised by its name, or by being near the coordinates that the file gives.
+"""
 
 import re
 from collections.abc import Iterator

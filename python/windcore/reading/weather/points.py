@@ -1,4 +1,4 @@
-"""Weather for points, and the sites that each is nearest to."""
+"""Matches each site to the nearest of the points, in latitude and longitude, that have weather."""
 
 import numpy as np
 import pandas as pd

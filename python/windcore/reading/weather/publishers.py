@@ -1,4 +1,8 @@
-"""Files whose head says where they are for, and in which zone: Open-Meteo's, and NREL's toolkits'."""
+"""Reads the weather files of Open-Meteo and of NREL's toolkits.
+
+They state their location and time zone ahead of the data. This module separates those from the
+table, which `sheets` then reads like any other.
+"""
 
 import json
 import re

@@ -1,4 +1,7 @@
-"""One weather file: its columns of labels, and each row's issue time, valid time and member."""
+"""Reads one tabular weather file into a `Sheet`, for `tables`.
+
+It finds the columns of labels, and works out each row's issue time, valid time and ensemble member.
+"""
 
 import datetime
 import re

@@ -1,4 +1,8 @@
-"""Weather tables: wide or long, of one variable or many, in one file or in one for each run."""
+"""Reads tabular weather files into pieces, each with one variable's values by time and site.
+
+A table may be wide or long, and may hold one variable or many. The runs may be in one file, or each
+in its own.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
