@@ -12,7 +12,7 @@ CMAKE := cmake -G Ninja -S . -DWINDCORE_WERROR=$(WERROR) -DPython_EXECUTABLE=$(B
 # The pybind11 module, the C++ tests and the benchmarks share this one build.
 BUILD := build/release
 
-.PHONY: demo test lint format tidy sanitize bench wheel check-packages clean
+.PHONY: demo test docs lint format tidy sanitize bench wheel check-packages clean
 
 demo: .venv/plot.done
 	$(BIN)/windcore demo --out demo
@@ -24,6 +24,11 @@ test: .venv/test.done
 	$(BIN)/cmake --build $(BUILD) --target windcore_tests
 	$(BIN)/ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n $(JOBS) --dist loadfile
+
+# A dead link or anchor, in the manual or in README.md, fails the build.
+docs: .venv/docs.done
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "To read it with search: $(PYTHON) -m http.server --bind 127.0.0.1 --directory build/site"
 
 lint: .venv/lint.done .venv/test.done
 	$(BIN)/ruff check .
