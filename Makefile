@@ -55,16 +55,21 @@ sanitize: .venv/tools.done
 	$(BIN)/cmake --build build/$(subst $(comma),-,$(SANITIZE))
 	$(BIN)/ctest --test-dir build/$(subst $(comma),-,$(SANITIZE)) -j $(JOBS) --output-on-failure
 
+# DATA is a folder of the data sets in docs/data.md, and INLA one with R-INLA's recorded times.
 bench: .venv/bench.done
 	$(APT) libbenchmark-dev
 	$(BIN)/cmake $(BUILD) -DWINDCORE_BENCH=ON >/dev/null
 	$(BIN)/cmake --build $(BUILD) --target windcore_bench
 	$(BUILD)/windcore_bench
 	$(BIN)/python bench/reading.py
-	$(BIN)/python -u bench/speed.py
-	$(BIN)/python -u bench/release.py
-	$(BIN)/python bench/day_ahead.py time memory
+	$(BIN)/python -u bench/speed.py $(if $(INLA),--inla "$(INLA)")
+	$(BIN)/python -u bench/release.py $(if $(DATA),--data "$(DATA)")
+	$(BIN)/python bench/day_ahead.py $(if $(DATA),time memory --data "$(DATA)",memory)
 	$(BIN)/python bench/serving.py
+ifeq ($(DATA),)
+	@echo "Skipped the backtest on australia, and the GEFCom2014 task against LightGBM."
+	@echo "They need measured data: make bench DATA=folder. See docs/data.md."
+endif
 
 wheel: .venv/tools.done
 	$(BIN)/pip install --quiet build wheel auditwheel patchelf

@@ -1,12 +1,11 @@
-"""What each part of the adaptive model adds: its scores with that part left out.
+"""Measure what each part of the adaptive model adds in the first five hours, by leaving it out.
 
-    python bench/ablation.py australia taiwan gefcom2014
+    python bench/ablation.py data/australia data/taiwan data/gefcom2014
 
-One fit, updated through the last four weeks of each case, or through all after its first two.
+Each backtest fits once, and updates through the last four weeks of a folder's readings. It starts
+later if that would leave the fit less than two weeks. docs/data.md says what a folder holds.
 """
 
-import sys
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -15,10 +14,14 @@ from unittest.mock import patch
 
 import pandas as pd
 import windcore as wc
-from common import read_case, show
+from support import console, folders
 from windcore.models.adaptive import copula, networks
 from windcore.models.adaptive.columns import Block, Columns
 from windcore.models.adaptive.features import Features, Predictors
+
+TEST_DAYS = 28
+LEAST_TRAINING_DAYS = 14
+DAILY_TRAINING_DAYS = 60  # with this much history, the model no longer trains between its fits
 
 
 def without_inputs(*groups: str) -> AbstractContextManager[Any]:
@@ -51,32 +54,44 @@ PARTS: dict[str, AbstractContextManager[Any]] = {
 }
 
 
+def backtest_cell(portfolio: wc.Portfolio, model: wc.Model, start: int) -> str:
+    """Return "farm CRPS / total CRPS (their 90% coverage)" from a backtest after `start` rows."""
+    result = wc.backtest(
+        portfolio, {"model": model}, start=start, stride="5h", refit="999D", samples=500, workers=1
+    )
+    summary = result.summary().set_index(["model", "level"]).loc["model"]
+    farm_crps, total_crps = summary["crps"]
+    farm_coverage, total_coverage = summary["coverage90"]
+    return f"{farm_crps:.2f} / {total_crps:.2f} ({farm_coverage:.0f} / {total_coverage:.0f})"
+
+
+def ablate(portfolio: wc.Portfolio) -> list[str]:
+    """Return the scores with each of `PARTS` left out in turn."""
+    steps_per_day = pd.Timedelta("1D") // portfolio.step
+    start = max(
+        LEAST_TRAINING_DAYS * steps_per_day, len(portfolio.power) - TEST_DAYS * steps_per_day
+    )
+    cells = []
+    for part, patched in PARTS.items():
+        if part == "daily training" and start >= DAILY_TRAINING_DAYS * steps_per_day:
+            cells.append("not used")
+            continue
+        with patched:
+            cells.append(backtest_cell(portfolio, wc.Model(), start))
+    return cells
+
+
 def main() -> None:
-    warnings.simplefilter("ignore", wc.WindcoreWarning)
+    parser = console.make_parser(__doc__)
+    parser.add_argument("folders", nargs="+", type=console.existing_folder, metavar="FOLDER")
+    arguments = parser.parse_args()
+    console.hide_windcore_warnings()
+
     table = pd.DataFrame({"Left out": list(PARTS)})
-    for name in sys.argv[1:]:
-        portfolio, day = (found := read_case(name)[0]), pd.Timedelta("1D") // found.step
-        start, cells = max(14 * day, len(portfolio.power) - 28 * day), []
-        for part, patched in PARTS.items():
-            if part == "daily training" and start >= 60 * day:
-                cells.append("not used")
-                continue
-            with patched:
-                result = wc.backtest(
-                    portfolio,
-                    "adaptive",
-                    start=start,
-                    stride="5h",
-                    refit="999D",
-                    samples=500,
-                    workers=1,
-                )
-            summary = result.summary().set_index(["model", "level"]).loc["adaptive"]
-            (farm, total), (farm_in, total_in) = summary["crps"], summary["coverage90"]
-            cells.append(f"{farm:.2f} / {total:.2f} ({farm_in:.0f} / {total_in:.0f})")
-        table[name] = cells
+    for folder in arguments.folders:
+        table[str(folder)] = ablate(folders.read_portfolio(folder))
     print("CRPS in % of capacity, farm / total (and the coverage of the 90% interval)\n")
-    show(table)
+    console.print_table(table)
 
 
 if __name__ == "__main__":

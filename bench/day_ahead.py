@@ -1,164 +1,176 @@
-"""The forecast from the weather: its time and memory, its cold start, and what each part adds.
+"""Measure the forecast from the weather: its cost, its skill with little history, and its parts.
 
-    python bench/day_ahead.py [time] [memory] [withheld] [little] [ablation]
+    python bench/day_ahead.py [JOB...] --data data
 
-All but `memory` need the contests' data. The ablation runs the contests' own protocols on the
-months before them, where the settings were chosen.
+time      One task of GEFCom2014, against the time that LightGBM takes to train for it.
+memory    The time and peak memory of a fit to a year of 349 simulated farms.
+withheld  Scores at zones of GEFCom2014 whose readings the fit has never seen.
+little    Scores after a fit to only the last days of weather.
+ablation  Scores with one part of the model left out at a time. It applies the contests' rules to
+          the months before the contests, on which the settings were chosen.
+
+All jobs run by default. All but `memory` need --data, a folder that holds gefcom2014_contest, and
+for `ablation` also gefcom2012_contest; see docs/data.md.
 """
 
-import resource
-import subprocess
-import sys
-import warnings
-from collections.abc import Callable, Iterator
+import multiprocessing
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import windcore as wc
-from common import SHARED, seconds, show
+from support import console, gefcom, timing
+from support.gefcom import HOUR, ContestData, Submission
 from windcore import scores
 from windcore.models.adaptive import near
 from windcore.models.adaptive.outlook import bias, inputs, networks, tuning
 
-HOUR = pd.Timedelta("1h")
-Tables = dict[str, pd.DataFrame]
-Entry = tuple[Any, Any]  # (sample, lead, site) paths, and their (lead, site) outcomes
+SCORED_PATHS = 500  # of each month's paths, to keep the CRPS cheap
+WITHHELD_ZONES = ((1, 4, 7), (2, 5, 8), (3, 6, 9), (8, 9, 10))
+CLIMATOLOGY_LEVELS = (np.arange(200) + 0.5) / 200
+DAYS_OF_WEATHER = (0, 1, 2, 4, 7, 14, 30, 90)
+MONTHS_BEFORE_2014_CONTEST = pd.date_range("2012-07-01", periods=3, freq="2MS")
+ORIGINS_BEFORE_2012_CONTEST = pd.date_range(
+    end="2010-12-28", periods=52, freq=gefcom.ORIGIN_SPACING_2012
+)
 
 
-def contest(year: int) -> tuple[pd.DataFrame, pd.DataFrame, Tables]:
-    folder = SHARED / "data" / f"gefcom{year}_contest"
-
-    def table(name: str) -> pd.DataFrame:
-        return pd.read_csv(folder / f"{name}.csv.gz", index_col="time", parse_dates=True)
-
-    if year == 2014:
-        weather = {name: table(name) for name in ("u10", "v10", "u100", "v100")}
-    else:
-        runs = pd.read_csv(folder / "weather.csv.gz", parse_dates=["issue_time", "time"])
-        keys = ["issue_time", "time"]
-        weather = {n: runs.pivot(index=keys, columns="site", values=n) for n in ("u10", "v10")}
-    return table("power"), pd.read_csv(folder / "sites.csv", index_col="site"), weather
+def forecast_month(contest: ContestData, start: pd.Timestamp, model: wc.Model) -> Submission:
+    """Forecast a month by the rules of 2014 on one thread, and keep the paths that are scored."""
+    paths, outcomes = gefcom.forecast_month(contest, start, model, seed=0, threads=1)
+    return Submission(paths[:SCORED_PATHS], outcomes)
 
 
-def month(power: pd.DataFrame, sites: pd.DataFrame, weather: Tables, start: pd.Timestamp) -> Any:
-    end = start + pd.DateOffset(months=1)
-    known = {name: table.loc[:end] for name, table in weather.items()}
-    fit = wc.fit(wc.Portfolio(power.loc[:start], sites, known), threads=1)
-    return fit.forecast(end - start, 2000, 0).samples
-
-
-def outcomes(power: pd.DataFrame, start: pd.Timestamp, paths: Any) -> Any:
-    return power.loc[start + HOUR :].to_numpy()[: paths.shape[1]]
-
-
-def against_lightgbm() -> None:
+def train_lightgbm(contest: ContestData, until: pd.Timestamp) -> None:
+    """Train nine quantile models for each zone, on the usual features of the wind."""
     import lightgbm
 
-    (power, sites, weather), start = contest(2014), pd.Timestamp("2013-04-01")
+    settings = {"objective": "quantile", "learning_rate": 0.06, "num_threads": 1, "verbose": -1}
+    for zone in contest.power:
+        features = pd.DataFrame({name: table[zone] for name, table in contest.weather.items()})
+        for height in (10, 100):
+            components = features[f"u{height}"], features[f"v{height}"]
+            features[f"speed{height}"] = np.hypot(*components)
+            features[f"angle{height}"] = np.arctan2(*components)
+        for hours in (-3, -2, -1, 1, 2, 3):
+            features[f"shifted{hours}"] = features["speed100"].shift(hours)
+        features["hour"] = pd.DatetimeIndex(features.index).hour
+        shares = contest.power[zone].loc[:until].dropna()
+        training_set = lightgbm.Dataset(features.loc[shares.index], shares, params={"verbose": -1})
+        for level in np.arange(1, 10) / 10:
+            lightgbm.train(settings | {"alpha": level}, training_set, 200)
 
-    def trees() -> None:
-        for zone in power:
-            table = pd.DataFrame({name: values[zone] for name, values in weather.items()})
-            for height in (10, 100):
-                u, v = table[f"u{height}"], table[f"v{height}"]
-                table[f"speed{height}"], table[f"angle{height}"] = np.hypot(u, v), np.arctan2(u, v)
-            for hours in (-3, -2, -1, 1, 2, 3):
-                table[f"shifted{hours}"] = table["speed100"].shift(hours)
-            table["hour"] = pd.DatetimeIndex(table.index).hour
-            shares = power[zone].loc[:start].dropna()
-            data = lightgbm.Dataset(table.loc[shares.index], shares, params={"verbose": -1})
-            for level in np.arange(1, 10) / 10:
-                settings = {"objective": "quantile", "alpha": level, "learning_rate": 0.06}
-                lightgbm.train(settings | {"num_threads": 1, "verbose": -1}, data, 200)
 
-    ours, theirs = seconds(lambda: month(power, sites, weather, start), 1), seconds(trees, 1)
+def time_against_lightgbm(data: Path) -> None:
+    """Print the time of windcore's fit and forecast for one task, and that of LightGBM's training."""
+    contest = ContestData.read(data / "gefcom2014_contest")
+    start = pd.Timestamp("2013-04-01")
+    ours = timing.best_seconds(lambda: forecast_month(contest, start, wc.Model()), repeats=1)
+    theirs = timing.best_seconds(lambda: train_lightgbm(contest, start), repeats=1)
     print(f"One task: {ours:.1f} s, against {theirs:.1f} s for LightGBM: {ours / theirs:.2f}\n")
 
 
-def large_fleet() -> None:
-    portfolio = wc.simulate(349, "365D", weather="48h")
-    speed = portfolio.weather["wind_speed"]
+def _large_portfolio() -> wc.Portfolio:
+    """Return a year of 349 farms, with four weather variables like the contests'."""
+    simulated = wc.simulate(349, "365D", weather="48h")
+    speed = simulated.weather["wind_speed"]
     weather = {"u100": 0.8 * speed, "v100": -0.6 * speed, "u10": 0.5 * speed, "v10": -0.5 * speed}
-    portfolio = wc.Portfolio(portfolio.power, portfolio.sites, weather)
-    del speed, weather
-    fits: list[wc.Fit] = []
-    fitting = seconds(lambda: fits.append(wc.fit(portfolio, threads=1)), 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    drawing = seconds(lambda: fits[0].forecast("36h", seed=0), 1)
-    print(
-        f"349 farms, a year of 15 min and of two runs a day: the fit takes {fitting:.0f} s, with a "
-        f"peak of {peak:.1f} GB, data included; 1,000 paths of 36 h take {drawing:.1f} s\n"
+    return wc.Portfolio(simulated.power, simulated.sites, weather)
+
+
+def _measure_large_fit() -> str:
+    console.hide_windcore_warnings()
+    portfolio = _large_portfolio()
+    started = time.perf_counter()
+    fit = wc.fit(portfolio, threads=1)
+    fit_seconds = time.perf_counter() - started
+    peak_gigabytes = timing.peak_kilobytes() / 1e6
+    forecast_seconds = timing.best_seconds(lambda: fit.forecast("36h", seed=0), repeats=1)
+    return (
+        f"349 farms, a year of 15 min and of two runs a day: the fit takes {fit_seconds:.0f} s, "
+        f"with a peak of {peak_gigabytes:.1f} GB, data included; "
+        f"1,000 paths of 36 h take {forecast_seconds:.1f} s\n"
     )
 
 
 def memory() -> None:
-    subprocess.run([sys.executable, __file__, "large_fleet"], check=True)  # for a peak of its own
+    """Print the cost of a large fit. It runs in a new process, so that the peak is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        print(pool.submit(_measure_large_fit).result())
 
 
-def withheld() -> None:
-    (power, sites, weather), rows = contest(2014), []
-    for zones in ([0, 3, 6], [1, 4, 7], [2, 5, 8], [7, 8, 9]):
-        shown, sums = power.copy(), np.zeros(3)
-        shown.iloc[:, zones] = np.nan
+def withheld(data: Path) -> None:
+    """Print the scores of zones without readings, against a climatology that has seen them."""
+    contest = ContestData.read(data / "gefcom2014_contest")
+    rows = []
+    for zones in WITHHELD_ZONES:
+        columns = [zone - 1 for zone in zones]
+        shown = contest.power.copy()
+        shown.iloc[:, columns] = np.nan
+        by_month = []
         for start in pd.date_range("2013-01-01", periods=6, freq="MS"):
-            paths = month(shown, sites, weather, start)[:500, :, zones]
-            came = outcomes(power, start, paths)[:, zones]
-            levels = (np.arange(200) + 0.5) / 200
-            usual = np.nanquantile(power.loc[:start].to_numpy()[:, zones], levels, axis=0)
-            climate = np.repeat(usual[:, None], len(came), axis=1)
-            found = (
-                scores.crps(paths, came),
-                scores.crps(climate, came),
-                scores.coverage(paths, came),
+            paths = forecast_month(contest._replace(power=shown), start, wc.Model()).paths
+            paths = paths[:, :, columns]
+            outcomes = contest.readings(start, gefcom.month_end(start)).to_numpy()[:, columns]
+            past = contest.power.loc[:start].to_numpy()[:, columns]
+            past_quantiles = np.nanquantile(past, CLIMATOLOGY_LEVELS, axis=0)
+            climatology = np.repeat(past_quantiles[:, None], len(outcomes), axis=1)
+            by_month.append(
+                [
+                    np.nanmean(scores.crps(paths, outcomes)),
+                    np.nanmean(scores.crps(climatology, outcomes)),
+                    np.nanmean(scores.coverage(paths, outcomes)),
+                ]
             )
-            sums += [np.nanmean(values) for values in found]
-        rows.append([", ".join(str(z + 1) for z in zones), sums[0] / sums[1], 100 * sums[2] / 6])
-    show(pd.DataFrame(rows, columns=["Zones", "CRPS over climatology's", "90% interval"]), 3)
+        crps, climatology_crps, coverage = np.mean(by_month, axis=0)
+        rows.append([", ".join(map(str, zones)), crps / climatology_crps, 100 * coverage])
+    headings = ["Zones", "CRPS over climatology's", "90% interval"]
+    console.print_table(pd.DataFrame(rows, columns=headings), 3)
 
 
-def little() -> None:
-    (power, sites, weather), rows = contest(2014), []
-    for days in (0, 1, 2, 4, 7, 14, 30, 90):
-        entries = []
+def little_weather(data: Path) -> None:
+    """Print the scores of week-long forecasts, from 90 days of readings and fewer of weather."""
+    contest = ContestData.read(data / "gefcom2014_contest")
+    rows = []
+    for days in DAYS_OF_WEATHER:
+        weekly_paths = []
+        weekly_outcomes = []
         for start in pd.date_range("2012-05-01", periods=8, freq="29D"):
             span = slice(start - pd.Timedelta(days=days) + HOUR, start + pd.Timedelta("8D"))
-            known = {name: table.loc[span] for name, table in weather.items()}
-            fit = wc.fit(wc.Portfolio(power.loc[:start].tail(90 * 24), sites, known))
-            paths = fit.forecast("7D", 300, 0).samples
-            entries.append((paths, outcomes(power, start, paths)))
-        paths, came = (np.concatenate(part, axis=-2) for part in zip(*entries, strict=True))
-        found = scores.crps(paths, came), scores.coverage(paths, came)
-        rows.append([days, *(100 * float(np.nanmean(values)) for values in found)])
-    show(pd.DataFrame(rows, columns=["Days of past weather", "CRPS", "90% interval"]), 1)
+            weather = {name: table.loc[span] for name, table in contest.weather.items()}
+            readings = contest.power.loc[:start].tail(90 * 24)
+            fit = wc.fit(wc.Portfolio(readings, contest.sites, weather))
+            weekly_paths.append(fit.forecast("7D", 300, 0).samples)
+            weekly_outcomes.append(contest.readings(start, start + pd.Timedelta("7D")).to_numpy())
+        paths = np.concatenate(weekly_paths, axis=1)
+        outcomes = np.concatenate(weekly_outcomes)
+        crps = float(np.nanmean(scores.crps(paths, outcomes)))
+        coverage = float(np.nanmean(scores.coverage(paths, outcomes)))
+        rows.append([days, 100 * crps, 100 * coverage])
+    headings = ["Days of past weather", "CRPS", "90% interval"]
+    console.print_table(pd.DataFrame(rows, columns=headings), 1)
 
 
-def months_before_2013() -> Iterator[Entry]:
-    power, sites, weather = contest(2014)
-    for start in pd.date_range("2012-07-01", periods=3, freq="2MS"):
-        paths = month(power, sites, weather, start)
-        yield paths, outcomes(power, start, paths)
+def pinball_before_2014_contest(contest: ContestData, model: wc.Model) -> float:
+    """Return the mean pinball loss, which is half the CRPS, in three months of 2012."""
+    months = (forecast_month(contest, start, model) for start in MONTHS_BEFORE_2014_CONTEST)
+    return float(np.mean([np.nanmean(scores.crps(*month)) for month in months])) / 2
 
 
-def origins_before_2011() -> Iterator[Entry]:
-    power, sites, weather = contest(2012)
-    origins, shown = pd.date_range(end="2010-12-28", periods=52, freq="84h"), power.copy()
-    for origin in origins:
-        shown.loc[origin + HOUR : origin + 48 * HOUR] = np.nan
-    for first in range(0, len(origins), 13):
-        fit = None
-        for origin in origins[first : first + 13]:
-            runs = {name: table.loc[:origin] for name, table in weather.items()}
-            if fit is None:
-                fit = wc.fit(wc.Portfolio(shown.loc[:origin], sites, runs), threads=1)
-            else:
-                new = {name: table.loc[fit.origin :] for name, table in runs.items()}
-                fit = fit.update(shown.loc[fit.origin + HOUR : origin], new)
-            paths = fit.forecast("48h", 1000, 0).samples
-            yield paths, outcomes(power, origin, paths)
+def rmse_before_2012_contest(contest: ContestData, model: wc.Model) -> float:
+    """Return the root mean square error of the paths' mean, in 52 windows of 2010."""
+    windows = gefcom.forecast_windows(
+        contest, ORIGINS_BEFORE_2012_CONTEST, model, samples=1000, seed=0, threads=1
+    )
+    squares = [np.nanmean((paths.mean(axis=0) - outcomes) ** 2) for paths, outcomes in windows]
+    return float(np.sqrt(np.mean(squares)))
 
 
 def without_inputs(*words: str) -> AbstractContextManager[Any]:
@@ -193,23 +205,39 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
 }
 
 
-def ablation() -> None:
+def ablation(data: Path) -> None:
+    """Print both contests' scores with each of `PARTS` left out in turn."""
+    contest_2014 = ContestData.read(data / "gefcom2014_contest")
+    contest_2012 = ContestData.read(data / "gefcom2012_contest")
     rows = []
     for part, patched in PARTS.items():
         with patched():
-            losses = [
-                np.nanmean(scores.crps(p[:500], came)) / 2 for p, came in months_before_2013()
-            ]
-            squares = [
-                np.nanmean((p.mean(axis=0) - came) ** 2) for p, came in origins_before_2011()
-            ]
-        rows.append([part, float(np.mean(losses)), float(np.sqrt(np.mean(squares)))])
-    show(pd.DataFrame(rows, columns=["Left out", "2014, pinball", "2012, RMSE"]), 4)
+            pinball = pinball_before_2014_contest(contest_2014, wc.Model())
+            rmse = rmse_before_2012_contest(contest_2012, wc.Model())
+        rows.append([part, pinball, rmse])
+    console.print_table(pd.DataFrame(rows, columns=["Left out", "2014, pinball", "2012, RMSE"]), 4)
 
 
-JOBS = {"time": against_lightgbm} | {f.__name__: f for f in (memory, withheld, little, ablation)}
+JOBS: dict[str, Callable[[Path], None]] = {
+    "time": time_against_lightgbm,
+    "memory": lambda _data: memory(),
+    "withheld": withheld,
+    "little": little_weather,
+    "ablation": ablation,
+}
+
+
+def main() -> None:
+    parser = console.make_parser(__doc__)
+    parser.add_argument("jobs", nargs="*", type=console.one_of(JOBS), metavar="JOB")
+    parser.add_argument("--data", type=console.existing_folder, help="the folder of data sets")
+    arguments = parser.parse_args()
+    if arguments.data is None and arguments.jobs != ["memory"]:
+        parser.error("every job but memory needs --data")
+    console.hide_windcore_warnings()
+    for job in arguments.jobs or JOBS:
+        JOBS[job](arguments.data)
+
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", wc.WindcoreWarning)
-    for job in sys.argv[1:] or JOBS:
-        (JOBS | {"large_fleet": large_fleet})[job]()
+    main()

@@ -1,9 +1,10 @@
-"""The default model's speed and scores, side by side with those of an earlier commit.
+"""Compare the default model's speed and scores with those of an earlier commit, side by side.
 
-    python bench/release.py [COMMIT]
+    python bench/release.py [COMMIT] [--data data]
 
-It builds that commit, by default format 1's release, under build/. The backtest needs the
-australia data; see docs/accuracy.md. Each figure is the median of three pairs of runs in turn.
+The commit is built under build/. By default it is the release that wrote format 1. Each figure is
+the median of three pairs of runs, taken in turn. The backtest needs --data, a folder that holds
+australia; see docs/data.md.
 """
 
 import io
@@ -14,51 +15,75 @@ import sys
 import sysconfig
 import tarfile
 import tempfile
-import time
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import SHARED
-from speed import portfolio_of, spread, with_gaps
+from support import console, folders
+from support.simulated import simulate_farms, with_gaps
+from support.timing import best_seconds, median_and_range
 
 ROOT = Path(__file__).resolve().parent.parent
-# Fits 30 days, and scores five hours from each of the origins in the six days after.
-FIT = """
+FORMAT_1_RELEASE = "903ad4b"
+PAIRS = 3
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
+
+# Both versions run this program, so it may use only what the earlier one has. It fits 30 days of
+# quarter-hours and forecasts the rest, five hours at a time. It prints the fit's seconds, and the
+# CRPS of the farms and of their total.
+FIT_AND_SCORE = """
 import sys, time, warnings
 import numpy as np, pandas as pd, windcore as wc
+
+HISTORY = 30 * 96
+LEADS = 20
+
 warnings.simplefilter("ignore")
 power, sites = pd.read_pickle(sys.argv[1])
-wc.fit(wc.simulate(3, "2D"))  # imports
-past, started = wc.Portfolio(power[:2880], sites), time.perf_counter()
+wc.fit(wc.simulate(3, "2D"))  # so that the imports are not timed
+past = wc.Portfolio(power[:HISTORY], sites)
+started = time.perf_counter()
 fit = wc.fit(past, threads=1)
-taken, scores = time.perf_counter() - started, []
-for row in range(2880, len(power) - 20, 20):
-    paths, truth = fit.forecast(20, 500, row).samples, power[row : row + 20].to_numpy()
-    total = np.where(np.isnan(truth), 0, paths).mean(axis=2), np.nan_to_num(truth).mean(axis=1)
-    scores.append([np.nanmean(wc.scores.crps(*pair)) for pair in ((paths, truth), total)])
-    fit = fit.update(power[row : row + 20])
-print(taken, *100 * np.mean(scores, axis=0))
+seconds = time.perf_counter() - started
+
+crps = []
+for row in range(HISTORY, len(power) - LEADS, LEADS):
+    paths = fit.forecast(LEADS, 500, row).samples
+    outcomes = power[row : row + LEADS].to_numpy()
+    # A farm without a reading is left out of the forecast total and of the true one.
+    path_totals = np.where(np.isnan(outcomes), 0, paths).mean(axis=2)
+    totals = np.nan_to_num(outcomes).mean(axis=1)
+    farm_crps = np.nanmean(wc.scores.crps(paths, outcomes))
+    crps.append([farm_crps, np.nanmean(wc.scores.crps(path_totals, totals))])
+    fit = fit.update(power[row : row + LEADS])
+print(seconds, *100 * np.mean(crps, axis=0))
 """
 
-Python = Callable[..., str]  # runs with these arguments, and returns what it printed
 
+@dataclass(frozen=True)
+class Interpreter:
+    """A Python that imports windcore from the folder `package`, or by default from this checkout."""
 
-def python_with(package: Path | None) -> Python:
-    """Without `site`, this checkout's editable install cannot hide the other package."""
-    folders = os.pathsep.join([str(package), sysconfig.get_path("purelib")])
-    flags, environment = (["-S"], os.environ | {"PYTHONPATH": folders}) if package else ([], None)
+    package: Path | None = None
 
-    def run(*arguments: str | Path) -> str:
-        command = [sys.executable, *flags, *map(str, arguments)]
+    def run(self, *arguments: str | Path) -> str:
+        """Run Python with these arguments, and return what it printed."""
+        command = [sys.executable]
+        environment = os.environ | ONE_THREAD
+        if self.package is not None:
+            # -S skips the `site` module, by which this checkout's editable install would win.
+            command.append("-S")
+            search_path = [str(self.package), sysconfig.get_path("purelib")]
+            environment["PYTHONPATH"] = os.pathsep.join(search_path)
+        command += map(str, arguments)
         return subprocess.run(
             command, env=environment, check=True, capture_output=True, text=True
         ).stdout
 
-    return run
 
-
-def built(commit: str) -> Path:
+def build_commit(commit: str) -> Path:
+    """Return the folder in which a commit is installed, and build it there the first time."""
     target = ROOT / "build" / f"windcore-{commit}"
     if not target.exists():
         archive = subprocess.run(
@@ -67,43 +92,62 @@ def built(commit: str) -> Path:
         with tempfile.TemporaryDirectory() as source:
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
                 files.extractall(source, filter="data")
-            python_with(None)("-m", "pip", "install", "--no-deps", "--target", target, source)
+            Interpreter().run("-m", "pip", "install", "--no-deps", "--target", target, source)
     return target
 
 
-def fitting(ours: Python, theirs: Python) -> None:
-    portfolio = with_gaps(portfolio_of(349, "36D"), "random", 0.02)
+def compare_fits(current: Interpreter, earlier: Interpreter) -> None:
+    """Print both versions' time and CRPS on 349 simulated farms, with 2% of the readings missing."""
+    portfolio = with_gaps(simulate_farms(349, "36D"), "random", 0.02)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "readings.pickle"
         path.write_bytes(pickle.dumps((portfolio.power, portfolio.sites)))
-        runs = [[python("-c", FIT, path).split() for python in (ours, theirs)] for _ in range(3)]
-    found = np.array(runs, dtype=float)
-    (taken, farm, total), (before, farm_before, total_before) = np.median(found, axis=0)
+        outputs = [
+            [version.run("-c", FIT_AND_SCORE, path).split() for version in (current, earlier)]
+            for _ in range(PAIRS)
+        ]
+    figures = np.array(outputs, dtype=float)  # (pair, version, figure)
+    seconds, farm_crps, total_crps = np.median(figures, axis=0).T
+    time_ratios = figures[:, 0, 0] / figures[:, 1, 0]
     print(
-        f"fit: {taken:.1f} s against {before:.1f} s, {spread(found[:, 0, 0] / found[:, 1, 0])} times; CRPS "
-        f"{farm:.3f} against {farm_before:.3f} for farms, {total:.3f} against {total_before:.3f} for the total"
+        f"fit: {seconds[0]:.1f} s against {seconds[1]:.1f} s, "
+        f"{median_and_range(time_ratios)} times; "
+        f"CRPS {farm_crps[0]:.3f} against {farm_crps[1]:.3f} for farms, "
+        f"{total_crps[0]:.3f} against {total_crps[1]:.3f} for the total"
     )
 
 
-def backtesting(ours: Python, theirs: Python) -> None:
-    folder = SHARED / "data" / "australia"
-    if not folder.exists():
-        print("backtest: the australia data are absent")
-        return
-
-    def seconds(python: Python) -> float:
-        started = time.perf_counter()
-        python("-m", "windcore", "backtest", folder / "power.csv", "--sites", folder / "sites.csv")
-        return time.perf_counter() - started
-
-    pairs = np.array([[seconds(ours), seconds(theirs)] for _ in range(3)])
-    taken, before = np.median(pairs, axis=0)
+def compare_backtests(current: Interpreter, earlier: Interpreter, folder: Path) -> None:
+    """Print both versions' time for `windcore backtest` on a folder of data."""
+    power_file = folders.table_path(folder, "power")
+    sites_file = folders.table_path(folder, "sites")
+    backtests = [
+        partial(version.run, "-m", "windcore", "backtest", power_file, "--sites", sites_file)
+        for version in (current, earlier)
+    ]
+    times = np.array([[best_seconds(run, repeats=1) for run in backtests] for _ in range(PAIRS)])
+    seconds, earlier_seconds = np.median(times, axis=0)
     print(
-        f"backtest: {taken:.1f} s against {before:.1f} s, {spread(pairs[:, 0] / pairs[:, 1])} times"
+        f"backtest: {seconds:.1f} s against {earlier_seconds:.1f} s, "
+        f"{median_and_range(times[:, 0] / times[:, 1])} times"
     )
+
+
+def main() -> None:
+    parser = console.make_parser(__doc__)
+    parser.add_argument("commit", nargs="?", default=FORMAT_1_RELEASE, metavar="COMMIT")
+    parser.add_argument("--data", type=console.existing_folder, help="the folder of data sets")
+    arguments = parser.parse_args()
+    console.hide_windcore_warnings()
+
+    current = Interpreter()
+    earlier = Interpreter(build_commit(arguments.commit))
+    compare_fits(current, earlier)
+    if arguments.data is None:
+        print("backtest: skipped, since it needs --data")
+    else:
+        compare_backtests(current, earlier, arguments.data / "australia")
 
 
 if __name__ == "__main__":
-    both = python_with(None), python_with(built(sys.argv[1] if sys.argv[1:] else "903ad4b"))
-    fitting(*both)
-    backtesting(*both)
+    main()
