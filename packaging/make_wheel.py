@@ -1,4 +1,8 @@
-"""Builds dist/: an sdist, and a wheel that holds CHOLMOD, its libraries and their licences."""
+"""Build the source distribution and a self-contained wheel in dist/. `make wheel` runs this.
+
+auditwheel copies CHOLMOD and the libraries that it needs into the wheel. Their licences are then
+added from the system's packages, so this script needs Debian or Ubuntu.
+"""
 
 import os
 import re
@@ -17,29 +21,36 @@ Ubuntu packages below, whose sources `apt-get source` fetches.
 
 
 def run(*command: str | Path) -> str:
+    """Run a command, and return what it printed."""
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def module(*arguments: str | Path) -> None:
+def run_module(*arguments: str | Path) -> None:
     run(sys.executable, "-m", *arguments)
 
 
 def add_licences(unpacked: Path) -> None:
-    """Copies each bundled library's copyright file, and the licence texts that those cite."""
-    (info,) = unpacked.glob("*.dist-info")
-    folder, lines = info / "licenses" / "bundled", []
+    """Add the bundled libraries' licences to an unpacked wheel, and the GPL to its metadata.
+
+    Each library brings its package's copyright file, and the licence texts which that file cites.
+    """
+    (dist_info,) = unpacked.glob("*.dist-info")
+    folder = dist_info / "licenses" / "bundled"
     folder.mkdir(parents=True)
+    notice_lines = []
     for library in sorted(unpacked.glob("*.libs/*")):
-        name = re.sub(r"-[0-9a-f]{8}(?=\.)", "", library.name)  # less auditwheel's hash
+        # auditwheel adds a hash to the file's name, and dpkg knows the name without it.
+        name = re.sub(r"-[0-9a-f]{8}(?=\.)", "", library.name)
         package = run("dpkg", "-S", f"*/{name}").split(":")[0]
-        text = Path("/usr/share/doc", package, "copyright").read_text()
-        (folder / f"{package}.txt").write_text(text)
-        for cited in re.findall(r"/usr/share/common-licenses/[\w.-]*\w", text):
+        copyright_text = Path("/usr/share/doc", package, "copyright").read_text()
+        (folder / f"{package}.txt").write_text(copyright_text)
+        for cited in re.findall(r"/usr/share/common-licenses/[\w.-]*\w", copyright_text):
             if Path(cited).is_file():
                 shutil.copy(cited, folder)
-        lines.append(f"{name}: {package} {run('dpkg-query', '-W', '-f=${Version}', package)}\n")
-    (folder / "NOTICE").write_text(NOTICE + "".join(lines))
-    metadata = info / "METADATA"
+        version = run("dpkg-query", "-W", "-f=${Version}", package)
+        notice_lines.append(f"{name}: {package} {version}\n")
+    (folder / "NOTICE").write_text(NOTICE + "".join(notice_lines))
+    metadata = dist_info / "METADATA"
     expression = "License-Expression: MIT AND MPL-2.0"
     metadata.write_text(
         metadata.read_text().replace(expression, f"{expression} AND GPL-2.0-or-later")
@@ -47,19 +58,20 @@ def add_licences(unpacked: Path) -> None:
 
 
 def main() -> None:
+    """Build both distributions, bundle the libraries into the wheel, and list dist/."""
     os.environ.setdefault("WINDCORE_CHOLMOD", "ON")
     dist = ROOT / "dist"
     dist.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
-        module("build", ROOT, "--outdir", work / "plain")  # the wheel is built from the sdist
+        run_module("build", ROOT, "--outdir", work / "plain")  # the wheel is built from the sdist
         shutil.copy(next(work.glob("plain/*.tar.gz")), dist)
-        module("auditwheel", "repair", next(work.glob("plain/*.whl")), "-w", work / "repaired")
-        module("wheel", "unpack", next(work.glob("repaired/*.whl")), "-d", work / "unpacked")
+        run_module("auditwheel", "repair", next(work.glob("plain/*.whl")), "-w", work / "repaired")
+        run_module("wheel", "unpack", next(work.glob("repaired/*.whl")), "-d", work / "unpacked")
         (unpacked,) = (work / "unpacked").iterdir()
         if any(unpacked.glob("*.libs/*")):
             add_licences(unpacked)
-        module("wheel", "pack", unpacked, "-d", dist)
+        run_module("wheel", "pack", unpacked, "-d", dist)
     print(*sorted(dist.iterdir()), sep="\n")
 
 
