@@ -6,51 +6,32 @@ Each backtest fits once, and updates through the last four weeks of a folder's r
 later if that would leave the fit less than two weeks. docs/data.md says what a folder holds.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
-from typing import Any
-from unittest.mock import patch
-
 import pandas as pd
 import windcore as wc
 from support import console, folders
-from windcore.models.adaptive import copula, networks
-from windcore.models.adaptive.columns import Block, Columns
-from windcore.models.adaptive.features import Features, Predictors
+from windcore.models.adaptive.settings import (
+    AdaptiveSettings,
+    CalibrationSettings,
+    ReadingsSettings,
+)
 
 TEST_DAYS = 28
 LEAST_TRAINING_DAYS = 14
-DAILY_TRAINING_DAYS = 60  # with this much history, the model no longer trains between its fits
 
 
-def without_inputs(*groups: str) -> AbstractContextManager[Any]:
-    whole: Callable[..., Features] = Predictors.features
-
-    def kept(names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(name for name in names if name.split(".")[0] not in groups)
-
-    def changed(block: Block, names: tuple[str, ...], factor: float) -> Block:
-        return replace(block, columns=Columns(names, factor * block.columns.select(names)))
-
-    def features(*arguments: Any) -> Features:
-        found = whole(*arguments)
-        if "labels" in groups:
-            return replace(found, labels=[changed(b, b.columns.names, 0) for b in found.labels])
-        return replace(found, inputs=[changed(b, kept(b.columns.names), 1) for b in found.inputs])
-
-    return patch.object(Predictors, "features", features)
+def without_inputs(*groups: str) -> AdaptiveSettings:
+    """Return settings under which the readings networks lack these groups of inputs too."""
+    return AdaptiveSettings(readings=ReadingsSettings(left_out=ReadingsSettings.left_out + groups))
 
 
-PARTS: dict[str, AbstractContextManager[Any]] = {
-    "nothing": nullcontext(),
-    "neighbours' averages": without_inputs("close", "wide"),
-    "upwind regression": without_inputs("upwind"),
-    "daily cycle": without_inputs("cycle"),
-    "site code and clock": without_inputs("labels"),
-    "daily training": patch.object(networks, "_SETTLED_DAYS", 0),
-    "farm calibration": patch.object(copula, "_FARM_RATE", 0),
-    "total calibration": patch.object(copula, "_COMMON_RATE", 0),
+PARTS = {
+    "Nothing": AdaptiveSettings(),
+    "The neighbours' averages": without_inputs("close.", "wide."),
+    "The upwind regression": without_inputs("upwind."),
+    "The daily cycles": without_inputs("cycle."),
+    "The daily training": AdaptiveSettings(readings=ReadingsSettings(settled_days=0)),
+    "The farms' calibration": AdaptiveSettings(calibration=CalibrationSettings(short_range_rate=0)),
+    "The total's calibration": AdaptiveSettings(calibration=CalibrationSettings(total_rate=0)),
 }
 
 
@@ -72,12 +53,11 @@ def ablate(portfolio: wc.Portfolio) -> list[str]:
         LEAST_TRAINING_DAYS * steps_per_day, len(portfolio.power) - TEST_DAYS * steps_per_day
     )
     cells = []
-    for part, patched in PARTS.items():
-        if part == "daily training" and start >= DAILY_TRAINING_DAYS * steps_per_day:
+    for part, settings in PARTS.items():
+        if part == "The daily training" and start >= ReadingsSettings.settled_days * steps_per_day:
             cells.append("not used")
-            continue
-        with patched:
-            cells.append(backtest_cell(portfolio, wc.Model(), start))
+        else:
+            cells.append(backtest_cell(portfolio, wc.Model(tuning=settings), start))
     return cells
 
 

@@ -17,11 +17,7 @@ import multiprocessing
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, nullcontext
-from functools import partial
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -29,8 +25,12 @@ import windcore as wc
 from support import console, gefcom, timing
 from support.gefcom import HOUR, ContestData, Submission
 from windcore import scores
-from windcore.models.adaptive import near
-from windcore.models.adaptive.outlook import bias, inputs, networks, tuning
+from windcore.models.adaptive.settings import (
+    AdaptiveSettings,
+    BlendSettings,
+    CalibrationSettings,
+    WeatherSettings,
+)
 
 SCORED_PATHS = 500  # of each month's paths, to keep the CRPS cheap
 WITHHELD_ZONES = ((1, 4, 7), (2, 5, 8), (3, 6, 9), (8, 9, 10))
@@ -173,35 +173,26 @@ def rmse_before_2012_contest(contest: ContestData, model: wc.Model) -> float:
     return float(np.sqrt(np.mean(squares)))
 
 
-def without_inputs(*words: str) -> AbstractContextManager[Any]:
-    arranged = networks._arranged
-
-    def fewer(names: list[str], days: float) -> tuple[str, ...]:
-        return arranged([name for name in names if not any(w in name for w in words)], days)
-
-    return patch.object(networks, "_arranged", fewer)
+def without_inputs(*words: str) -> AdaptiveSettings:
+    """Return settings under which the weather networks lack the inputs with these words."""
+    return AdaptiveSettings(weather=WeatherSettings(left_out=words))
 
 
-def without_readings() -> AbstractContextManager[Any]:
-    stack = ExitStack()
-    stack.enter_context(patch.object(near, "_FRESH", pd.Timedelta("9999D")))
-    stack.enter_context(patch.object(bias, "_GAIN", 0))
-    return stack
-
-
-PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
-    "Nothing": nullcontext,
-    "The hours around the target": partial(
-        patch.object, inputs._Reader, "_shifted", lambda _, rows, *__: rows
+NO_LEVEL_CORRECTION = CalibrationSettings(level_gain=0)
+PARTS = {
+    "Nothing": AdaptiveSettings(),
+    "The hours around the target": AdaptiveSettings(weather=WeatherSettings(window_hours=0)),
+    "The neighbours' weather": without_inputs("neighbour."),
+    "Each site's radial basis functions": without_inputs("sector.", "bend."),
+    "The earlier runs, and the run's age": without_inputs(".earlier", ".age"),
+    "The season and the drift": without_inputs("season.", "drift."),
+    "Eight of the ten networks": AdaptiveSettings(weather=WeatherSettings(members=2)),
+    "Smoothing in time": AdaptiveSettings(weather=WeatherSettings(smoothings=(0,))),
+    "The correction of the level": AdaptiveSettings(calibration=NO_LEVEL_CORRECTION),
+    # No reading is ever recent enough to be used.
+    "That, and the latest readings": AdaptiveSettings(
+        calibration=NO_LEVEL_CORRECTION, blend=BlendSettings(fresh_hours=-1)
     ),
-    "The neighbours' weather": partial(without_inputs, "neighbour."),
-    "Each site's sectors and bends": partial(without_inputs, "sector.", "bend."),
-    "The runs before, and the age": partial(without_inputs, ".earlier", ".age"),
-    "The season, and the drift": partial(without_inputs, "season.", "drift."),
-    "Eight of the ten networks": partial(patch.object, networks, "_MEMBERS", 2),
-    "Smoothing": partial(patch.object, tuning, "_SMOOTHINGS", (0,)),
-    "The recent errors": partial(patch.object, bias, "_GAIN", 0),
-    "Those, and the last readings": without_readings,
 }
 
 
@@ -210,10 +201,9 @@ def ablation(data: Path) -> None:
     contest_2014 = ContestData.read(data / "gefcom2014_contest")
     contest_2012 = ContestData.read(data / "gefcom2012_contest")
     rows = []
-    for part, patched in PARTS.items():
-        with patched():
-            pinball = pinball_before_2014_contest(contest_2014, wc.Model())
-            rmse = rmse_before_2012_contest(contest_2012, wc.Model())
+    for part, settings in PARTS.items():
+        pinball = pinball_before_2014_contest(contest_2014, wc.Model(tuning=settings))
+        rmse = rmse_before_2012_contest(contest_2012, wc.Model(tuning=settings))
         rows.append([part, pinball, rmse])
     console.print_table(pd.DataFrame(rows, columns=["Left out", "2014, pinball", "2012, RMSE"]), 4)
 

@@ -5,8 +5,10 @@ import windcore as wc
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
 from scipy.stats import norm
-from windcore import scores
+from windcore import _core, scores
+from windcore.data.samples import count_sorted, in_order
 
 
 @given(st.integers(2, 30), st.integers(0, 999))
@@ -66,3 +68,12 @@ def test_missing_outcomes_are_left_out_and_counted():
     assert scores.reliability(x, y).iloc[0][["count", "missing"]].tolist() == [2, 1]
     with pytest.raises(wc.InputError, match="first axis"):
         scores.crps(x.T, y)
+
+
+@given(st.integers(0, 1000), st.integers(1, 40), st.integers(1, 6))
+def test_distances_and_ranks(seed, count, size):
+    samples = np.random.default_rng(seed).integers(-2, 3, (count, size)).astype(float)
+    np.testing.assert_allclose(_core.summed_distances(samples), pdist(samples).sum())
+    for compare in (np.less, np.less_equal):
+        expected = compare(samples, 0).sum(axis=0)
+        assert np.array_equal(count_sorted(in_order(samples), compare), expected)

@@ -1,39 +1,40 @@
+// The running statistics of each site's readings, from which the readings networks forecast.
+// Everything here is on the warped scale of readings_features.hpp.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <span>
-#include <vector>
 
-#include "adaptive/network.hpp"
+#include "base/control.hpp"
+#include "network/levels.hpp"
 
 namespace windcore {
 
-/// What is remembered of each site: the rows of a (trait, site) state. Averages and volatilities
-/// follow these, one row per half-life.
-enum Trait : std::uint8_t {
-  kLevel,     // the last share; carried along with the neighbours across a gap
-  kChange,    // over the last step
-  kPrevious,  // over the step before
-  kAge,       // steps since the last reading
-  kCount,     // readings so far
-  kIdle,      // steps for which the site has stood at zero while its neighbours produced
-  kPeak,      // the highest share, slowly forgotten
-  kFirstAverage,
+inline constexpr std::array kAverageHours{0.5, 2., 8., 48., 336.};  // half-lives
+inline constexpr std::array kVolatilityHours{0.5, 3., 48.};         // half-lives
+
+/// The columns of a (site, state variable) state. A site that has had no reading has zeros.
+enum StateVariable : std::uint8_t {
+  kLevel,           // the last reading; across a gap, it moves with the neighbours
+  kChange,          // over the last step
+  kPreviousChange,  // over the step before that
+  kAge,             // steps since the last reading
+  kCount,           // readings so far
+  kIdle,            // steps for which the site has stood at zero while its neighbours produced
+  kPeak,            // the highest reading, which is slowly forgotten
+  kAverages,        // exponentially weighted means of the readings, one for each half-life
+  kVolatilities = kAverages + kAverageHours.size(),  // the same, of the changes' sizes
+  kStateVariables = kVolatilities + kVolatilityHours.size(),
 };
 
-struct Tracker {
-  Eigen::VectorXf average_rates, volatility_rates;  // per step
-  float peak_rate = 0;
-  float producing = 0;  // the neighbours' share above which a zero counts as idle
-  Eigen::Matrix<int, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> neighbours;  // (site, few)
-
-  [[nodiscard]] Index traits() const {
-    return kFirstAverage + average_rates.size() + volatility_rates.size();
-  }
-
-  /// Runs `state` through (step, site) shares, NaN where missing, and writes the state after each
-  /// of the rising steps `keep` to `out`: (kept, trait, site).
-  void run(FloatRows state, const Eigen::Ref<const FloatRows>& shares,
-           const std::vector<Index>& keep, std::span<float> out, const Control& control) const;
-};
+/// Advances `state` through (step, site) readings, which are NaN where missing. Returns the state
+/// after each of the rising steps `keep`, as (kept step × site, state variable).
+///
+/// `neighbours` is (site, neighbour), nearest first. `producing` is the neighbours' level above
+/// which a site at zero counts as idle.
+FloatRows track_states(FloatRows state, const FloatView& readings, std::span<const Index> keep,
+                       const IndexRows& neighbours, double step_hours, float producing,
+                       const Control& control);
 
 }  // namespace windcore

@@ -1,185 +1,169 @@
-#include "adaptive/paths.hpp"
-#include "adaptive/prediction.hpp"
-#include "adaptive/sums.hpp"
-#include "adaptive/tracker.hpp"
-#include "bindings/common.hpp"
-#include "outlook/scenarios.hpp"
-#include "outlook/site_network.hpp"
+// The steps of the default model that follow its learners, for Python. python/windcore/_core.pyi
+// gives each array's axes.
+#include "adaptive/dependence.hpp"
+#include "adaptive/empirical_copula.hpp"
+#include "adaptive/factor_copula.hpp"
+#include "adaptive/kriging.hpp"
+#include "adaptive/quantiles.hpp"
+#include "bindings/arrays.hpp"
+#include "scores/distances.hpp"
 
 namespace windcore {
 namespace {
 
 using namespace pybind11::literals;
-using Rows = Eigen::Ref<const FloatRows>;
-using Layers = std::array<FloatRows, 3>;
 
-template <class Value>
-using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
-
-template <class Value>
-std::span<const Value> span_of(const Array<Value>& array) {
-  return {array.data(), static_cast<std::size_t>(array.size())};
-}
-
-void bind_network(py::module_& module) {
-  module.attr("level_scores") =
-      Vector(Vector::LinSpaced(kLevels, score_of_level(0), score_of_level(kLevels - 1)));
-  module.def("random_network", [](Index inputs, Index first, Index second, std::uint64_t seed) {
-    const Network network = Network::random(inputs, first, second, seed);
-    return Layers{network.first, network.second, network.last};
+void bind_quantiles(py::module_& module) {
+  module.def("normal_scores", [](const Array<float>& quantiles, const Array<float>& outcomes,
+                                 std::optional<std::uint64_t> seed) {
+    MutableArray<float> scores(shape_of(outcomes));
+    normal_scores(table_of(quantiles), span_of(outcomes), seed, mutable_span_of(scores));
+    return scores;
   });
+  module.def("interval_hits",
+             [](const Array<float>& quantiles, const Array<float>& outcomes, float tail) {
+               MutableArray<float> hits(shape_of(outcomes));
+               interval_hits(table_of(quantiles), span_of(outcomes), tail, mutable_span_of(hits));
+               return hits;
+             });
   module.def(
-      "train",
-      [](std::vector<Layers> members, const Rows& inputs, const Rows& outcomes,
-         const std::vector<Index>& folds, Index steps, float rate, float decay, float noise,
-         std::uint64_t seed, int threads) {
-        require(folds.size() == members.size() + 1,
-                "give the bounds of the rows that each member leaves out");
-        interruptible(threads, [&](const Control& control) {
-          control.parallel_for(std::ssize(members), [&](Index at, int) {
-            Layers& layers = members[at];
-            const Training training{steps, rate, decay, noise, seed + at, folds[at], folds[at + 1]};
-            const Network network =
-                train({layers[0], layers[1], layers[2]}, inputs, outcomes, training, control);
-            layers = {network.first, network.second, network.last};
-          });
-        });
-        return members;
+      "correct_quantiles",
+      [](MutableArray<float> quantiles, const Array<float>& widths, const Array<float>& shifts) {
+        correct_quantiles(mutable_table_of(quantiles), span_of(widths), span_of(shifts));
       },
-      "members"_a, "inputs"_a, "outcomes"_a, "folds"_a, "steps"_a, "rate"_a, "decay"_a, "noise"_a,
-      "seed"_a, "threads"_a);
-}
-
-void bind_prediction(py::module_& module) {
-  using Block = std::tuple<Array<float>, std::vector<Index>, std::vector<Index>>;
-  module.def("predict", [](const std::vector<Layers>& members, const std::vector<Block>& given,
-                           Index sites, int threads) {
-    std::vector<Network> networks;
-    networks.reserve(members.size());
-    for (const Layers& layers : members) networks.push_back({layers[0], layers[1], layers[2]});
-    std::vector<InputBlock> blocks;
-    for (const auto& [values, inputs, rows] : given) {
-      require(values.ndim() == 3 && values.shape(2) == std::ssize(inputs),
-              "a block's values are (row, site, input)");
-      blocks.push_back({span_of(values), values.shape(1), inputs, rows});
-    }
-    return interruptible(
-        threads, [&](const Control& control) { return predict(networks, blocks, sites, control); });
-  });
-  const auto released = py::call_guard<py::gil_scoped_release>();
-  py::class_<Warp>(module, "Warp").def(py::init<float, float, float>());
-  module.def("to_quantiles", &to_quantiles, released);
-  module.def("normal_scores", [](const Rows& quantiles, const Array<float>& outcomes) {
-    py::array_t<float> out(outcomes.size());
-    normal_scores(quantiles, span_of(outcomes),
-                  {out.mutable_data(), static_cast<std::size_t>(out.size())});
-    return out;
-  });
-  module.def("weighted_sums", &weighted_sums, released);
-  module.def("spread_scores", &spread_scores, released);
-  module.def("total_errors", &total_errors, released);
-  module.def("summed_distances", &summed_distances, released);
-}
-
-void bind_tracker(py::module_& module) {
-  py::class_<Tracker>(module, "Tracker")
-      .def(
-          py::init<Eigen::VectorXf, Eigen::VectorXf, float, float, decltype(Tracker::neighbours)>())
-      .def("run", [](const Tracker& tracker, const FloatRows& state, const Rows& shares,
-                     const std::vector<Index>& keep) {
-        py::array_t<float> out({std::ssize(keep), state.rows(), state.cols()});
-        const std::span<float> values(out.mutable_data(), out.size());
-        interruptible(
-            1, [&](const Control& control) { tracker.run(state, shares, keep, values, control); });
-        return out;
-      });
-}
-
-void bind_paths(py::module_& module) {
-  py::class_<Bridge>(module, "Bridge").def(py::init<Index, Index, float, float, float, float>());
-  module.def("trace_paths", [](const py::array_t<float, py::array::c_style>& scores,
-                               const std::vector<Bridge>& bridges, const Rows& quantiles,
-                               Index samples, int threads) {
-    require(scores.ndim() == 3 && scores.shape(2) * std::ssize(bridges) == quantiles.rows(),
-            "scores are (sample, anchor, site), for the sites of the quantiles");
-    py::array_t<double> out({samples, std::ssize(bridges), scores.shape(2)});
-    const std::span<const float> in(scores.data(), scores.size());
-    const std::span<double> values(out.mutable_data(), out.size());
-    const Index anchors = scores.shape(1);
-    interruptible(threads, [&](const Control& control) {
-      trace_paths(in, anchors, bridges, quantiles, values, control);
-    });
-    return out;
-  });
-}
-
-void bind_site_network(py::module_& module) {
-  py::class_<SiteTraining>(module, "SiteTraining")
-      .def(py::init<Index, Index, Index, Index, Index, Index, float, float, float, float, float,
-                    float, float, Eigen::VectorXf, std::uint64_t>(),
-           "sites"_a, "shared_inputs"_a, "own_inputs"_a, "width"_a, "steps"_a, "blocks"_a, "rate"_a,
-           "own_rate"_a, "decay"_a, "own_decay"_a, "dropout"_a, "anonymous"_a, "smoothing"_a,
-           "noise"_a, "seed"_a);
-  using SiteLayers = std::array<FloatRows, 4>;
+      "quantiles"_a.noconvert(), "widths"_a, "shifts"_a);
   module.def(
-      "train_sites", [](const Rows& inputs, const Array<Index>& sites, const Array<float>& outcomes,
-                        const std::vector<Array<Index>>& chosen,
-                        const std::vector<SiteTraining>& trainings, int threads) {
-        require(trainings.size() == chosen.size(), "each member needs its rows and its training");
-        std::vector<SiteLayers> members(chosen.size());
-        interruptible(threads, [&](const Control& control) {
-          control.parallel_for(std::ssize(members), [&](Index at, int) {
-            const SiteNetwork network = train({inputs, span_of(sites)}, span_of(outcomes),
-                                              span_of(chosen[at]), trainings[at], control);
-            members[at] = {network.first, network.own, network.second, network.last};
-          });
-        });
-        return members;
-      });
-  module.def("predict_sites", [](std::vector<SiteLayers> members, Index own_inputs,
-                                 const Rows& inputs, const Array<Index>& sites, int threads) {
-    std::vector<SiteNetwork> networks;
-    networks.reserve(members.size());
-    for (auto& [first, own, second, last] : members) {
-      networks.push_back(
-          {std::move(first), std::move(own), std::move(second), std::move(last), own_inputs});
-    }
-    return interruptible(threads, [&](const Control& control) {
-      return predict(networks, {inputs, span_of(sites)}, control);
-    });
+      "average_quantiles",
+      [](MutableArray<float> quantiles, const Array<float>& others, MutableArray<float> weights) {
+        average_quantiles(mutable_table_of(quantiles), table_of(others), mutable_span_of(weights));
+      },
+      "quantiles"_a.noconvert(), "others"_a, "weights"_a.noconvert());
+  module.def(
+      "fade_quantiles",
+      [](MutableArray<float> quantiles, const Array<float>& climatology,
+         const Array<float>& skill) {
+        fade_quantiles(mutable_table_of(quantiles), table_of(climatology), span_of(skill));
+      },
+      "quantiles"_a.noconvert(), "climatology"_a, "skill"_a);
+  module.def("crps_by_weight", [](const Array<float>& quantiles, const Array<float>& others,
+                                  const Array<float>& outcomes, const Array<float>& weights) {
+    return crps_by_weight(table_of(quantiles), table_of(others), span_of(outcomes),
+                          span_of(weights));
   });
+  module.def("summed_distances", &summed_distances, py::call_guard<py::gil_scoped_release>());
 }
 
-void bind_scenarios(py::module_& module) {
+void bind_copulas(py::module_& module) {
+  module.def("draw_empirical_paths",
+             [](const Array<float>& residuals, const std::vector<Index>& key_leads,
+                const Eigen::VectorXf& capacities, const Eigen::VectorXf& shared_widths,
+                const Array<float>& quantiles, Index samples, std::uint64_t seed, int threads) {
+               require(quantiles.ndim() == 3, "the quantiles are (lead, site, level)");
+               const PastResiduals past{table_of(residuals), key_leads, capacities, shared_widths};
+               const FloatView table = table_of(quantiles);
+               MutableArray<double> paths({samples, quantiles.shape(0), quantiles.shape(1)});
+               const std::span<double> out = mutable_span_of(paths);
+               interruptible(threads, [&](const Control& control) {
+                 draw_empirical_paths(past, table, seed, out, control);
+               });
+               return paths;
+             });
+  module.def("total_interval_misses",
+             [](const Array<float>& residuals, const std::vector<Index>& key_leads,
+                const Eigen::VectorXf& capacities, const Eigen::VectorXf& shared_widths,
+                const Array<bool>& usable, const Array<float>& quantiles,
+                const Array<float>& outcomes, std::uint64_t seed) {
+               return total_interval_misses(
+                   {table_of(residuals), key_leads, capacities, shared_widths}, span_of(usable),
+                   table_of(quantiles), table_of(outcomes), seed);
+             });
   py::class_<ScoreProcess>(module, "ScoreProcess")
       .def(py::init<Eigen::VectorXf, FloatRows, Eigen::VectorXf, FloatRows>());
   module.def(
-      "draw_scenarios",
-      [](py::array_t<double, py::array::c_style> paths, const std::vector<ScoreProcess>& processes,
-         Index first, FloatRows quantiles, FloatRows mixture, FloatRows start, std::uint64_t seed,
-         int threads) {
-        require(paths.ndim() == 3, "paths are (sample, lead, site)");
-        const Stretch stretch{
-            first, paths.shape(1), std::move(quantiles), std::move(mixture), std::move(start),
-            seed};
-        const std::span<double> out(paths.mutable_data(), paths.size());
+      "draw_factor_paths",
+      [](MutableArray<double> paths, const std::vector<ScoreProcess>& processes, Index first,
+         const Array<float>& quantiles, const FloatRows& mixture, const FloatRows& start,
+         std::uint64_t seed, int threads) {
+        require(paths.ndim() == 3, "the paths are (sample, lead, site)");
+        const LeadSpan span{first, paths.shape(1), table_of(quantiles), mixture, start, seed};
+        const std::span<double> out = mutable_span_of(paths);
         interruptible(threads, [&](const Control& control) {
-          draw_scenarios(processes, stretch, out, control);
+          draw_factor_paths(processes, span, out, control);
         });
       },
       "paths"_a.noconvert(), "processes"_a, "first"_a, "quantiles"_a, "mixture"_a, "start"_a,
       "seed"_a, "threads"_a);
 }
 
+void bind_dependence(py::module_& module) {
+  module.attr("term_hours") =
+      Vector(Eigen::Map<const Vector>(kTermHours.data(), kTermHours.size()));
+  module.def("autocorrelation",
+             [](const Array<float>& now, const Array<float>& later, Index fewest) {
+               return lagged_correlations(table_of(now), table_of(later), fewest).own;
+             });
+  module.def("fit_dependence", [](const std::vector<Array<float>>& scores, const Vector& lag_hours,
+                                  double data_weight, const Matrix& places, py::handle prior,
+                                  py::handle settings, int threads) {
+    const auto of_prior = attributes_of(prior);
+    const auto setting = attributes_of(settings);
+    const DependencePrior assumed{prior.attr("parts").cast<Vector>(), of_prior("range_km"),
+                                  of_prior("near"), of_prior("far")};
+    const DependenceOptions options{setting("fewest_pairs"), setting("most_factors"),
+                                    setting("most_shared")};
+    std::vector<FloatView> tables;
+    std::ranges::transform(scores, std::back_inserter(tables), table_of);
+    const Dependence fitted = interruptible(threads, [&](const Control& control) {
+      return fit_dependence(tables, lag_hours, data_weight, places, assumed, options, control);
+    });
+    return py::make_tuple(fitted.loadings, fitted.factor_parts, fitted.own_parts);
+  });
+}
+
+void bind_kriging(py::module_& module) {
+  py::class_<KrigingCovariance>(module, "KrigingCovariance")
+      .def(py::init<Matrix, double, double, double, double>(), "places"_a, "range_km"_a,
+           "field_share"_a, "sd"_a, "autocorrelation"_a);
+  module.def(
+      "krige_paths",
+      [](MutableArray<double> paths, const Matrix& recent, const std::vector<Index>& donors,
+         const std::vector<Index>& targets, const Vector& widths,
+         const KrigingCovariance& covariance, py::handle settings, std::uint64_t seed,
+         int threads) {
+        require(paths.ndim() == 3, "the paths are (sample, lead, site)");
+        const auto setting = attributes_of(settings);
+        const KrigingOptions options{setting("donors"),        setting("most_validated"),
+                                     setting("fewest_donors"), setting("fewest_errors"),
+                                     setting("bandwidth"),     setting("prior_share"),
+                                     setting("logit_margin")};
+        const std::span<double> out = mutable_span_of(paths);
+        const Index leads = paths.shape(1);
+        interruptible(threads, [&](const Control& control) {
+          krige_paths(out, leads, recent, donors, {targets, widths}, covariance, options, seed,
+                      control);
+        });
+      },
+      "paths"_a.noconvert(), "recent"_a, "donors"_a, "targets"_a, "widths"_a, "covariance"_a,
+      "settings"_a, "seed"_a, "threads"_a);
+  module.def(
+      "lean_on_analogues",
+      [](MutableArray<float> quantiles, const Array<float>& winds, const Array<float>& familiarity,
+         py::handle settings) {
+        const auto setting = attributes_of(settings);
+        lean_on_analogues(
+            mutable_table_of(quantiles), table_of(winds), span_of(familiarity),
+            {setting("analogues"), setting("analogue_scale"), setting("analogue_nugget")});
+      },
+      "quantiles"_a.noconvert(), "winds"_a, "familiarity"_a, "settings"_a);
+}
+
 }  // namespace
 
 void bind_adaptive(py::module_& module) {
-  bind_network(module);
-  bind_prediction(module);
-  bind_tracker(module);
-  bind_paths(module);
-  bind_site_network(module);
-  bind_scenarios(module);
+  bind_quantiles(module);
+  bind_copulas(module);
+  bind_dependence(module);
+  bind_kriging(module);
 }
 
 }  // namespace windcore

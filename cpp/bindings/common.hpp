@@ -1,3 +1,4 @@
+// What all the files of the Python module share.
 #pragma once
 
 #include <pybind11/eigen.h>
@@ -24,6 +25,8 @@ auto interruptible(int threads, Work work, py::handle poll = {}) {
   return work(control);
 }
 
+void bind_network(py::module_& module);
+void bind_learners(py::module_& module);
 void bind_adaptive(py::module_& module);
 
 }  // namespace windcore

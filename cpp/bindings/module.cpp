@@ -129,6 +129,8 @@ PYBIND11_MODULE(_core, module) {
   bind_enums(module);
   bind_problem(module);
   bind_inference(module);
+  bind_network(module);
+  bind_learners(module);
   bind_adaptive(module);
   module.attr("version") = WINDCORE_VERSION;
 }

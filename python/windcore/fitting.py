@@ -28,12 +28,11 @@ from windcore.data.variables import split_unit
 from windcore.data.weather import check_delay, newest_issue
 from windcore.errors import InputError, check_count, check_memory, listed, warn
 from windcore.forecast import Forecast
-from windcore.models.catalogue import FORECASTERS
-from windcore.models.interface import Forecaster, Request
+from windcore.models.interface import POSTERIOR_COLUMNS, Forecaster, Request, forecaster_class
 from windcore.models.mesh import Mesh
 from windcore.models.output import ceiling_of, output_paths
 from windcore.models.settings import Model, as_model, check_coordinates
-from windcore.models.summary import Record, summarise
+from windcore.models.summary import FitRecord, summarise
 
 _log = logging.getLogger("windcore")
 
@@ -48,13 +47,13 @@ class Fit:
     _fleet: Fleet
     _history: History
     _forecaster: Forecaster
-    _record: Record
+    _record: FitRecord
     _findings: tuple[Finding, ...]
     _threads: int | None = None
 
     @property
     def model(self) -> Model:
-        return self._forecaster.settings
+        return self._forecaster.model
 
     @property
     def origin(self) -> pd.Timestamp:
@@ -91,16 +90,21 @@ class Fit:
 
     @property
     def mesh(self) -> Mesh | None:
-        return self._forecaster.field_mesh
+        field = self._forecaster.field
+        return field.mesh if field else None
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
         """Their posterior: mode, mean, sd, q025, q50, q975. For the adaptive model, ST+T's."""
-        return self._forecaster.hyperparameters
+        field = self._forecaster.field
+        return (
+            field.hyperparameters if field else pd.DataFrame(columns=POSTERIOR_COLUMNS, dtype=float)
+        )
 
     @property
     def converged(self) -> bool:
-        return self._forecaster.converged
+        field = self._forecaster.field
+        return field.converged if field else True
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -112,7 +116,9 @@ class Fit:
         """By steady wind speed and site: the mean output that the model has learned. It is empty
         unless the adaptive model was fitted with a wind speed."""
         sites = self._fleet.sites
-        curves = self._forecaster.power_curves(len(sites), self.step)
+        curves = self._forecaster.power_curves(Observations.screen(self._fleet, self._history))
+        if curves is None:
+            curves = pd.DataFrame(columns=range(len(sites)), dtype=float)
         return (curves.set_axis(sites.index, axis=1) * sites["capacity"])[self._fleet.table.index]
 
     def summary(self) -> str:
@@ -287,8 +293,8 @@ def fit_from(
     )
 
 
-def parts_of(fit: Fit) -> storage.Saved:
-    return storage.Saved(fit._fleet, fit._history, fit._forecaster, fit._record, fit._findings)
+def parts_of(fit: Fit) -> storage.SavedFit:
+    return storage.SavedFit(fit._fleet, fit._history, fit._forecaster, fit._record, fit._findings)
 
 
 def with_options(fit: Fit, keep_stuck: bool | None, weather_delay: object) -> Fit:
@@ -308,14 +314,14 @@ def _fit(
     before: Forecaster | None = None,
 ) -> Fit:
     started, workers, fleet = time.perf_counter(), thread_count(threads), intake.fleet
-    kind, step = FORECASTERS[model.name], intake.history.step
+    kind, step = forecaster_class(model.name), intake.history.step
     # A few more are kept, since a fault is judged by the readings before it too.
     kept_rows = kind.rows_to_keep(model, step) + fleet.monitor.steps
     used_rows = min(len(intake.history.shares), kind.rows_to_learn_from(model, step))
     past, found = intake.last(max(kept_rows, used_rows)).observations()
     findings, kept = _report(reported, found, past.history), past.last(kept_rows)
     forecaster = kind.fit(model, past, kept, workers, before)
-    record = Record.of(past.last(used_rows), time.perf_counter() - started, workers)
+    record = FitRecord.of(past.last(used_rows), time.perf_counter() - started, workers)
     _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
     return Fit(fleet, kept.history.bounded(), forecaster, record, findings, threads)
 

@@ -2,15 +2,18 @@
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
+from collections import Counter
+from itertools import chain
 from pathlib import Path
 
 import pytest
 import windcore as wc
 from windcore.data.screening.monitor import Monitor
 from windcore.models import MODELS
-from windcore.models.catalogue import FORECASTERS
+from windcore.models.interface import Forecaster, forecaster_class
 
 PACKAGE = Path(__file__).parents[2] / "python" / "windcore"
 
@@ -45,7 +48,22 @@ def test_the_help_needs_no_pandas():
 
 
 def test_every_model_has_a_forecaster():
-    assert tuple(FORECASTERS) == MODELS
+    assert all(issubclass(forecaster_class(name), Forecaster) for name in MODELS)
+
+
+def test_the_default_model_has_few_loose_modules():
+    assert len(list((PACKAGE / "models" / "adaptive").glob("*.py"))) <= 12
+
+
+def test_no_two_classes_share_a_name():
+    """The stubs of the compiled module are left out, since they mirror the C++ classes."""
+    python = [re.findall(r"^class (\w+)", p.read_text(), re.M) for p in PACKAGE.rglob("*.py")]
+    sources = (PACKAGE.parents[1] / "cpp").rglob("*.?pp")
+    cpp = [
+        re.findall(r"^(?:class|struct) (\w+)(?: final)? [:{]", p.read_text(), re.M) for p in sources
+    ]
+    for names in (python, cpp):
+        assert [name for name, count in Counter(chain(*names)).items() if count > 1] == []
 
 
 def test_readings_are_screened_once_for_each_call(portfolio, monkeypatch):

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import pickle
 import re
@@ -14,6 +15,7 @@ from formats.make import MODELS, example, fingerprint
 from hypothesis import given
 from hypothesis import strategies as st
 from windcore.storage import VERSION, layout
+from windcore.storage.parts import STATED_FORMS
 from windcore.storage.values import Form
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -55,7 +57,9 @@ def test_files_of_every_version_open(version, name):
 def test_format_1_gives_its_releases_paths_and_saves_anew(name, tmp_path):
     expected = json.loads((FORMATS / "paths-of-v1.json").read_text())[name]
     old = wc.load(FORMATS / "v1" / f"{name}.npz")
-    if name != "s-t":  # whose solver now draws other random numbers; its means are tested above
+    # The other two now draw other random numbers. Their means are tested above, and the default
+    # model's means and sds in test_old_formats.py.
+    if name in ("t", "st+t"):
         np.testing.assert_allclose(old.forecast(8, 6, 0).samples, expected, atol=1e-4)
     old.save(tmp_path / "anew.npz")
     anew = wc.load(tmp_path / "anew.npz")
@@ -64,14 +68,15 @@ def test_format_1_gives_its_releases_paths_and_saves_anew(name, tmp_path):
     assert anew.sites.equals(example()[0].sites)
 
 
-def test_a_saved_outlook_opens():
-    expected = json.loads((FORMATS / "v2" / "means.json").read_text())["runs"]
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_saved_weather_networks_open(version):
+    expected = json.loads((FORMATS / version / "means.json").read_text())["runs"]
     with pytest.warns(wc.DataWarning, match="climatology"):
-        found = wc.load(FORMATS / "v2" / "runs.npz").forecast("72h", 2000, 0).samples
+        found = wc.load(FORMATS / version / "runs.npz").forecast("72h", 2000, 0).samples
     np.testing.assert_allclose(found.mean(axis=0)[::6], expected, atol=0.03)
 
 
-def test_format_1_gains_the_outlook_at_its_next_refit():
+def test_format_1_forecasts_beyond_two_days_after_its_next_refit():
     old, (past, _) = wc.load(FORMATS / "v1" / "adaptive.npz"), example()
     with pytest.raises(wc.InputError, match="Refit it"):
         old.forecast("5D")
@@ -94,12 +99,26 @@ def test_any_column_of_the_sites_is_kept(portfolio, tmp_path):
     pd.testing.assert_frame_equal(wc.load(tmp_path / "model.npz").sites, sites)
 
 
+def dataclasses_in(value):
+    """Yield every dataclass that is saved inside a part by its annotations."""
+    if dataclasses.is_dataclass(value) and type(value) not in STATED_FORMS:
+        yield type(value)
+        value = vars(value)
+    for item in (
+        value.values() if isinstance(value, dict) else value if type(value) is tuple else ()
+    ):
+        yield from dataclasses_in(item)
+
+
 def test_the_manual_states_every_field():
     page = (FORMATS.parents[1] / "docs" / "format.md").read_text()
     rows = dict(re.findall(r"^\| \*\*(.+?)\*\* \|(.*)", page, re.MULTILINE))
     for name, form in vars(layout).items():
         for field in form.fields if isinstance(form, Form) else ():
             assert f"`{field}`" in rows[name.lower().replace("_", " ")], name
+    for holder in dataclasses_in(wc.load(FORMATS / f"v{VERSION}" / "runs.npz")._forecaster):
+        for field in dataclasses.fields(holder):
+            assert f"`{field.name}`" in rows[holder.__name__], holder
 
 
 def test_this_version_has_its_files():

@@ -83,3 +83,20 @@ def neighbour_mean(values: Floats, neighbours: Ints) -> Floats:
         sums += filled[nth_neighbours]
         counts += known[nth_neighbours]
     return np.where(counts > 0, sums / counts.clip(1), np.nan).T
+
+
+def filled_from_neighbours(values: Floats, neighbours: Ints) -> Floats:
+    """Return (time, site) values in which each gap has the mean of the site's neighbours.
+
+    If those have no value either, it has the mean of all sites. A row with no value at all stays
+    empty. Without gaps to fill, the argument itself is returned.
+    """
+    missing = np.isnan(values)
+    rows = np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1))
+    if len(rows) == 0:
+        return values
+    means = neighbour_mean(values[rows], neighbours)
+    means = np.where(np.isnan(means), np.nanmean(values[rows], axis=1, keepdims=True), means)
+    filled = values.copy()
+    filled[rows] = np.where(missing[rows], means, values[rows])
+    return filled

@@ -125,6 +125,13 @@ class Observations:
         left_out[recent] &= restricted[recent].mean(axis=0) < _MOSTLY_RESTRICTED
         return np.where(left_out, np.nan, self.shares)
 
+    def outcomes_at(self, step_indices: Ints) -> Floats:
+        """Return a copy of the (time, site) `outcomes` at these steps since 1970, NaN if not held."""
+        rows = step_indices - self.history.step_index + len(self.believed) - 1
+        shares = self.outcomes[rows.clip(0, len(self.believed) - 1)].astype(np.float32)
+        shares[(rows < 0) | (rows >= len(self.believed))] = np.nan
+        return np.asarray(shares)
+
     @property
     def steps_off(self) -> Ints:
         """For each site, how many steps its present outage has lasted, or 0 if it has none."""

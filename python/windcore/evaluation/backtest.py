@@ -36,7 +36,7 @@ from windcore.evaluation.job import EXAMPLE_COUNT, BacktestJob, Task
 from windcore.evaluation.result import Evaluation
 from windcore.evaluation.runner import run_job
 from windcore.evaluation.timing import ForecastIssue, Timing, delay_steps, parse_time_of_day
-from windcore.models import MODELS
+from windcore.models import MODELS, PAPER_MODELS
 from windcore.models.settings import Model, as_model, check_coordinates
 from windcore.results.sums import ScoreSums, series_of
 from windcore.results.tables import PERSISTENCE
@@ -59,7 +59,7 @@ _DAY = pd.Timedelta("1D")
 
 def default_models(portfolio: Portfolio, preset: str | None) -> list[str]:
     """Return the names of the models that a backtest scores if it is given none."""
-    names = MODELS[1:] if preset == "paper" else MODELS
+    names = PAPER_MODELS if preset == "paper" else MODELS
     located = coordinate_columns(portfolio.sites) is not None
     return [name for name in names if located or not Model(name).needs_coordinates]
 
@@ -77,7 +77,7 @@ def _models_by_label(models: Models, window: Span | None) -> dict[str, Model]:
         if given in BASELINES:
             continue
         model = as_model(given)
-        if window is not None and isinstance(given, str) and model.name != "adaptive":
+        if window is not None and isinstance(given, str) and model.name in PAPER_MODELS:
             model = replace(model, window=window)
         if (label or model.name) in (*labelled, PERSISTENCE):
             raise InputError(

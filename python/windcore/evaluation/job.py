@@ -104,6 +104,8 @@ class BacktestJob:
             portfolio.keep_stuck,
             portfolio.stamps,
         ]
+        # A model's repr leaves out its tuning, and most have none.
+        data_options += [model.tuning for model in self.models.values() if model.tuning]
         levels = [(name, benchmark.levels) for name, benchmark in self.benchmarks.items()]
         text = f"[{_settings_text(self)}, {meshes}, {data_options}, {levels}, {build_info()}]"
         digest.update(text.encode())

@@ -20,7 +20,7 @@ from windcore.evaluation.job import EXAMPLE_COUNT
 from windcore.evaluation.result import Evaluation
 from windcore.evaluation.runner import run_job
 from windcore.fitting import fit
-from windcore.models import MODELS
+from windcore.models import PAPER_MODELS
 from windcore.models.settings import TYPICAL, Model
 from windcore.report import evaluation_report
 from windcore.results.sums import Outcomes, ScoredSeries, ScoreSums, series_of
@@ -44,7 +44,7 @@ class _StudyJob:
 
     def sizes(self) -> list[int]:
         """Return the number of forecasts in each task."""
-        return [len(MODELS)] * self.datasets
+        return [len(PAPER_MODELS) + 1] * self.datasets
 
     def fingerprint(self) -> str:
         """Hash the settings, but not the number of data sets, so that a study can be extended."""
@@ -72,7 +72,7 @@ class _StudyJob:
         outcomes = Outcomes(task_number, observed, series, skipped_leads=0, max_leads=_LEADS)
         keep_example = task_number < EXAMPLE_COUNT
         sums = ScoreSums()
-        for name in (*MODELS[1:], PERSISTENCE):
+        for name in (*PAPER_MODELS, PERSISTENCE):
             if name == PERSISTENCE:
                 paths = persistence(shares[:_HISTORY_STEPS], data.step, _LEADS, self.samples, seed)
             else:
@@ -128,7 +128,7 @@ class Study(Evaluation):
         def by_model(level: str, column: str, template: str) -> str:
             values = summary.loc[level][column]
             return ", ".join(
-                f"{name.upper()} {template.format(values[name])}" for name in MODELS[1:]
+                f"{name.upper()} {template.format(values[name])}" for name in PAPER_MODELS
             )
 
         def quartiles(name: str) -> str:

@@ -1,4 +1,12 @@
-"""The models. `interface` says what each must do, and `catalogue` finds one by its name."""
+"""The forecasting models. `interface.py` says what each must do."""
 
-# Here, and not in the catalogue, so that the command's help needs none of the models.
-MODELS = ("adaptive", "t", "s-t", "st+t")
+# Each model's name, and its class as "module:class". The classes are named as text, so that the
+# command can list the models in its help without importing any of them.
+MODELS = {
+    "adaptive": "windcore.models.adaptive.model:Adaptive",
+    "t": "windcore.models.latent.model:Latent",
+    "s-t": "windcore.models.latent.model:Latent",
+    "st+t": "windcore.models.latent.model:Latent",
+}
+# The models of Lenzi, Steinsland and Pinson, which are fitted to a window of the latest readings.
+PAPER_MODELS = ("t", "s-t", "st+t")

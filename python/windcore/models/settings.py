@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeVar
 
 import pandas as pd
@@ -15,6 +15,7 @@ from windcore.data.sites import coordinate_columns
 from windcore.errors import InputError, check_choice
 from windcore.models import MODELS
 from windcore.models.mesh import Mesh
+from windcore.models.parts import SavedPart
 
 HYPERPARAMETERS = ("noise_sd", "local_sd", "local_rho", "field_sd", "field_range_km", "field_rho")
 # The paper gives the range. The others are those of the R-INLA reference run at the paper's size.
@@ -120,6 +121,7 @@ class Model:
     fixed: Mapping[str, float] | None = None
     solver: str = "auto"
     backend: str | None = None
+    tuning: SavedPart | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", str(self.name).lower())

@@ -16,7 +16,7 @@ from windcore.models.interface import Description
 
 
 @dataclass(frozen=True)
-class Record:
+class FitRecord:
     origin: pd.Timestamp
     readings: int
     missing: int
@@ -27,7 +27,7 @@ class Record:
     threads: int
 
     @classmethod
-    def of(cls, used: Observations, seconds: float, threads: int) -> "Record":
+    def of(cls, used: Observations, seconds: float, threads: int) -> "FitRecord":
         shares = used.history.shares
         missing = int(np.isnan(shares).sum())
         return cls(
@@ -43,7 +43,11 @@ class Record:
 
 
 def summarise(
-    model: Description, record: Record, fleet: Fleet, history: History, findings: Sequence[Finding]
+    model: Description,
+    record: FitRecord,
+    fleet: Fleet,
+    history: History,
+    findings: Sequence[Finding],
 ) -> str:
     found = in_words(findings, history.origin)
     for site, level in zip(fleet.sites.index, history.tops.holding, strict=True):

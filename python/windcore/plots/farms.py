@@ -126,7 +126,7 @@ def mesh(fit: Fit) -> "Figure":
     """
     places = _places_km(fit.sites)
     if fit.mesh is None:
-        raise InputError("Model T has no mesh; fit 'st+t' or 'adaptive'.")
+        raise InputError(f"Model {fit.model.name!r} has no mesh; fit 'st+t' or 'adaptive'.")
     figure, axis = _new_map(fit.mesh.vertices)
     axis.triplot(*fit.mesh.vertices.T, fit.mesh.triangles, color="#999999", linewidth=0.4)
     axis.scatter(*places.T, s=10, color="#c22222", zorder=3)

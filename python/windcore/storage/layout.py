@@ -1,7 +1,8 @@
-"""The current format, field by field. docs/format.md says what each field means.
+"""The current format of a model's file, field by field. docs/format.md says what each field means.
 
-Each line reads: saved name = (attribute, form). Rename a class or an attribute freely, but a change
-to a saved name, or to what it means, needs a new `VERSION` and a migration.
+Each line reads: saved name = (attribute, form). A class or an attribute here can be renamed freely,
+but a change to a saved name, or to what it means, needs a new `VERSION` and a migration. The fitted
+model itself is a versioned part, which `parts.py` saves.
 """
 
 from dataclasses import dataclass
@@ -14,26 +15,12 @@ from windcore.data.screening.monitor import Monitor
 from windcore.data.screening.tops import Tops
 from windcore.data.screening.winds import WeatherNorm, WindSeries
 from windcore.data.sites import Projection
-from windcore.models.adaptive.copula import Copula
-from windcore.models.adaptive.graph import Graph
-from windcore.models.adaptive.marginals import Marginals
-from windcore.models.adaptive.model import Adaptive
-from windcore.models.adaptive.networks import Inputs, Networks
-from windcore.models.adaptive.nowcast import Nowcast
-from windcore.models.adaptive.outlook.bias import Bias
-from windcore.models.adaptive.outlook.climate import Climate
-from windcore.models.adaptive.outlook.dependence import Dependence
-from windcore.models.adaptive.outlook.generic import GenericCurve
-from windcore.models.adaptive.outlook.model import Outlook
-from windcore.models.adaptive.outlook.networks import WeatherNetworks
-from windcore.models.adaptive.outlook.sources import Source
-from windcore.models.adaptive.outlook.tuning import Tuning
-from windcore.models.adaptive.power_curves import PowerCurves
 from windcore.models.interface import Forecaster
 from windcore.models.latent.model import Estimate, Latent
 from windcore.models.mesh import Lattice, Mesh
 from windcore.models.settings import LogGamma, Model, Normal
-from windcore.models.summary import Record
+from windcore.models.summary import FitRecord
+from windcore.storage.parts import PART, STATED_FORMS
 from windcore.storage.values import (
     ARRAY,
     CELL,
@@ -53,23 +40,23 @@ from windcore.storage.values import (
     sequence,
 )
 
-VERSION = 2
+VERSION = 3
 
 
 @dataclass(frozen=True)
-class Saved:
-    """All that a file holds."""
+class SavedFit:
+    """All that a model's file holds, from which a `Fit` is put together."""
 
     fleet: Fleet
     history: History
     forecaster: Forecaster
-    record: Record
+    record: FitRecord
     findings: tuple[Finding, ...]
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What a store holds of a fit: enough to make it again from the readings and the weather."""
+    """What a store keeps of a fit: enough to fit it again from the stored readings and weather."""
 
     fleet: Fleet
     history: History  # with one empty row, and no weather
@@ -157,7 +144,7 @@ HISTORY = part(
     stamps=("stamps", TEXT),
 )
 RECORD = part(
-    Record,
+    FitRecord,
     origin=("origin", TIME),
     readings=("readings", WHOLE),
     missing=("missing", WHOLE),
@@ -207,6 +194,7 @@ SETTINGS = part(
     fixed=("fixed", optional(by_name(CELL))),
     solver=("solver", TEXT),
     backend=("backend", optional(TEXT)),
+    tuning=("tuning", optional(PART)),
 )
 ESTIMATE = part(
     Estimate,
@@ -232,130 +220,18 @@ LATENT = part(
     lattice=("lattice", optional(LATTICE)),
     meshed_sites=("meshed_sites", WHOLE),
     scales=("scales", by_name(sequence(NUMBER))),
-    without_weather=("plain", ESTIMATE),
-    with_weather=("informed", optional(ESTIMATE)),
-    doubts=("doubts", sequence(TEXT)),
+    without_weather=("without_weather", ESTIMATE),
+    with_weather=("with_weather", optional(ESTIMATE)),
+    doubts=("warnings", sequence(TEXT)),
 )
 
-# The adaptive model.
-GRAPH = part(
-    Graph,
-    neighbours=("neighbours", ARRAY),
-    weights=("weights", ARRAY),
-)
-CURVES = part(
-    PowerCurves,
-    scales=("scales", by_name(sequence(NUMBER))),
-    coefficients=("coefficients", ARRAY),
-)
-INPUTS = part(
-    Inputs,
-    names=("names", sequence(TEXT)),
-    centre=("centre", ARRAY),
-    spread=("spread", ARRAY),
-    labels=("labels", sequence(TEXT)),
-)
-NETWORKS = part(
-    Networks,
-    members=("members", sequence(sequence(ARRAY, list), list)),
-    inputs=("inputs", INPUTS),
-    days=("days", NUMBER),
-    remembered_inputs=("remembered_inputs", ARRAY),
-    remembered_outcomes=("remembered_outcomes", ARRAY),
-)
-MARGINALS = part(
-    Marginals,
-    graph=("graph", GRAPH),
-    upwind=("upwind", ARRAY),
-    cycles=("cycles", ARRAY),
-    codes=("codes", ARRAY),
-    curves=("curves", optional(CURVES)),
-    networks=("networks", NETWORKS),
-)
-COPULA = part(
-    Copula,
-    key_leads=("key_leads", ARRAY),
-    origins=("origins", ARRAY),
-    residuals=("residuals", ARRAY),
-    farm_spread=("farm_spread", ARRAY),
-    common_spread=("common_spread", ARRAY),
-)
-NOWCAST = part(
-    Nowcast,
-    marginals=("marginals", MARGINALS),
-    copula=("copula", COPULA),
-    state=("state", ARRAY),
-    verified_until=("verified_until", WHOLE),
-    weights=("weights", optional(ARRAY)),
-)
-DEPENDENCE = part(
-    Dependence,
-    loadings=("loadings", ARRAY),
-    factor_parts=("factor_parts", ARRAY),
-    own_parts=("own_parts", ARRAY),
-)
-CLIMATE = part(
-    Climate,
-    quantiles=("quantiles", ARRAY),
-    dependence=("dependence", DEPENDENCE),
-)
-GENERIC_CURVE = part(
-    GenericCurve,
-    log_factors=("log_factors", ARRAY),
-    doubts=("doubts", ARRAY),
-)
-SOURCE = part(
-    Source,
-    driver=("driver", TEXT),
-    direction=("direction", optional(TEXT)),
-    scales=("scales", by_name(sequence(NUMBER))),
-    oldest=("oldest", optional(NUMBER)),
-    windiness=("windiness", ARRAY),
-)
-WEATHER_NETWORKS = part(
-    WeatherNetworks,
-    sources=("sources", sequence(SOURCE)),
-    neighbours=("neighbours", ARRAY),
-    fitted_at=("fitted_at", WHOLE),
-    names=("names", sequence(TEXT)),
-    members=("members", sequence(sequence(ARRAY, list), list)),
-    site_days=("site_days", ARRAY),
-)
-TUNING = part(
-    Tuning,
-    smoothing=("smoothing", NUMBER),
-    width=("width", NUMBER),
-)
-BIAS = part(
-    Bias,
-    values=("values", ARRAY),
-    until=("until", WHOLE),
-)
-OUTLOOK = part(
-    Outlook,
-    stride=("stride", WHOLE),
-    days=("days", NUMBER),
-    climate=("climate", CLIMATE),
-    tuning=("tuning", TUNING),
-    curves=("curves", by_name(GENERIC_CURVE)),
-    networks=("networks", optional(WEATHER_NETWORKS)),
-    errors=("errors", DEPENDENCE),
-    climate_parts=("climate_parts", ARRAY),
-    bias=("bias", BIAS),
-)
-ADAPTIVE = part(
-    Adaptive,
-    latent=("latent", LATENT),
-    days=("days", NUMBER),
-    nowcast=("nowcast", optional(NOWCAST)),
-    outlook=("outlook", optional(OUTLOOK)),
-)
+STATED_FORMS.update({Model: SETTINGS, Latent: LATENT, Mesh: MESH})
 
 FIT = part(
-    Saved,
+    SavedFit,
     fleet=("fleet", FLEET),
     history=("history", HISTORY),
-    model=("forecaster", one_of(latent=(Latent, LATENT), adaptive=(Adaptive, ADAPTIVE))),
+    model=("forecaster", PART),
     record=("record", RECORD),
     findings=("findings", sequence(FINDING)),
 )

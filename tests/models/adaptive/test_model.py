@@ -1,12 +1,11 @@
-from dataclasses import replace
+"""The default model from readings alone, through the public interface."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import windcore as wc
 from windcore import scores
-from windcore.models.adaptive.columns import Block, Columns
-from windcore.models.adaptive.features import Predictors
+from windcore.models.adaptive.settings import AdaptiveSettings, ReadingsSettings
 
 
 def cut(portfolio, rows, **options):
@@ -61,9 +60,9 @@ def test_one_at_a_time_equals_a_batch(fortnight, fit):
         stepwise = stepwise.update(new.iloc[[row], :3]).update(new.iloc[[row], 3:])
     batch = fit.update(new)
     assert np.array_equal(stepwise.forecast(seed=1).samples, batch.forecast(seed=1).samples)
-    before, after = (f._forecaster.nowcast.copula for f in (fit, batch))
-    assert not np.array_equal(before.common_spread, after.common_spread)
-    assert before.residuals.shape == after.residuals.shape
+    before, after = (f._forecaster for f in (fit, batch))
+    assert not np.array_equal(before.calibration.total_widths, after.calibration.total_widths)
+    assert before.copula.empirical.residuals.shape == after.copula.empirical.residuals.shape
 
 
 def test_calibration_follows_a_change_in_the_errors(fortnight, fit):
@@ -74,8 +73,8 @@ def test_calibration_follows_a_change_in_the_errors(fortnight, fit):
         times,
         fortnight.sites.index,
     )
-    before, after = (f._forecaster.nowcast.copula for f in (fit, fit.update(together)))
-    assert after.farm_spread[0] > before.farm_spread[0] + 0.1
+    before, after = (f._forecaster.calibration for f in (fit, fit.update(together)))
+    assert after.log_widths[0, 0] > before.log_widths[0, 0] + 0.1
 
 
 def test_paths_are_joint_smooth_and_not_repeats():
@@ -110,16 +109,19 @@ def test_the_summary_says_what_is_whose(fit):
     assert "field_range_km" in inner
 
 
-def test_a_model_ignores_features_that_came_after_it(fit, monkeypatch):
-    expected, features = fit.forecast(3, 50, 0).samples, Predictors.features
-
-    def with_another(*given):
-        found = features(*given)
-        another = Columns.of("later", {"feature": found.level})
-        return replace(found, inputs=[Block.of(another, len(found.level)), *found.inputs])
-
-    monkeypatch.setattr(Predictors, "features", with_another)
-    assert np.array_equal(fit.forecast(3, 50, 0).samples, expected)
+def test_settings_leave_out_inputs_and_are_saved_and_kept_at_a_refit(fortnight, fit, tmp_path):
+    """The core still makes those features, so this also shows that a model ignores unknown ones."""
+    tuning = AdaptiveSettings(readings=ReadingsSettings(left_out=("close.", "cycle.")))
+    wc.fit(cut(fortnight, -72), wc.Model(tuning=tuning)).save(tmp_path / "model.npz")
+    loaded = wc.load(tmp_path / "model.npz")
+    assert loaded.model.tuning == tuning
+    for own, has_them in ((fit, True), (loaded, False), (loaded.refit(fortnight.power), False)):
+        names = own._forecaster.learners["readings"].networks.ensemble.names
+        assert ("close.level" in names, "cycle.recent" in names) == (has_them, has_them)
+    means = [own.forecast(3, 500, 0).samples.mean(axis=0) for own in (fit, loaded)]
+    assert 0 < np.abs(means[0] - means[1]).max() < 0.1
+    with pytest.raises(wc.InputError, match="must be an AdaptiveSettings"):
+        wc.fit(fortnight, wc.Model(tuning=ReadingsSettings()))
 
 
 def test_new_sites_follow_their_neighbours_with_wider_intervals(fit):

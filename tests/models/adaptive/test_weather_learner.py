@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import windcore as wc
-from windcore import _core, scores
+from windcore import scores
 from windcore.evaluation.backtest import plan
-from windcore.models.adaptive import quantiles as q
-from windcore.models.adaptive.outlook.dependence import TERM_HOURS, Dependence, Prior
 
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
 QUICK = wc.Model(integration="mode")
@@ -252,65 +250,3 @@ def test_a_backtest_says_when_the_weather_has_no_issue_times(world):
         assert (
             "always known" in wc.backtest(portfolio, "t", start=60, samples=20, workers=1).setting
         )
-
-
-def draw(process, count, leads, sites, start=None):
-    """Scores, through quantiles that are linear in them."""
-    paths = np.empty((count, leads, sites))
-    quantiles, start = np.tile(0.5 + q.SCORES / 20, (leads * sites, 1)), start
-    given = np.empty((0, 0)) if start is None else np.tile(start, (count, 1))
-    _core.draw_scenarios(paths, [process], 0, quantiles, np.ones((leads, 1)), given, 0, 2)
-    return 20 * (paths - 0.5)
-
-
-DEPENDENCE = Dependence(
-    np.array([[0.8, 0.6, 0.2], [0.1, -0.4, 0.7]], dtype=np.float32),
-    np.array([0, 0, 0.3, 0, 0.7, 0, 0]),
-    np.array([0.2, 0, 0.5, 0.3, 0, 0, 0]),
-)
-
-
-def covariance(dependence, hours):
-    decay, shared = np.exp(-hours / TERM_HOURS), dependence.loadings.T @ dependence.loadings
-    own = np.diag(1 - shared.diagonal())
-    return shared * (decay @ dependence.factor_parts) + own * (decay @ dependence.own_parts)
-
-
-def test_scenarios_go_on_as_the_dense_gaussian_does():
-    start = np.array([1.5, -1, 0.5])
-    found = draw(DEPENDENCE.process(np.arange(3), HOUR, np.zeros(3), 1), 20_000, 4, 3, start)
-    for lead in (1, 4):
-        gain = covariance(DEPENDENCE, lead) @ np.linalg.inv(covariance(DEPENDENCE, 0))
-        rest = covariance(DEPENDENCE, 0) - gain @ covariance(DEPENDENCE, lead)
-        np.testing.assert_allclose(found[:, lead - 1].mean(axis=0), gain @ start, atol=0.02)
-        np.testing.assert_allclose(np.cov(found[:, lead - 1].T), rest, atol=0.02)
-
-
-def test_the_dependence_is_recovered_from_scores():
-    series = draw(DEPENDENCE.process(np.arange(3), HOUR, np.zeros(3), 1), 1, 60_000, 3)[0]
-    prior = Prior((1, 0, 0, 0, 0, 0, 0), 50, 0)
-    found = Dependence.fit(
-        lambda at, lag: series[at + lag], np.arange(59_000), 2500, np.eye(3, 2), HOUR, prior
-    )
-    for hours in (0, 1, 6, 24):
-        np.testing.assert_allclose(
-            covariance(found, hours), covariance(DEPENDENCE, hours), atol=0.08
-        )
-
-
-def test_the_site_networks_find_known_quantiles():
-    rng, count = np.random.default_rng(0), 20_000
-    x, sites = rng.uniform(-1, 1, count), np.repeat([0, 1], count // 2)
-    middle, sd = 0.5 + 0.2 * x * (2 * sites - 1), 0.05 + 0.02 * x
-    inputs = np.column_stack([x, np.ones(count)]).astype(np.float32)
-    training = _core.SiteTraining(
-        sites=2, shared_inputs=2, own_inputs=2, width=32, steps=1500, blocks=8, rate=6e-3,
-        own_rate=6e-3, decay=0, own_decay=0, dropout=0, anonymous=0, smoothing=0, noise=np.zeros(2), seed=0,
-    )  # fmt: skip
-    members = _core.train_sites(
-        inputs, sites, rng.normal(middle, sd), [np.arange(count)], [training], 1
-    )
-    found = _core.predict_sites(members, 2, inputs, sites, 2)
-    assert np.abs(found - middle[:, None] - sd[:, None] * q.SCORES)[:, 2:-2].mean() < 0.004
-    with pytest.raises(ValueError, match="a site that the network knows"):
-        _core.predict_sites(members, 2, inputs, sites + 1, 1)

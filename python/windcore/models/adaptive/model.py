@@ -1,240 +1,302 @@
-"""The adaptive model as a whole: the nowcast, the outlook, and the ST+T that they lean on."""
+"""The default model, which is one pipeline of five steps:
+
+1. **Learners** give quantiles by lead and site (`learners/`).
+2. The **blend** averages them, with weights by lead (`blend.py`).
+3. The **calibration** corrects the level and the width, from recent errors (`calibration.py`).
+4. The **copula** joins the quantiles into paths over all sites and leads (`copulas/`).
+5. **New sites**, which no learner can forecast, get their neighbours' paths (`new_sites.py`).
+
+`Adaptive.run` takes a forecast through those steps. `Adaptive.fit` learns them in the same order,
+each from the hindcasts of those before it, and `Adaptive.update` lets them learn from new readings.
+"""
 
 from collections.abc import Collection
+from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 
 from windcore._system.runtime import serial_blas
-from windcore._types import Floats
-from windcore.data.gaps import rows_with_any
+from windcore._types import Floats, Ints
 from windcore.data.history import History
 from windcore.data.observations import Observations
 from windcore.data.variables import is_speed, wind_pairs
 from windcore.errors import InputError, warn
-from windcore.models.adaptive import seamless
-from windcore.models.adaptive.near import Near, silent_rows
-from windcore.models.adaptive.nowcast import Nowcast
-from windcore.models.adaptive.outlook.model import Outlook
-from windcore.models.adaptive.outlook.notes import weather_facts
-from windcore.models.adaptive.outlook.steady import steady_curves
-from windcore.models.adaptive.timeline import DAY, FARTHEST, HORIZON
-from windcore.models.adaptive.vintages import Expectation
+from windcore.models.adaptive import fallbacks, leads, new_sites, verification
+from windcore.models.adaptive import quantiles as q
+from windcore.models.adaptive.archive import Archive, WeatherRuns
+from windcore.models.adaptive.blend import Blend, fit_range
+from windcore.models.adaptive.calibration import Calibration
+from windcore.models.adaptive.context import Context
+from windcore.models.adaptive.copulas import Copula, EmpiricalCopula, FactorCopula
+from windcore.models.adaptive.learners.climatology import fit_climatology
+from windcore.models.adaptive.learners.interface import Learner
+from windcore.models.adaptive.learners.latent import LatentLearner
+from windcore.models.adaptive.learners.power_curve import PowerCurveLearner
+from windcore.models.adaptive.learners.readings.learner import ReadingsLearner
+from windcore.models.adaptive.learners.weather.learner import WeatherLearner
+from windcore.models.adaptive.learners.weather.steady import steady_winds
+from windcore.models.adaptive.settings import AdaptiveSettings, settings_of
 from windcore.models.interface import Description, Forecaster, Request
 from windcore.models.latent.model import Latent
-from windcore.models.mesh import Mesh
 from windcore.models.settings import Model
 
-_LONGEST_HISTORY, _NOWCAST_HISTORY = 1100 * DAY, 400 * DAY
-_FEWEST_DAYS, _ENOUGH_DAYS = 1.5, 5.0  # between these, ST+T's share of the paths falls to none
-_FEWEST_CHANGES = 30  # pairs of successive readings, without which nothing can be learned
-_DAYS_TO_RELEARN = 14  # a refit with fewer keeps the networks
-# The nowcast learns from the outlook if that covers so many days, and so much of its history.
-_INFORMING_DAYS, _INFORMING_SHARE = 10, 0.15
-# The errors between known sites over two days fall short of those at a new site in the days after.
-_NEW_SITE_WIDTH = 1.28
+# Each learner is blended with those before it that have the same range, short or long.
+LEARNERS: list[type[Learner]] = [PowerCurveLearner, WeatherLearner, LatentLearner, ReadingsLearner]
 
 
 @dataclass(frozen=True)
-class Adaptive(Forecaster):
-    latent: Latent  # ST+T, without the weather
-    days: float  # of readings that it was fitted to
-    nowcast: Nowcast | None  # none if they were too few
-    outlook: Outlook | None  # none in a model that was saved in format 1
+class Adaptive(Forecaster, kind="adaptive"):
+    """The fitted pipeline.
 
-    @property
-    def settings(self) -> Model:
-        return self.latent.settings
+    Attributes:
+        learners: Those that had something to learn from, by their kind and in their order.
+        blend: The learners' weights.
+        calibration: The present corrections of level and width.
+        copula: How the errors move together.
+        climatology: (site, level) quantiles in the long run, with a last row for new sites.
+        drivers: The name of the main variable of each source of weather that it was fitted with.
+        weather_stride: The steps between two points of the weather's grid.
+        reading_counts: (site): the readings that it had before those that the model keeps.
+    """
 
-    @property
-    def field_mesh(self) -> Mesh | None:
-        return self.latent.field_mesh
+    learners: dict[str, Learner]
+    blend: Blend
+    calibration: Calibration
+    copula: Copula
+    climatology: Floats
+    drivers: tuple[str, ...]
+    weather_stride: int
+    reading_counts: Ints
 
-    @property
-    def hyperparameters(self) -> pd.DataFrame:
-        return self.latent.hyperparameters
+    # Forecasting.
 
-    @property
-    def converged(self) -> bool:
-        return self.latent.converged
+    def run(self, context: Context) -> Floats:
+        """Take one forecast through the pipeline, and return its (sample, lead, target) paths.
 
-    @property
-    def latent_share(self) -> float:
-        """Of the paths, which come from ST+T."""
-        share = (_ENOUGH_DAYS - self.days) / (_ENOUGH_DAYS - _FEWEST_DAYS)
-        return float(np.clip(share, 0, 1)) if self.nowcast else 1.0
+        The context brings the blend of the long-range learners, since `sample` has had to ask them.
+        """
+        short_range = self.blend.of_range(self.predictors(context, short_range=True))
+        blended = self.blend.combine(
+            short_range, context, *context.forecast_pairs(), context.ages()
+        )
+        quantiles = self.calibration.correct(blended, context)
+        paths = self.copula.draw(quantiles, blended, self.calibration.total_widths, context)
+        new_sites.krige(paths, blended.informed, self.field.mode, context)
+        targets = context.wanted.targets
+        return paths if np.array_equal(targets, np.arange(context.sites)) else paths[:, :, targets]
 
-    @classmethod
-    def rows_to_keep(cls, settings: Model, step: pd.Timedelta) -> int:
-        return max(Latent.rows_to_keep(settings, step), Nowcast.rows_to_keep(step))
+    def sample(self, observations: Observations, request: Request) -> Floats:
+        """Run the pipeline, or fall back on the readings if no long-range learner has a forecast."""
+        if request.leads > leads.steps_in(24 * leads.LONGEST_DAYS, observations.step):
+            raise InputError(
+                f"The adaptive model forecasts up to {leads.LONGEST_DAYS} days after the last "
+                "reading; shorten the horizon."
+            )
+        context = self._context(observations, request)
+        if context.silent_rows and self._latent.days > 0:
+            fallbacks.warn_of_silence(context)
+        with serial_blas():
+            predictors = self.predictors(context, short_range=False)
+            if fallbacks.check_long_range(self.learners, predictors, context):
+                return self.run(replace(context, long_range=self.blend.of_range(predictors)))
+            return fallbacks.without_long_range(self._from_readings, self.copula.factor, context)
 
-    @classmethod
-    def rows_to_learn_from(cls, settings: Model, step: pd.Timedelta) -> int:
-        return _LONGEST_HISTORY // step
+    def predictors(self, context: Context, short_range: bool) -> dict[str, q.Predictor]:
+        """Return the forecasts of one range's learners, by their kind, for those that have any."""
+        return {
+            kind: predict
+            for kind, learner in self.learners.items()
+            if learner.short_range == short_range and (predict := learner.predictor(context))
+        }
+
+    def _from_readings(self, context: Context) -> Floats:
+        """Return up to 48 hours of paths from the short-range learners alone.
+
+        ST+T then gives its share as whole paths, which scores better on a short history than
+        averaging its quantiles does. It gives them all if the pipeline has too little to go on.
+        """
+        share = self.blend.shares(self.learners)[LatentLearner.kind]
+        can_run = self.copula.empirical.reaches(context.wanted.leads, context)
+        if share < 1 and not (can_run and np.isfinite(context.ages()).any()):
+            warn("Too few recent readings reach this horizon, so the forecast is ST+T's.")
+            share = 1
+        if share == 1:
+            return self._latent.paths(context, context.wanted.samples)
+        paths = self.run(context)
+        rows = np.flatnonzero(np.diff(np.floor(np.arange(len(paths) + 1) * share + 0.5)))
+        if len(rows):  # which are that share of the paths, evenly spread
+            paths[rows] = self._latent.paths(context, len(rows))
+        return paths
+
+    # Learning.
 
     @classmethod
     def fit(
         cls,
-        settings: Model,
+        model: Model,
         past: Observations,
         kept: Observations,
         threads: int,
-        before: Forecaster | None = None,
-    ) -> Self:
-        latent = _fit_latent(settings, past, threads, before)
+        previous: Forecaster | None = None,
+    ) -> "Adaptive":
+        settings = settings_of(model)
+        weather = WeatherRuns.in_fit(past)
+        archive = Archive.for_past(weather, past, settings.budget)
+        grid = weather.drivers, weather.stride
+        del weather  # whose runs are large, and all in the archive by now
+        climatology = fit_climatology(past, settings.climatology)
+        context = Context(model, settings, past, archive, climatology[:-1], threads)
+        context = replace(context, kept_rows=len(kept.shares))
+        candidates = LEARNERS, previous.learners if isinstance(previous, Adaptive) else {}
         with serial_blas():
-            outlook, expectation = Outlook.fit(past, threads)
-            rows = max(_NOWCAST_HISTORY // past.step, len(kept.shares))
-            past = past.last(min(rows, len(past.shares)))
-            read = ~np.isnan(past.shares)
-            days = int(read.any(axis=1).sum()) * past.step / DAY
-            if days < _FEWEST_DAYS or (read[1:] & read[:-1]).sum() < _FEWEST_CHANGES:
-                return cls(latent, days, None, outlook)
-            if outlook.days < max(_INFORMING_DAYS, _INFORMING_SHARE * days):
-                expectation = None
-            nowcast = Nowcast.fit(past, expectation, len(kept.shares), threads)
-            return cls(latent, days, nowcast, outlook)
+            # The long-range learners come first, because the short-range ones can build on them.
+            context = verification.with_origins(context, current_only=True)
+            learners, blend, long_range = fit_range(
+                *candidates, Blend.prior(context), context, False
+            )
+            days = max((learner.days for learner in learners.values()), default=0)
+            context = replace(context, long_range=long_range, long_range_days=days)
+            context = verification.with_origins(context, context.long_range_informs)
+            more_learners, blend, short_range = fit_range(*candidates, blend, context, True)
+            blend = blend.with_ranges_weighed(short_range, context)
+
+            calibration = Calibration.start(blend.key_leads, context)
+            empirical = EmpiricalCopula.empty(blend.key_leads, context)
+            hours = verification.last_hours(context)
+            for verified in verification.verify(blend, short_range, context, hours):
+                calibration = calibration.learned_from(verified, empirical, context)
+                empirical.record(verified, context)
+            del short_range  # whose inputs are large
+            copula = Copula(empirical, FactorCopula.fit(context))
+        dropped = len(past.shares) - len(kept.shares) + past.fleet.monitor.steps
+        counts = np.isfinite(past.shares[:dropped]).sum(axis=0)
+        steps = learners | more_learners, blend, calibration, copula
+        return Adaptive(model, *steps, climatology, *grid, counts)
+
+    def update(self, observations: Observations, new_rows: int) -> Self:
+        """Verify each hour whose outcomes have come, and let every step learn from it.
+
+        The hours are taken a day at a time, with the learners' training at each midnight (UTC) in
+        between. The result is therefore the same however the readings were batched.
+        """
+        context = self._context(observations)
+        days = verification.new_hours_by_day(self.calibration.verified_until, context)
+        model, calibration = self, self.calibration
+        empirical = self.copula.empirical.with_sites(context)
+        with serial_blas():
+            if days:
+                empirical = deepcopy(empirical)
+                long_range = self.blend.of_range(self.predictors(context, short_range=False))
+                context = replace(context, long_range=long_range)
+            for hours, midnight in days:
+                short_range = self.blend.of_range(model.predictors(context, short_range=True))
+                for verified in verification.verify(self.blend, short_range, context, hours):
+                    calibration = calibration.learned_from(verified, empirical, context)
+                    empirical.record(verified, context)
+                if midnight is not None:
+                    trained = {
+                        k: each.train(context, midnight) for k, each in model.learners.items()
+                    }
+                    model = replace(model, learners=trained)
+            learners = {k: each.update(context, new_rows) for k, each in model.learners.items()}
+        verified_until = max(calibration.verified_until, context.last_confirmed)
+        return replace(
+            self,
+            learners=learners,
+            calibration=replace(calibration, verified_until=verified_until),
+            copula=replace(self.copula, empirical=empirical),
+            reading_counts=context.counts_after(new_rows),
+        )
 
     def refit_in_part(self, kept: Observations, offered: History, threads: int) -> Self | None:
+        """Refit only ST+T, if the networks would otherwise lose most of what they have learned."""
+        enough = self.settings.budget.relearn_days
         days, what = offered.days_read(), "readings"
-        if days >= min(self.days, _DAYS_TO_RELEARN):
+        if days >= min(self._latent.days, enough):
             days, what = offered.days_read(with_weather=True), "readings with weather"
-            learned = self.outlook.days if self.outlook and self.outlook.networks else 0
-            if days >= min(0.9 * learned, _DAYS_TO_RELEARN):
+            weather = self.learners.get(WeatherLearner.kind)
+            if days >= min(0.9 * weather.days if weather else 0, enough):
                 return None
         warn(
             f"{days:.1f} days of {what} are too few to train the adaptive model anew, so only its "
-            f"ST+T is refitted. Give it {_DAYS_TO_RELEARN} days or more."
+            f"ST+T is refitted. Give it {enough:g} days or more."
         )
-        with serial_blas():
-            outlook = self.outlook or Outlook.fit(kept, threads)[0]
-        return replace(
-            self, latent=_fit_latent(self.settings, kept, threads, self), outlook=outlook
-        )
+        latent, _ = LatentLearner.fit(replace(self._context(kept), threads=threads), self._latent)
+        latent = replace(latent, days=self._latent.days)
+        return replace(self, learners=self.learners | {latent.kind: latent})
+
+    def _context(self, observations: Observations, request: Request | None = None) -> Context:
+        """Return the context of a forecast or, without a request, of an update."""
+        weather = WeatherRuns.after_fit(observations, self.drivers, self.weather_stride)
+        if request:
+            archive = Archive.for_forecast(weather, observations, request.leads)
+        else:
+            archive = Archive.for_past(weather, observations, self.settings.budget)
+        climatology = self.climatology.take(range(len(observations.fleet.sites)), 0, mode="clip")
+        known = self.model, self.settings, observations, archive, climatology
+        return Context(*known, request.threads if request else 1, request, self.reading_counts)
+
+    # What the rest of the library asks of a model.
+
+    @classmethod
+    def rows_to_keep(cls, model: Model, step: pd.Timedelta) -> int:
+        return max(Latent.rows_to_keep(model, step), verification.rows_needed(step))
+
+    @classmethod
+    def rows_to_learn_from(cls, model: Model, step: pd.Timedelta) -> int:
+        return settings_of(model).budget.history_days * leads.DAY // step
+
+    @property
+    def settings(self) -> AdaptiveSettings:
+        """The tuned numbers."""
+        return settings_of(self.model)
+
+    @property
+    def field(self) -> Latent:
+        """The ST+T among the learners, whose mesh and hyperparameters the model reports."""
+        return self._latent.latent
+
+    @property
+    def _latent(self) -> LatentLearner:
+        return cast(LatentLearner, self.learners[LatentLearner.kind])
 
     def takes_weather(self, names: Collection[str]) -> bool:
-        """A wind speed can go through the generic curve."""
-        return self.outlook is not None and (any(map(is_speed, names)) or bool(wind_pairs(names)))
+        """Return whether there is a wind among the names, which the generic power curve can take."""
+        has_wind = any(map(is_speed, names)) or bool(wind_pairs(names))
+        return has_wind and PowerCurveLearner.kind in self.learners
 
-    def update(self, observations: Observations, new_rows: int) -> Self:
-        latent, nowcast, outlook, expectation = self.latent, self.nowcast, self.outlook, None
-        if self.latent_share > 0:
-            latent = latent.update(observations.without_weather(), new_rows)
+    def power_curves(self, observations: Observations) -> pd.DataFrame | None:
+        """Return the long-range forecast's mean in a steady wind, averaged over the directions."""
+        sources = getattr(self.learners.get(WeatherLearner.kind), "sources", ())
+        name = next(filter(is_speed, [*(source.driver for source in sources), *self.drivers]), None)
+        if name is None:
+            return None
+        speeds, context = steady_winds(self._context(observations), name, sources)
+        predict = self.blend.of_range(self.predictors(context, short_range=False))
+        assert predict is not None
+        vintages = context.archive.vintages
         with serial_blas():
-            if outlook and new_rows:
-                outlook, expectation = outlook.update(observations)
-            nowcast = nowcast.update(observations, new_rows, expectation) if nowcast else None
-        return replace(self, latent=latent, nowcast=nowcast, outlook=outlook)
-
-    def sample(self, observations: Observations, request: Request) -> Floats:
-        outlook, reach = self.outlook, -(-HORIZON // observations.step)
-        if outlook is None and request.leads > reach:
-            raise InputError(
-                "This model is from an earlier release, and forecasts up to 48h ahead. Refit it, or "
-                "shorten the horizon."
-            )
-        if request.leads > -(-FARTHEST // observations.step):
-            raise InputError(
-                f"The adaptive model forecasts up to {FARTHEST.days} days after the last reading; "
-                "shorten the horizon."
-            )
-        with serial_blas():
-            ahead = outlook.ahead(observations, request.leads, request.threads) if outlook else None
-            silence = silent_rows(observations)
-            if silence and self.days > 0:
-                warn(_about_silence(observations, silence))
-            if outlook and ahead:
-                near = self._near(observations, request, ahead.expectation)
-                return seamless.with_weather(near, outlook, ahead, request)
-            return self._without_weather(observations, request, silence)
-
-    def _without_weather(
-        self, observations: Observations, request: Request, silence: int
-    ) -> Floats:
-        """After a silence, the paths start at the last reading and run through it."""
-        outlook, longer = self.outlook, replace(request, leads=request.leads + silence)
-        remembered = silence < len(observations.shares) - observations.fleet.monitor.steps
-        if outlook and not remembered:
-            return seamless.climate_alone(outlook, observations, request)
-        if outlook is None and (not remembered or longer.leads > -(-HORIZON // observations.step)):
-            silence, longer = 0, request
-        near = self._near(
-            observations.before_last(silence) if silence else observations, longer, None
-        )
-        paths = seamless.without_weather(near, outlook, longer) if outlook else near.paths()
-        return np.ascontiguousarray(paths[:, silence:])
-
-    def _near(
-        self, observations: Observations, request: Request, expectation: Expectation | None
-    ) -> Near:
-        return Near(
-            self.latent,
-            self.latent_share,
-            self.nowcast.with_sites(observations.fleet) if self.nowcast else None,
-            observations,
-            replace(request, leads=min(request.leads, -(-HORIZON // observations.step))),
-            expectation,
-            _NEW_SITE_WIDTH if self.outlook else 1,
-        )
-
-    def power_curves(self, sites: int, step: pd.Timedelta) -> pd.DataFrame:
-        if self.outlook is None or not self.outlook.curves:
-            return super().power_curves(sites, step)
-        with serial_blas():
-            return steady_curves(self.outlook, sites, step)
+            means = q.mean(predict(*vintages.pairs(vintages.bounds[:-1])))
+        by_speed = means.reshape(len(speeds), -1, context.sites).mean(axis=1, dtype=float)
+        return pd.DataFrame(by_speed, pd.Index(speeds, name=name))
 
     def describe(self) -> Description:
-        facts = [f"History: {self.days:.1f} days"]
-        if self.latent_share > 0:
-            facts[0] += (
-                f", which is short, so the model leans on ST+T for {self.latent_share:.0%} of its "
-                f"paths; fit again with {_ENOUGH_DAYS:g} days or more"
-            )
-        if self.nowcast and (curves := self.nowcast.marginals.curves):
-            facts.append(f"Weather: {', '.join(curves.scales)}")
-        else:
-            facts += weather_facts(self.outlook)
-        if self.nowcast:
-            copula = self.nowcast.copula
-            farm, common = (np.exp(s.mean()) for s in (copula.farm_spread, copula.common_spread))
-            facts.append(
-                f"Calibration: errors scaled by {farm:.2f}, their shared part by {common:.2f}"
-            )
-        inner = self.latent.describe()
-        heading = f"ST+T, which serves new sites and short histories ({self.latent.likelihood}):"
-        if self.days == 0:
+        shares = self.blend.shares(self.learners)
+        facts = [line for k, each in self.learners.items() for line in each.describe(shares[k])]
+        inner = self.field.describe()
+        heading = f"ST+T, which serves new sites and short histories ({self.field.likelihood}):"
+        if self._latent.days == 0:
             heading = "ST+T had no readings, so these are typical values:"
         return Description(
             title="adaptive (learned quantiles, joined into paths by past errors)",
-            facts=facts,
+            facts=[
+                *sorted(facts),
+                *([] if self.drivers else ["Weather: none"]),
+                self.calibration.describe(),
+            ],
             estimates=[heading, *inner.facts, *inner.estimates],
             warnings=[f"in ST+T: {warning}" for warning in inner.warnings],
         )
-
-
-def _about_silence(observations: Observations, rows: int) -> str:
-    first, last = observations.history.times()[[-rows, -1]]
-    some = "at least " * (rows == len(observations.shares))
-    return (
-        f"The last {some}{rows} rows, from {first} to {last}, have no usable readings, so the "
-        "forecast is wider than with fresh ones."
-    )
-
-
-def _fit_latent(
-    settings: Model, observations: Observations, threads: int, before: Forecaster | None
-) -> Latent:
-    """Late readings are no fault: the window ends at the last of them."""
-    readings, rows = (
-        observations.without_weather(),
-        Latent.rows_to_keep(settings, observations.step),
-    )
-    read = rows_with_any(readings.shares)
-    if not read.any() and observations.history.weather:
-        return Latent.typical(settings, readings.last(min(rows, len(read))))
-    readings = readings.before_last(int(read[::-1].argmax()))
-    readings = readings.last(min(rows + observations.fleet.monitor.steps, len(readings.shares)))
-    known = before.latent if isinstance(before, Adaptive) and before.days > 0 else None
-    return Latent.fit(settings, readings, readings, threads, known)

@@ -1,54 +1,67 @@
-"""Distributions as 16 quantiles at evenly spaced normal scores, on the last axis."""
+"""Distributions as 16 quantiles of a share, at evenly spaced normal scores, on the last axis.
+
+A quantile may lie below 0 or above 1. The probability out there is the mass at that bound.
+"""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from windcore import _core
-from windcore._types import Floats
+from windcore._types import Bools, Floats, Ints
 
 SCORES = _core.level_scores.astype(np.float32)
 LEVELS = np.array([math.erfc(-score / 2**0.5) / 2 for score in SCORES], dtype=np.float32)
-MASSES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()  # that each stands for
-_SPACING = SCORES[1] - SCORES[0]
-_FURTHEST_SCORE = 3.3  # beyond which an outcome is taken for a freak
+_MASSES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()  # that each level stands for
+
+# A function from equally long arrays of origins and leads to a new array of (pair, site, level)
+# quantiles, which is NaN wherever there is no forecast.
+Predictor = Callable[[Ints, Ints], Floats]
+
+
+def is_known(quantiles: Floats) -> Bools:
+    """Return where there is a forecast, without the axis of the levels."""
+    return np.asarray(~np.isnan(quantiles[..., 0]))
+
+
+def writable(quantiles: Floats) -> Floats:
+    """Return the quantiles as an array that the core can change, with a copy only if need be."""
+    return np.require(quantiles, np.float32, ["C", "W"])
 
 
 def mean(quantiles: Floats) -> Floats:
-    return np.asarray(quantiles.clip(0, 1) @ MASSES)
+    """Return each distribution's mean share."""
+    return np.asarray(quantiles.clip(0, 1) @ _MASSES)
 
 
-def median(quantiles: Floats) -> Floats:
-    return np.asarray(quantiles[..., 7:9].mean(axis=-1))
+def average(first: Floats, second: Floats, weight: Floats | float) -> tuple[Floats, Floats]:
+    """Average two sets of quantiles level by level (quantile averaging, or Vincentisation).
+
+    Args:
+        first: Quantiles, which may be overwritten.
+        second: Quantiles of the same shape. Where either is NaN, the other is taken whole.
+        weight: That of `second`, which broadcasts to the axes before the levels.
+
+    Returns:
+        The averaged quantiles, and the weight that `second` had in each.
+    """
+    first = writable(first)
+    weights = np.full(first.shape[:-1], weight, np.float32)
+    _core.average_quantiles(first, second, weights)
+    return first, weights
 
 
-def loss(quantiles: Floats, outcomes: Floats) -> Floats:
-    """The mean pinball loss, which is half the CRPS."""
-    miss = outcomes[..., None] - quantiles.clip(0, 1)
-    return np.asarray(np.maximum(LEVELS * miss, (LEVELS - 1) * miss) @ MASSES)
+def corrected(quantiles: Floats, width: Floats | float, shift: Floats | float = 0) -> Floats:
+    """Return the quantiles with another width and level. The argument may be overwritten.
 
-
-def widened(quantiles: Floats, factor: float) -> Floats:
-    """The quantiles at scores that many times as far out."""
-    position = (factor * SCORES - SCORES[0]) / _SPACING
-    below, levels = position.astype(int).clip(0, len(SCORES) - 2), np.arange(len(SCORES))
-    weights = np.zeros((len(SCORES), len(SCORES)), dtype=np.float32)
-    weights[below, levels], weights[below + 1, levels] = 1 - (position - below), position - below
-    return np.asarray(quantiles @ weights)
-
-
-def scores_of(quantiles: Floats, shares: Floats, rng: np.random.Generator | None = None) -> Floats:
-    """The normal score of each share. At a bound, which many scores give, it is their middle one
-    or, with `rng`, a random one."""
-    from scipy.special import ndtr, ndtri
-
-    quantiles = np.broadcast_to(quantiles, (*shares.shape, len(SCORES)))
-    inside = shares.astype(np.float32).clip(1e-5, 1 - 1e-5)
-    below = (quantiles < inside[..., None]).sum(axis=-1, dtype=np.int8).clip(1, len(SCORES) - 1) - 1
-    low, high = (np.take_along_axis(quantiles, (below + k)[..., None], -1)[..., 0] for k in (0, 1))
-    scores = SCORES[below] + _SPACING * (inside - low) / (high - low + 1e-7)
-    scores = scores.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE)
-    for sign, bound in ((1, shares <= 0), (-1, shares >= 1)):
-        part = 0.5 if rng is None else 1 - rng.random(int(bound.sum()))
-        scores[bound] = sign * ndtri(part * ndtr(sign * scores[bound]))
-    return np.asarray(scores.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE))
+    Args:
+        quantiles: Those to correct.
+        width: Each quantile becomes the one at a normal score this many times as far out.
+        shift: Each quantile x then moves by shift × x (1 − x), since an error in the wind shows
+            most in the middle of the power curve. It must be between −1 and 1.
+    """
+    quantiles = writable(quantiles)
+    widths, shifts = (np.full(quantiles.shape[:-1], by, np.float32) for by in (width, shift))
+    _core.correct_quantiles(quantiles, widths, shifts)
+    return quantiles

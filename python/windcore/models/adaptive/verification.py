@@ -1,75 +1,114 @@
-"""Past forecasts beside their outcomes."""
+"""Past forecasts beside their outcomes, from which the calibration and the copula learn.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+Once an hour, the model looks at one forecast for each key lead: the one from the latest hourly
+origin whose outcome at that lead has now come. It makes those forecasts again, as they were then.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from windcore import _core
 from windcore._types import Floats, Ints
-from windcore.models.adaptive.features import Predictors
-from windcore.models.adaptive.state import just_read
-from windcore.models.adaptive.timeline import Series
-
-_FURTHEST_SCORE = 3.3  # beyond which an outcome is taken for a freak
-_BATCH = 25_000  # hours × sites that are verified at once, which bounds the memory
-
-
-def normal_scores(quantiles: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
-    """The lowest and highest score that fit each outcome; they differ at zero and at capacity."""
-    scores = _core.normal_scores(quantiles.reshape(outcomes.size, -1), outcomes)
-    scores = scores.reshape(outcomes.shape).clip(-_FURTHEST_SCORE, _FURTHEST_SCORE)
-    return np.where(outcomes <= 0, -np.inf, scores), np.where(outcomes >= 1, np.inf, scores)
-
-
-def _in_between(low: Floats, high: Floats) -> Floats:
-    from scipy.special import ndtr, ndtri
-
-    middle, apart = low.copy(), low < high
-    middle[apart] = ndtri((ndtr(low[apart], dtype=float) + ndtr(high[apart], dtype=float)) / 2)
-    return middle
+from windcore.data.gaps import rows_with_any
+from windcore.data.screening.monitor import confirmation_steps
+from windcore.models.adaptive import quantiles as q
+from windcore.models.adaptive.blend import Blend, Blended
+from windcore.models.adaptive.context import Context
+from windcore.models.adaptive.leads import hourly_indices, hourly_stride, key_leads, whole_hours
 
 
 @dataclass(frozen=True)
 class Verified:
-    """Forecasts whose outcomes have just become known, one for each key lead."""
+    """The forecasts whose outcomes became known in one hour.
 
-    serial: int  # of the hour by which they were known
-    origins: Ints  # (key lead), as serials
-    quantiles: Floats  # (key lead, site, level)
-    outcomes: Floats  # (key lead, site), NaN where not usable
-    low: Floats  # (key lead, site), as from `normal_scores`
-    high: Floats
-    residuals: Floats  # (key lead, site): the score at the middle of their mass
+    Attributes:
+        hour: Its step index.
+        origins: (key lead): the step index of each forecast's origin.
+        forecasts: The blend's forecasts before calibration, with a pair for each key lead.
+        outcomes: (key lead, site) shares. They are NaN for a site without a reading at the origin,
+            and where the forecast was climatology.
+        residuals: (key lead, site): the outcomes' normal scores.
+        long_range_mean: (site): the long-range forecast's mean for this hour, or NaN.
+        latest: (site): the readings at this hour.
+    """
 
-
-def origins_verified_at(hours: Ints, key_leads: Ints, stride: int) -> Ints:
-    """(hour, key lead) rows: the latest hourly origin whose outcome at that lead is known."""
-    return np.asarray(hours[:, None] - -(-key_leads // stride) * stride)
+    hour: int
+    origins: Ints
+    forecasts: Blended
+    outcomes: Floats
+    residuals: Floats
+    long_range_mean: Floats
+    latest: Floats
 
 
 def verify(
-    quantiles: Callable[[Ints, Ints], Floats],
-    predictors: Predictors,
-    series: Series,
-    hours: Ints,
-    key_leads: Ints,
+    blend: Blend, short_range: q.Predictor | None, context: Context, hours: Ints
 ) -> Iterator[Verified]:
-    """What each of these hourly rows brings to light.
+    """Yield what each of these hours brings to light, or nothing if no learner has forecasts."""
+    if short_range is None and context.long_range is None:
+        return
+    keys = len(blend.key_leads)
+    first = context.origins[0] if len(context.origins) else context.first_index
+    for batch in context.batches(hours, keys):
+        origins = (batch[:, None] - whole_hours(blend.key_leads, context.step)).ravel()
+        leads = np.tile(blend.key_leads, len(batch))
+        ages = np.where(context.reported_at(origins) & (origins >= first)[:, None], 0, np.inf)
+        blended = blend.combine(short_range, context, origins.clip(first), leads, ages)
+        outcomes = context.observations.outcomes_at(origins + leads)
+        outcomes[~blended.informed | (ages > 0)] = np.nan
+        residuals = _core.normal_scores(blended.quantiles, outcomes, None)
+        latest = context.observations.outcomes_at(batch)
+        means = np.full_like(latest, np.nan)
+        if context.long_range:
+            means = q.mean(context.long_range(batch, np.zeros_like(batch)))
+        for row, hour in enumerate(batch.tolist()):
+            pairs = slice(row * keys, (row + 1) * keys)
+            by_pair = origins[pairs], blended[pairs], outcomes[pairs], residuals[pairs]
+            yield Verified(hour, *by_pair, means[row], latest[row])
 
-    quantiles: from pairs of an index of the predictors' origins and a lead, to (pair, site, level).
+
+def rows_needed(step: pd.Timedelta) -> int:
+    """Return the rows that reach back to the oldest origin that has yet to be verified."""
+    longest = int(whole_hours(key_leads(step), step)[-1])
+    return longest + hourly_stride(step) + confirmation_steps(step) + 2
+
+
+def new_hours_by_day(verified_until: int, context: Context) -> list[tuple[Ints, int | None]]:
+    """Return the hours that an update can verify, day by day, each day with its closing midnight.
+
+    That is None for a last day that has not ended yet.
     """
-    timeline, shares = series.timeline, series.outcomes
-    read = np.ascontiguousarray(just_read(predictors.states).T)
-    for batch in np.array_split(hours, min(len(hours), 1 + len(hours) * shares.shape[1] // _BATCH)):
-        rows = origins_verified_at(batch, key_leads, timeline.stride)
-        origin = np.searchsorted(predictors.origins, rows.clip(0))
-        found = quantiles(origin.ravel(), np.tile(key_leads, len(batch)))
-        found = found.reshape(*rows.shape, *found.shape[1:])
-        fair = read[origin] & (rows >= 0)[..., None]
-        outcomes = np.where(fair, shares[rows.clip(0) + key_leads], np.nan)
-        low, high = normal_scores(found, outcomes)
-        residuals = _in_between(low, high)
-        for at, hour in enumerate(batch):
-            serials = timeline.serial(hour), timeline.serials(rows[at])
-            yield Verified(*serials, found[at], outcomes[at], low[at], high[at], residuals[at])
+    first = max(verified_until + 1, context.first_index)
+    hours = hourly_indices(first, context.last_confirmed, context.step)
+    midnights = hours[hours // hourly_stride(context.step) % 24 == 0]
+    days = np.split(hours, np.searchsorted(hours, midnights, "right"))
+    return [day for day in zip(days, [*midnights.tolist(), None], strict=True) if len(day[0])]
+
+
+def last_hours(context: Context) -> Ints:
+    """Return the hours at the end of the history that a fit verifies, to fill the copula."""
+    read = rows_with_any(context.recent_shares)
+    first = context.origin - len(read) + 1 + int(read.argmax())
+    hours = hourly_indices(first + 1, context.last_confirmed, context.step)
+    return hours[-context.settings.copula.origins :]
+
+
+def with_origins(context: Context, current_only: bool) -> Context:
+    """Return a fit's context with the origins to learn from: a random sample, and those to verify.
+
+    The archive of a large fleet holds only some of the weather's vintages. With `current_only`, the
+    sample is drawn from the origins whose vintage it holds.
+    """
+    first = context.origin - len(context.recent_shares) + 1
+    read = first + np.flatnonzero(rows_with_any(context.recent_shares))
+    if current_only and (current := context.archive.vintages.is_current(read)).any():
+        read = read[current]
+    count = context.settings.budget.training_cells // context.sites
+    origins = np.random.default_rng(0).permutation(read)[:count]
+    if len(hours := last_hours(context)):
+        earliest = hours[0] - whole_hours(key_leads(context.step), context.step)[-1]
+        origins = np.append(origins, hourly_indices(earliest, hours[-1], context.step).clip(first))
+    return replace(context, origins=np.unique(origins))

@@ -15,7 +15,7 @@ from windcore.data.grid import count_steps
 from windcore.data.observations import Observations
 from windcore.data.restrictions import Restrictions
 from windcore.errors import ConvergenceWarning, InputError, listed, warn
-from windcore.models.interface import Description, Forecaster, Request
+from windcore.models.interface import POSTERIOR_COLUMNS, Description, Forecaster, Request
 from windcore.models.latent.problem import build_problem, effect_prior, hyperpriors, own_gaps
 from windcore.models.latent.window import Window
 from windcore.models.mesh import Lattice, Mesh
@@ -50,25 +50,20 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Latent(Forecaster):
+class Latent(Forecaster, kind="latent"):
     """A fitted T, S-T or ST+T."""
 
-    model: Model
     mesh: Mesh | None
     lattice: Lattice | None  # if the mesh is automatic
     meshed_sites: int  # the first sites, which the mesh was built around
     scales: dict[str, tuple[float, float]]  # each covariate's mean and sd
-    plain: Estimate  # without covariates, for when the weather runs out
-    informed: Estimate | None
-    doubts: tuple[str, ...] = ()  # about the estimates, for the summary
+    without_weather: Estimate  # without covariates, for when the weather runs out
+    with_weather: Estimate | None
+    warnings: tuple[str, ...] = ()  # about the estimates, for the summary
 
     @property
-    def settings(self) -> Model:
-        return self.model
-
-    @property
-    def field_mesh(self) -> Mesh | None:
-        return self.mesh
+    def field(self) -> Self:
+        return self
 
     @property
     def converged(self) -> bool:
@@ -76,40 +71,39 @@ class Latent(Forecaster):
 
     @property
     def estimate(self) -> Estimate:
-        return self.informed or self.plain
+        return self.with_weather or self.without_weather
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
-        columns = ["mode", "mean", "sd", "q025", "q50", "q975"]
-        table = pd.DataFrame(self.estimate.summary, index=list(HYPERPARAMETERS), columns=columns)
+        table = pd.DataFrame(self.estimate.summary, list(HYPERPARAMETERS), POSTERIOR_COLUMNS)
         return table.loc[list(self.model.hyperparameter_names)]
 
     @property
     def mode(self) -> dict[str, float]:
-        return dict(zip(HYPERPARAMETERS, self.plain.summary[:, 0].tolist(), strict=True))
+        return dict(zip(HYPERPARAMETERS, self.without_weather.summary[:, 0].tolist(), strict=True))
 
     @classmethod
-    def rows_to_keep(cls, settings: Model, step: pd.Timedelta) -> int:
-        return count_steps("window", settings.window, step)
+    def rows_to_keep(cls, model: Model, step: pd.Timedelta) -> int:
+        return count_steps("window", model.window, step)
 
     @classmethod
     def fit(
         cls,
-        settings: Model,
+        model: Model,
         past: Observations,
         kept: Observations,
         threads: int,
-        before: Forecaster | None = None,
+        previous: Forecaster | None = None,
     ) -> Self:
-        window = Window.of(settings, kept)
+        window = Window.of(model, kept)
         if np.isnan(window.shares).all():
             raise InputError(
-                f"There is no usable reading in the window of {settings.window} up to "
+                f"There is no usable reading in the window of {model.window} up to "
                 f"{kept.history.origin}. Cut the empty rows off the end, widen the window, or keep "
                 "stuck readings."
             )
-        mesh, lattice = settings.mesh, None
-        if settings.name == "t":
+        mesh, lattice = model.mesh, None
+        if model.name == "t":
             mesh = None
         elif mesh is None:
             lattice = Lattice.suiting(window.places)
@@ -127,20 +121,22 @@ class Latent(Forecaster):
             for name, values in window.covariates.items()
             if usable.any()
         }
-        estimate = partial(_estimate, settings, mesh, window, threads=threads)
+        estimate = partial(_estimate, model, mesh, window, threads=threads)
         large = len(window.names) >= _MANY_SITES
-        plain = estimate({}, before.plain if large and isinstance(before, Latent) else None)
+        plain = estimate(
+            {}, previous.without_weather if large and isinstance(previous, Latent) else None
+        )
         informed = estimate(scales, plain) if scales else None
-        fitted = cls(settings, mesh, lattice, len(window.names), scales, plain, informed)
+        fitted = cls(model, mesh, lattice, len(window.names), scales, plain, informed)
         if not fitted.converged:
             warn(
                 "The search for the hyperparameters did not converge; see summary().",
                 ConvergenceWarning,
             )
         doubt = fitted._doubt_of_range(window.places)
-        if doubt and settings.name != "adaptive":  # whose forecasts hardly depend on it
+        if doubt and model.name != "adaptive":  # whose forecasts hardly depend on it
             warn(doubt)
-        return replace(fitted, doubts=(doubt,) if doubt else ())
+        return replace(fitted, warnings=(doubt,) if doubt else ())
 
     def _doubt_of_range(self, places: Floats) -> str | None:
         if self.mesh is None or "field_range_km" in (self.model.fixed or {}):
@@ -154,14 +150,14 @@ class Latent(Forecaster):
         )
 
     @classmethod
-    def typical(cls, settings: Model, kept: Observations) -> Self:
+    def typical(cls, model: Model, kept: Observations) -> Self:
         """For a fleet with no readings yet: every hyperparameter is held at a typical value."""
-        held = replace(settings, fixed={**TYPICAL, **(settings.fixed or {})}, integration="mode")
+        held = replace(model, fixed={**TYPICAL, **(model.fixed or {})}, integration="mode")
         shares = np.full(kept.shares.shape, 0.3)  # the core wants readings, though none counts here
         stand_in = Observations(
             kept.fleet, replace(kept.history, shares=shares), shares, {}, Restrictions()
         )
-        return replace(cls.fit(held, stand_in, stand_in, 1), model=settings)
+        return replace(cls.fit(held, stand_in, stand_in, 1), model=model)
 
     def update(self, observations: Observations, new_rows: int) -> Self:
         if self.mesh is None or len(observations.fleet.sites) == self.meshed_sites:
@@ -172,12 +168,12 @@ class Latent(Forecaster):
         window = Window.of(self.model, observations, request.leads, self.scales)
         targets = request.targets
         ahead = [values[len(window.shares) - 1 :] for values in window.covariates.values()]
-        informed = self.informed is not None and bool(np.isfinite(ahead).all())
-        if self.informed and not informed:
+        informed = self.with_weather is not None and bool(np.isfinite(ahead).all())
+        if self.with_weather and not informed:
             warn("The weather stops short of the horizon, so this forecast goes without it.")
         if self.model.name == "t":
             _check_own_readings(window, request)
-        estimate, scales = (self.estimate, self.scales) if informed else (self.plain, {})
+        estimate, scales = (self.estimate, self.scales) if informed else (self.without_weather, {})
         mesh = self._covering(window).mesh
         problem = build_problem(self.model, mesh, window, scales, request.leads)
         if self._keeps_solver(estimate, window):
@@ -225,7 +221,7 @@ class Latent(Forecaster):
         for at, (name, (_, scale)) in enumerate(self.scales.items(), first):
             mean, sd = estimate.effect_mean[at] / scale, estimate.effect_sd[at] / scale
             estimates.append(f"Effect of {name}: {mean:.4g} ± {sd:.2g} logits per unit")
-        warnings = list(self.doubts)
+        warnings = list(self.warnings)
         if not estimate.converged:
             warnings.append(
                 "The hyperparameters are the best found, not a mode. Readings that hardly vary "

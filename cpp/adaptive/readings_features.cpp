@@ -1,0 +1,382 @@
+#include "adaptive/readings_features.hpp"
+
+#include <algorithm>
+#include <sstream>
+
+#include "adaptive/upwind.hpp"
+#include "base/floats.hpp"
+
+namespace windcore {
+namespace {
+
+constexpr Index kHourNanoseconds = 3'600'000'000'000;
+
+// The unit of the networks' output is the size of change to expect. It grows with the lead as a
+// random walk's does until it levels off, and with the site's volatility, less than in proportion.
+constexpr float kHourlyChange = 0.08F;  // warped, at the typical volatility
+constexpr float kLevellingHours = 12;
+constexpr float kTypicalVolatility = 0.05F;  // warped, per root hour
+constexpr float kLeastVolatility = 0.005F;
+constexpr float kVolatilityPower = 0.45F;
+
+constexpr float kSlopeBeyondBounds = 0.3F;  // shares per warped unit, below zero and above capacity
+constexpr float kSnapToZero = 0.002F;       // a quantile below this share is put at zero
+constexpr float kTypicalLevel = 0.45F;      // warped
+constexpr std::array kPastHours{2, 5};  // before the origin, where the long-range forecast is read
+
+/// A site's moves are its last change, its trend against each average, and its volatilities.
+constexpr Index kMoves = 1 + kAverageHours.size() + kVolatilityHours.size();
+/// The columns that are averaged over the neighbours: the level, the moves, the upwind predictions
+/// and a one, whose average is the weight of the neighbours that count.
+constexpr Index kFirstUpwind = 1 + kMoves;
+constexpr Index kAveraged = kFirstUpwind + kUpwindHours.size() + 1;
+
+/// A signed square root, so that rare large values do not dominate.
+float signed_root(float value) { return value / std::sqrt(std::abs(value) + 0.01F); }
+
+/// Maps hours into [0, 1), with three hours at a half.
+float saturated_hours(float hours) { return hours / (hours + 3); }
+
+std::string with_hours(const std::string& stem, double hours) {
+  std::ostringstream name;
+  name.imbue(std::locale::classic());
+  name << stem << '_' << hours << 'h';
+  return name.str();
+}
+
+/// Returns each site's mean of (site, kAveraged) values over its neighbours, each by its liveness.
+/// A site whose neighbours are all silent gets its own values.
+FloatRows live_means(const FloatRows& values, const FloatRows& times_liveness,
+                     const IndexRows& neighbours, const FloatRows& weights) {
+  FloatRows means = weighted_sums(neighbours, weights, times_liveness);
+  for (Index site = 0; site < means.rows(); ++site) {
+    const float mass = means(site, kAveraged - 1);
+    means.row(site) *= 1 / (mass + 1e-9F);
+    if (mass == 0) means.row(site) = values.row(site);
+  }
+  return means;
+}
+
+using Harmonics = Eigen::Matrix<float, 1, kHarmonics>;
+
+Harmonics daily_harmonics(Index step_index, Index step_nanoseconds) {
+  constexpr Index kDay = 24 * kHourNanoseconds;
+  const float angle = 2 * std::numbers::pi_v<float> *
+                      static_cast<float>(step_index * step_nanoseconds % kDay) / kDay;
+  const float sin = std::sin(angle);
+  const float cos = std::cos(angle);
+  return {sin, 2 * sin * cos,     sin * (3 - 4 * sin * sin),
+          cos, 2 * cos * cos - 1, cos * (4 * cos * cos - 3)};
+}
+
+using LongRangeRow = Eigen::Array<float, kLongRangeColumns, 1>;
+
+/// Returns one site's columns of the long-range table, or NaN if the time is not covered.
+LongRangeRow read_long_range(const FloatView& table, Index sites, Index site,
+                             const ArchivePosition& position) {
+  if (position.row < 0) return LongRangeRow::Constant(std::nanf(""));
+  const Eigen::Map<const LongRangeRow> before(table.row(position.row * sites + site).data());
+  if (position.toward_next == 0) return before;
+  const Eigen::Map<const LongRangeRow> after(before.data() + sites * kLongRangeColumns);
+  return before + position.toward_next * (after - before);
+}
+
+/// What all sites have in common at one origin and lead.
+struct LeadTiming {
+  Index origin = -1, lead = -1;
+  std::array<float, 5> features{};
+  Harmonics turn = Harmonics::Zero();  // of the daily harmonics, from the origin to the target
+  float change_size = 0;
+  ArchivePosition at_origin, before_origin, after_origin;
+  std::array<ArchivePosition, 3> at_target;  // the target itself, and the two steps before it
+  std::array<ArchivePosition, kPastHours.size()> past;
+
+  LeadTiming() = default;
+  LeadTiming(const OriginData& origins, Index origin_index, Index lead_steps)
+      : origin(origin_index), lead(lead_steps) {
+    const Index now = origins.step_indices[origin];
+    const Index step = origins.step_nanoseconds;
+    const float hours = static_cast<float>(lead * step) / kHourNanoseconds;
+    const Harmonics midway = daily_harmonics(now + lead / 2, step);
+    features = {std::log(hours), saturated_hours(hours), 1 / static_cast<float>(lead), midway(0),
+                midway(kHarmonics / 2)};
+    turn = daily_harmonics(now + lead, step) - daily_harmonics(now, step);
+    change_size = kHourlyChange * std::sqrt(hours / (1 + hours / kLevellingHours));
+    if (origins.long_range.rows() == 0) return;
+    const Index vintage = origins.vintages.newest_at(now);
+    const auto locate = [&](Index steps) { return origins.vintages.locate(vintage, now + steps); };
+    at_origin = locate(0);
+    before_origin = locate(-1);
+    after_origin = locate(origins.vintages.stride);
+    for (Index back = 0; back < std::ssize(at_target); ++back)
+      at_target[back] = locate(lead - back);
+    const auto hour = std::max<Index>(
+        1, std::lrint(static_cast<double>(kHourNanoseconds) / static_cast<double>(step)));
+    for (Index k = 0; k < std::ssize(past); ++k) past[k] = locate(-kPastHours[k] * hour);
+  }
+};
+
+/// Writes the features of the group "weather", in the order of `lead_feature_names`.
+void write_long_range(const FloatView& table, Index sites, Index site, const LeadTiming& timing,
+                      float level, bool hidden, float* out) {
+  const auto read = [&](const ArchivePosition& where) {
+    return read_long_range(table, sites, site, where);
+  };
+  LongRangeRow start = read(timing.at_origin);
+  // A weather run often starts one step after the origin.
+  if (std::isnan(start(kOwnMean))) start = read(timing.after_origin);
+  const LongRangeRow end = read(timing.at_target[0]);
+  const bool absent = hidden || std::isnan(start(kOwnMean) + end(kOwnMean));
+  const auto write = [&](float value) { *out++ = absent || std::isnan(value) ? 0 : value; };
+  const std::array<LongRangeRow, 3> changes{end - start, end - read(timing.at_target[1]),
+                                            start - read(timing.before_origin)};
+  for (const LongRangeRow& change : changes) {
+    for (const Index column : {kOwnMean, kCloseMean, kWideMean}) write(change(column));
+  }
+  write(end(kOwnMean) - level);
+  write(start(kOwnMean) - level);
+  write(read(timing.at_target[2])(kOwnMean) - level);
+  write(end(kOwnMean) - kTypicalLevel);
+  for (const Index bound : {kLowBound, kHighBound}) {
+    write(end(bound) - end(kOwnMean));
+    write(start(bound) - start(kOwnMean));
+  }
+  for (const ArchivePosition& earlier : timing.past)
+    write(start(kOwnMean) - read(earlier)(kOwnMean));
+  *out = absent ? 1 : 0;
+}
+
+void check_graph(const NeighbourGraph& graph, Index cells) {
+  require(graph.neighbours.rows() > 0 && cells % graph.neighbours.rows() == 0,
+          "the neighbour graph must cover the same sites as the table");
+}
+
+float warp_half_width() { return std::log(1 + 1 / kWarpMargin); }
+
+/// The inverse of the warp. It is not clipped, since the part beyond a bound gives that bound's
+/// mass.
+float unwarp(float value) {
+  const float inside = std::clamp(value, 0.F, 1.F);
+  return 0.5F + (0.5F + kWarpMargin) * std::tanh((inside - 0.5F) * warp_half_width()) +
+         kSlopeBeyondBounds * (value - inside);
+}
+
+/// Applies `unwarp` to all the levels at once. The continued fraction of tanh is exact in single
+/// precision over the range that is needed.
+WINDCORE_KERNEL void unwarp_outputs(float* outputs, const float* scaling, Index cases,
+                                    float half_width) {
+  const Floats zeros = {};
+  for (Index i = 0; i < cases; ++i, outputs += kLevels, scaling += 3) {
+    const float median = (outputs[kLevels / 2 - 1] + outputs[kLevels / 2]) / 2;
+    for (int half = 0; half < 2; ++half) {
+      const Floats change = as_floats(outputs)[half];
+      const Floats value = scaling[0] + scaling[1] * (median + scaling[2] * (change - median));
+      Floats inside = value < 0 ? zeros : value;
+      inside = inside > 1 ? zeros + 1 : inside;
+      const Floats x = (inside - 0.5F) * half_width;
+      const Floats q = x * x;
+      const Floats tanh =
+          x * (135135 + q * (17325 + q * (378 + q))) / (135135 + q * (62370 + q * (3150 + q * 28)));
+      const Floats share =
+          0.5F + (0.5F + kWarpMargin) * tanh + kSlopeBeyondBounds * (value - inside);
+      Floats lowering = 2 * kSnapToZero - share;
+      lowering = lowering < 0 ? zeros : lowering;
+      lowering = lowering > 2 * kSnapToZero ? zeros + 2 * kSnapToZero : lowering;
+      as_floats(outputs)[half] = share - lowering;
+    }
+  }
+}
+
+std::vector<std::string> origin_feature_names(Index code_size) {
+  std::vector<std::string> names{"basics.level"};
+  const auto add_moves = [&](const std::string& group) {
+    names.push_back(group + ".change");
+    for (const double hours : kAverageHours) names.push_back(with_hours(group + ".trend", hours));
+    for (const double hours : kVolatilityHours)
+      names.push_back(with_hours(group + ".volatility", hours));
+  };
+  add_moves("own");
+  names.insert(names.end(), {"own.previous_change", "own.log_level", "own.log_headroom"});
+  for (const double hours : kVolatilityHours)
+    names.push_back(with_hours("own.log_volatility", hours));
+  names.emplace_back("own.idle");
+  for (const std::string group : {"close", "wide"}) {
+    names.push_back(group + ".level");
+    add_moves(group);
+  }
+  for (const std::string stem : {"upwind.own", "upwind.wide"}) {
+    for (const int hours : kUpwindHours) names.push_back(with_hours(stem, hours));
+  }
+  for (Index k = 0; k < code_size; ++k) names.push_back("code." + std::to_string(k));
+  return names;
+}
+
+std::vector<std::string> lead_feature_names(bool with_long_range) {
+  std::vector<std::string> names{"basics.log_hours", "basics.hours", "basics.inverse_steps",
+                                 "clock.sin",        "clock.cos",    "cycle.recent",
+                                 "cycle.lasting"};
+  if (!with_long_range) return names;
+  for (const char* change : {"change", "change_at_target", "change_at_origin"}) {
+    for (const std::string stem : {"weather.own_", "weather.close_", "weather.wide_"})
+      names.push_back(stem + change);
+  }
+  for (const char* name : {"gap_at_target", "gap_at_origin", "gap_before_target", "level_at_target",
+                           "low_at_target", "low_at_origin", "high_at_target", "high_at_origin"})
+    names.push_back(std::string("weather.") + name);
+  for (const int hours : kPastHours) names.push_back(with_hours("weather.own_past", hours));
+  names.emplace_back("weather.absent");
+  return names;
+}
+
+}  // namespace
+
+double OriginData::step_hours() const {
+  return static_cast<double>(step_nanoseconds) / kHourNanoseconds;
+}
+
+std::vector<std::string> OriginData::feature_names() const {
+  auto names = origin_feature_names(features.cols() - std::ssize(origin_feature_names(0)));
+  std::ranges::move(lead_feature_names(long_range.rows() > 0), std::back_inserter(names));
+  return names;
+}
+
+void OriginData::check() const {
+  require(!step_indices.empty() && step_nanoseconds > 0 && states.cols() == kStateVariables &&
+              sites() > 0 && states.rows() == std::ssize(step_indices) * sites() &&
+              features.rows() == states.rows() &&
+              features.cols() >= std::ssize(origin_feature_names(0)),
+          "each origin needs every site's state and features");
+  const auto has_cycles = [&](Index fold) {
+    return fold >= 0 && (fold + 1) * sites() <= cycles.rows();
+  };
+  require(folds.size() == step_indices.size() && cycles.cols() == kDailyCycles * kHarmonics &&
+              std::ranges::all_of(folds, has_cycles),
+          "each origin needs daily cycles for its fold");
+  if (long_range.rows() == 0) return;
+  require(long_range.cols() == kLongRangeColumns, "the long-range table lacks columns");
+  vintages.check(long_range.rows() / sites());
+}
+
+FloatRows origin_features(const FloatView& states, const FloatView& upwind, const FloatView& codes,
+                          const NeighbourGraph& graph, double step_hours) {
+  check_graph(graph, states.rows());
+  const Index sites = graph.neighbours.rows();
+  require(states.cols() == kStateVariables && upwind.rows() == states.rows() &&
+              upwind.cols() == std::ssize(kUpwindHours) && codes.rows() == sites,
+          "each origin and site needs a state, upwind predictions and a code");
+  FloatRows features(states.rows(), std::ssize(origin_feature_names(codes.cols())));
+  FloatRows own(sites, kAveraged);
+  FloatRows live(sites, kAveraged);
+  for (Index first = 0; first < states.rows(); first += sites) {
+    for (Index site = 0; site < sites; ++site) {
+      const auto state = states.row(first + site);
+      own.row(site) << state(kLevel), state(kChange),
+          state(kLevel) - state.segment<kAverageHours.size()>(kAverages).array(),
+          state.segment<kVolatilityHours.size()>(kVolatilities), upwind.row(first + site), 1;
+      live.row(site) = own.row(site) * liveness(state.data(), step_hours);
+    }
+    const FloatRows close = live_means(own, live, graph.neighbours, graph.close);
+    const FloatRows wide = live_means(own, live, graph.neighbours, graph.wide);
+    for (Index site = 0; site < sites; ++site) {
+      const auto state = states.row(first + site);
+      float* out = &features(first + site, 0);
+      const auto write_roots = [&](const FloatRows& table, Index column, Index count) {
+        out = std::transform(&table(site, column), &table(site, column) + count, out, signed_root);
+      };
+      const auto write_level_and_moves = [&](const FloatRows& table) {
+        *out++ = table(site, 0);
+        write_roots(table, 1, kMoves);
+      };
+      write_level_and_moves(own);
+      *out++ = signed_root(state(kPreviousChange));
+      // The constants in the logarithms keep a value near zero from standing out.
+      *out++ = std::log(state(kLevel) + 0.005F);
+      *out++ = std::log(std::max(state(kPeak) - state(kLevel), 0.F) + 0.02F);
+      for (Index k = kVolatilities; k < kStateVariables; ++k) *out++ = std::log(state(k) + 0.001F);
+      *out++ = saturated_hours(state(kIdle) * static_cast<float>(step_hours));
+      write_level_and_moves(close);
+      write_level_and_moves(wide);
+      write_roots(own, kFirstUpwind, upwind.cols());
+      write_roots(wide, kFirstUpwind, upwind.cols());
+      std::copy_n(codes.row(site).data(), codes.cols(), out);
+    }
+  }
+  return features;
+}
+
+FloatRows long_range_table(const FloatView& forecasts, const NeighbourGraph& graph) {
+  check_graph(graph, forecasts.rows());
+  require(forecasts.cols() == 3, "each forecast needs a mean and two bounds");
+  const Index sites = graph.neighbours.rows();
+  const Index rows = forecasts.rows() / sites;
+  FloatRows table(forecasts.rows(), kLongRangeColumns);
+  table.col(kOwnMean) = forecasts.col(0);
+  table.rightCols(2) = forecasts.rightCols(2);
+  const FloatRows by_site = forecasts.col(0).reshaped(sites, rows);
+  const auto mean_by = [&](const FloatRows& weights) {
+    return weights.cols() > 0 ? weighted_sums(graph.neighbours, weights, by_site) : by_site;
+  };
+  table.col(kCloseMean) = mean_by(graph.close).reshaped();
+  table.col(kWideMean) = mean_by(graph.wide).reshaped();
+  return table;
+}
+
+LeadFeatures lead_features(const OriginData& origins, const ReadingsCases& cases) {
+  const Index count = std::ssize(cases);
+  const Index sites = origins.sites();
+  const bool with_long_range = origins.long_range.rows() > 0;
+  LeadFeatures features{FloatRows(count, std::ssize(lead_feature_names(with_long_range))),
+                        FloatRows(count, 3)};
+  const float root_step =
+      std::sqrt(static_cast<float>(origins.step_nanoseconds) / kHourNanoseconds);
+  LeadTiming timing;
+  for (Index i = 0; i < count; ++i) {
+    const auto [cell, lead, hidden] = cases[i];
+    require(cell >= 0 && cell < origins.states.rows() && lead > 0, "a case is out of range");
+    // Successive cases often differ only in their site.
+    if (cell < timing.origin * sites || cell >= (timing.origin + 1) * sites || lead != timing.lead)
+      timing = LeadTiming(origins, cell / sites, lead);
+    const Index site = cell - timing.origin * sites;
+    const auto state = origins.states.row(cell);
+    float* out = std::ranges::copy(timing.features, &features.values(i, 0)).out;
+    const auto cycles = origins.cycles.row(origins.folds[timing.origin] * sites + site);
+    for (Index k = 0; k < kDailyCycles; ++k)
+      *out++ = cycles.segment<kHarmonics>(k * kHarmonics).dot(timing.turn);
+    if (with_long_range) {
+      write_long_range(origins.long_range, sites, site, timing, state(kLevel), hidden, out);
+    }
+    const float volatility = state.tail<2>().mean() / root_step;  // the two slower ones
+    const float relative = (volatility + kLeastVolatility) / kTypicalVolatility;
+    features.scaling(i, 0) = state(kLevel);
+    features.scaling(i, 1) = timing.change_size * std::pow(relative, kVolatilityPower);
+    // A late site's level is a guess, and its error has been growing since its last reading.
+    features.scaling(i, 2) = std::sqrt(1 + state(kAge) / static_cast<float>(lead));
+  }
+  return features;
+}
+
+FloatRows training_targets(const FloatRows& scaling, std::span<const float> outcomes,
+                           const ReadingsCases& cases, float lead_discount) {
+  require(scaling.cols() == 3 && scaling.rows() == std::ssize(outcomes) &&
+              cases.size() == outcomes.size(),
+          "each case needs its scaling, an outcome and a lead");
+  FloatRows targets(scaling.rows(), 4);
+  for (Index i = 0; i < targets.rows(); ++i) {
+    const float level = scaling(i, 0);
+    const float unit = scaling(i, 1);
+    const float shares_per_unit = unit * (unwarp(level + 0.01F) - unwarp(level - 0.01F)) / 0.02F;
+    const float discount = std::pow(static_cast<float>(cases[i].lead), lead_discount);
+    // The factor of ten brings the weights near one.
+    targets.row(i) << (outcomes[i] - level) / unit, -level / unit, (1 - level) / unit,
+        std::sqrt(10 * shares_per_unit) / discount;
+  }
+  return targets;
+}
+
+void outputs_to_shares(FloatRows& outputs, const FloatRows& scaling) {
+  require(outputs.cols() == kLevels && scaling.rows() == outputs.rows() && scaling.cols() == 3,
+          "each case needs 16 outputs and its scaling");
+  unwarp_outputs(outputs.data(), scaling.data(), outputs.rows(), warp_half_width());
+}
+
+}  // namespace windcore

@@ -1,0 +1,160 @@
+#include "adaptive/vintages.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "base/random.hpp"
+
+namespace windcore {
+namespace {
+
+constexpr Index kHour = 3'600'000'000'000;  // nanoseconds
+constexpr Index kAlwaysKnown = std::numeric_limits<Index>::min();
+constexpr Index kUsualReach = 48 * kHour;  // of most vintages; the leads beyond matter less
+constexpr Index kStandsIn = 12 * kHour;    // how long a vintage serves for later ones left out
+constexpr Index kRecent = 552 * kHour;     // vintages from the last 23 days get half of the rows
+constexpr Index kPiece = 240 * kHour;  // a long table without issue times is cut into such vintages
+
+Index floor_div(Index amount, Index unit) { return amount / unit - (amount % unit < 0 ? 1 : 0); }
+Index ceil_div(Index amount, Index unit) { return -floor_div(-amount, unit); }
+
+struct Candidate {
+  Index issue, known_from, known_until;  // nanoseconds
+  Index first_point;
+  Index usual_rows, further_rows;  // the latter lie beyond the usual reach
+};
+
+/// Returns a vintage for the start of the readings, and one for each run that came in after it.
+std::vector<Candidate> all_vintages(std::span<const Index> issued, std::span<const Index> times,
+                                    const ArchiveSpan& readings, Index stride, Index most_rows) {
+  const Index start = readings.start;
+  const Index end = readings.end;
+  const Index spacing = readings.step * stride;
+  std::map<Index, Index> reach{{start - readings.delay, start}};  // the last time, by issue
+  for (std::size_t row = 0; row < issued.size(); ++row) {
+    if (issued[row] > end - readings.delay) continue;
+    Index& last =
+        reach.try_emplace(std::max(issued[row], start - readings.delay), start).first->second;
+    last = std::max(last, times[row]);
+  }
+  if (std::ranges::find(issued, kAlwaysKnown) != issued.end() &&
+      (end - start) / spacing > most_rows) {
+    for (Index time = start; time < end; time += kPiece)
+      reach.try_emplace(time - readings.delay, start);
+  }
+  const Index offset = end - floor_div(end, readings.step) * readings.step;
+  const auto point = [&](Index time) { return floor_div(time - offset, spacing); };
+  std::vector<Candidate> candidates;
+  Index reached = start;
+  for (auto run = reach.begin(); run != reach.end(); ++run) {
+    const Index issue = run->first;
+    const Index known = issue + readings.delay;
+    const auto next = std::next(run);
+    const Index replaced = next == reach.end() ? end + readings.step : next->first + readings.delay;
+    const Index until = std::max(replaced, known + kStandsIn);
+    reached = std::max(reached, run->second);
+    const Index full_end =
+        std::min({reached, until + readings.longest_horizon, end + readings.margin});
+    const Index usual_end = std::min(full_end, until + kUsualReach + readings.margin);
+    const Index first = point(issue - readings.margin);
+    const Index usual_rows = std::max<Index>(1, point(usual_end) + 2 - first);
+    candidates.push_back({issue, known - offset, until - offset, first, usual_rows,
+                          std::max<Index>(0, point(full_end) + 2 - first - usual_rows)});
+  }
+  return candidates;
+}
+
+Index sum_of(const std::vector<Candidate>& candidates, Index Candidate::* rows) {
+  Index sum = 0;
+  for (const Candidate& candidate : candidates) sum += candidate.*rows;
+  return sum;
+}
+
+/// Keeps about `most_rows` rows: evenly spaced recent vintages, and older ones at random.
+std::vector<Candidate> within_budget(std::vector<Candidate> older, Index end, Index most_rows) {
+  if (sum_of(older, &Candidate::usual_rows) <= most_rows) return older;
+  const auto first_recent =
+      std::ranges::upper_bound(older, end - kRecent, {}, &Candidate::known_from);
+  const std::vector<Candidate> recent(first_recent, older.end());
+  older.erase(first_recent, older.end());
+  std::vector<Candidate> kept;
+  const Index every =
+      std::max<Index>(1, ceil_div(2 * sum_of(recent, &Candidate::usual_rows), most_rows));
+  for (Index k = 0; k < std::ssize(recent); k += every) kept.push_back(recent[k]);
+  Random random(0, 0);
+  for (Index rows = sum_of(kept, &Candidate::usual_rows); rows < most_rows && !older.empty();) {
+    const auto pick =
+        static_cast<std::size_t>(random.uniform() * static_cast<double>(older.size()));
+    rows += kept.emplace_back(older[pick]).usual_rows;
+    older[pick] = older.back();
+    older.pop_back();
+  }
+  std::ranges::sort(kept, {}, &Candidate::issue);
+  return kept;
+}
+
+}  // namespace
+
+void Vintages::check(Index rows) const {
+  require(stride > 0 && first_points.size() == known_from.size() &&
+              bounds.size() == known_from.size() + 1 && bounds.front() == 0 &&
+              bounds.back() == rows && std::ranges::is_sorted(bounds),
+          "the table must have a row for each point of each vintage");
+}
+
+Index Vintages::newest_at(Index origin) const {
+  return std::ranges::upper_bound(known_from, origin) - known_from.begin() - 1;
+}
+
+ArchivePosition Vintages::locate(Index vintage, Index time) const {
+  if (vintage < 0) return {};
+  const Index steps = time - first_points[vintage] * stride;
+  if (steps < 0 || steps > (bounds[vintage + 1] - bounds[vintage] - 1) * stride) return {};
+  return {bounds[vintage] + steps / stride,
+          static_cast<float>(steps % stride) / static_cast<float>(stride)};
+}
+
+FloatRows Vintages::read(const FloatView& table, std::span<const Index> origins,
+                         std::span<const Index> leads) const {
+  check(table.rows());
+  require(origins.size() == leads.size(), "each origin needs a lead");
+  FloatRows values(std::ssize(origins), table.cols());
+  for (Index i = 0; i < values.rows(); ++i) {
+    const auto [row, toward_next] = locate(newest_at(origins[i]), origins[i] + leads[i]);
+    if (row < 0) {
+      values.row(i).fill(std::nanf(""));
+    } else if (toward_next == 0) {
+      values.row(i) = table.row(row);
+    } else {
+      values.row(i) = table.row(row) + toward_next * (table.row(row + 1) - table.row(row));
+    }
+  }
+  return values;
+}
+
+ChosenVintages choose_vintages(std::span<const Index> issued, std::span<const Index> times,
+                               ArchiveSpan readings, Index stride, Index most_rows) {
+  require(issued.size() == times.size() && readings.step > 0 && readings.start <= readings.end &&
+              stride > 0 && most_rows > 1,
+          "each row of the weather needs an issue time, and the archive needs room");
+  // Readings from long before the first weather need no vintage.
+  const Index first_weather = times.empty() ? readings.end : std::ranges::min(times);
+  readings.start = std::clamp(first_weather - kUsualReach, readings.start, readings.end);
+  const std::vector<Candidate> kept = within_budget(
+      all_vintages(issued, times, readings, stride, most_rows), readings.end, most_rows);
+  // Only every so many vintages run on beyond the usual reach. An odd number varies their hour.
+  const Index room = std::min(sum_of(kept, &Candidate::usual_rows), most_rows / 2);
+  const Index every = ceil_div(sum_of(kept, &Candidate::further_rows), room) | 1;
+  ChosenVintages chosen{{stride, {}, {}, {}, {0}}, {}};
+  for (Index k = 0; k < std::ssize(kept); ++k) {
+    const Index rows = kept[k].usual_rows + (k % every == 0 ? kept[k].further_rows : 0);
+    chosen.vintages.known_from.push_back(ceil_div(kept[k].known_from, readings.step));
+    chosen.vintages.known_until.push_back(ceil_div(kept[k].known_until, readings.step));
+    chosen.vintages.first_points.push_back(kept[k].first_point);
+    chosen.vintages.bounds.push_back(chosen.vintages.bounds.back() + rows);
+    chosen.latest_issues.push_back(kept[k].issue);
+  }
+  return chosen;
+}
+
+}  // namespace windcore

@@ -1,0 +1,94 @@
+// Conversions between NumPy arrays and the core's tables. A table is an array with all its axes but
+// the last flattened into rows.
+#pragma once
+
+#include <span>
+
+#include "bindings/common.hpp"
+#include "network/network.hpp"
+
+namespace windcore {
+
+/// An argument that is only read. An array of another type or layout is converted.
+template <class Value>
+using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
+/// An argument that is changed in place. Bind it with `noconvert`, or a copy would be changed.
+template <class Value>
+using MutableArray = py::array_t<Value, py::array::c_style>;
+
+using Shape = std::vector<py::ssize_t>;
+
+inline Shape shape_of(const py::array& array) {
+  return {array.shape(), array.shape() + array.ndim()};
+}
+
+/// Returns the number of rows and columns of an array as a table.
+inline std::pair<Index, Index> table_size(const py::array& array) {
+  require(array.ndim() > 0, "a table needs at least one axis");
+  Index rows = 1;
+  for (Index axis = 0; axis + 1 < array.ndim(); ++axis) rows *= array.shape(axis);
+  return {rows, array.shape(array.ndim() - 1)};
+}
+
+inline FloatView table_of(const Array<float>& array) {
+  const auto [rows, columns] = table_size(array);
+  return {array.data(), rows, columns};
+}
+
+inline FloatOutput mutable_table_of(MutableArray<float>& array) {
+  const auto [rows, columns] = table_size(array);
+  return {array.mutable_data(), rows, columns};
+}
+
+template <class Value>
+std::span<const Value> span_of(const Array<Value>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+template <class Value>
+std::span<Value> mutable_span_of(MutableArray<Value>& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
+/// Hands a table to NumPy without a copy, with its rows unfolded into the `leading` axes.
+inline py::array unfolded(FloatRows table, Shape leading) {
+  leading.push_back(table.cols());
+  return py::array(py::cast(std::move(table))).reshape(leading);
+}
+
+/// The same, with the leading axes of another array.
+inline py::array unfolded_like(FloatRows table, const py::array& other) {
+  return unfolded(std::move(table), Shape(other.shape(), other.shape() + other.ndim() - 1));
+}
+
+/// One attribute of a Python object, which converts to the type of the field that it initialises.
+/// The core's structs of options are filled this way from Python's settings objects.
+struct Attribute {
+  py::object value;
+
+  template <class Value>
+  operator Value() const {  // NOLINT(google-explicit-constructor): converting is its purpose
+    return value.cast<Value>();
+  }
+};
+
+inline auto attributes_of(py::handle object) {
+  return [object](const char* name) { return Attribute{object.attr(name)}; };
+}
+
+inline std::vector<Index> indices_of(const py::object& given) {
+  const Array<Index> array(given);
+  return {array.data(), array.data() + array.size()};
+}
+
+/// Converts Python's `Networks`, which network.cpp describes.
+std::vector<Network> networks_from(py::handle ensemble);
+
+/// Runs short work that needs neither threads nor Ctrl-C, while other Python threads go on.
+template <class Work>
+auto without_gil(Work work) {
+  const py::gil_scoped_release released;
+  return work();
+}
+
+}  // namespace windcore

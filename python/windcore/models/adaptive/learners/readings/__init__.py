@@ -1,0 +1,1 @@
+"""The short-range learner that forecasts from the latest readings. Start at `learner.py`."""

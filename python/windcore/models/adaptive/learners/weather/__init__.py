@@ -1,0 +1,1 @@
+"""The long-range learner that maps weather forecasts to power. Start at `learner.py`."""

@@ -1,0 +1,113 @@
+"""All that the model does for sites with little or no history, or with no recent readings.
+
+The pipeline's last step is `krige`: a site that no learner can forecast gets its neighbours' paths,
+plus an error of its own. A new site that has weather does not need that step, since the weather
+learner can forecast it. The other functions here say how it borrows from the known sites.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from windcore import _core
+from windcore._types import Bools, Floats
+from windcore.data.neighbours import filled_from_neighbours
+from windcore.models.adaptive.context import Context
+from windcore.models.adaptive.settings import NewSiteSettings
+
+_FAR_APART = 1000  # ranges of the field, at which two sites share nothing
+_MOST_ROWS = 2000  # of the weather, which are enough to compare two sites' winds
+
+
+def krige(
+    paths: Floats,
+    informed: Bools,
+    field: Mapping[str, float],
+    context: Context,
+) -> None:
+    """Overwrite the paths of the requested sites that have no forecast of their own.
+
+    The method is ordinary kriging on the logit scale; see cpp/adaptive/kriging.hpp.
+
+    Args:
+        paths: (sample, lead, site) shares, for all the sites.
+        informed: (lead, site): whether any learner had a forecast.
+        field: ST+T's fitted hyperparameters, which give the covariance between the sites.
+        context: With the request.
+    """
+    observations = context.observations
+    settings = context.settings.new_sites
+    has_history = context.has_history()
+    unknown = informed.sum(axis=0) == 0
+    if context.long_range:
+        # Weather that is only borrowed from the neighbours tells less than their paths do.
+        rows = context.archive.rows_at(context.origin + 1 + np.arange(len(informed)))
+        unknown |= ~has_history & context.archive.lacks_own_weather(rows).all(axis=0)
+    targets = context.wanted.targets[unknown[context.wanted.targets]]
+    if len(targets) == 0 or unknown.all():
+        return
+    running = ~unknown & (observations.steps_off == 0)
+    donors = np.flatnonzero(running if running.any() else ~unknown)
+
+    places = observations.fleet.places.copy()
+    if observations.fleet.projection is None:
+        # Without coordinates, a site that has never reported could be anywhere.
+        apart = _FAR_APART * field["field_range_km"]
+        places[~has_history, 0] = apart * np.arange(1, np.count_nonzero(~has_history) + 1)
+    variance = sum(field[name] ** 2 for name in ("field_sd", "local_sd", "noise_sd"))
+    covariance = _core.KrigingCovariance(
+        places=places,
+        range_km=field["field_range_km"],
+        field_share=min(settings.most_field_share, field["field_sd"] ** 2 / variance),
+        sd=max(variance**0.5, 1),
+        autocorrelation=field["local_rho"],
+    )
+    recent = observations.shares[observations.fleet.monitor.steps :]
+    widths = np.where(has_history[targets], 1, settings.kriging_width)
+    seed = int(np.random.default_rng([context.wanted.seed, 6]).integers(2**63))
+    _core.krige_paths(
+        paths, recent, donors, targets, widths, covariance, settings, seed, context.threads
+    )
+
+
+def familiarity(site_days: Floats, context: Context) -> Floats:
+    """Return for each site a weight from 0, if it has no history, to 1, if it has enough.
+
+    `site_days` holds the fitted sites' days of history. Half of the longest is always enough.
+    """
+    enough = min(context.settings.new_sites.familiar_days, site_days.max() / 2)
+    weights = (site_days / enough).clip(max=1) if enough > 0 else np.ones(len(site_days))
+    return np.pad(weights, (0, context.sites - len(site_days)))
+
+
+def fleet_curve_width(site_days: Floats, settings: NewSiteSettings) -> float:
+    """Return the factor on the width of the fleet's power curve, when it serves for a new site."""
+    least, extra = settings.fleet_curve_width
+    return least + extra / int(np.count_nonzero(site_days))
+
+
+def lean_on_analogues(
+    quantiles: Floats, winds: Floats, familiar: Floats, settings: NewSiteSettings
+) -> None:
+    """Move each new site's quantiles towards those of the known sites with the most similar wind.
+
+    A weather model misjudges a place in much the same way for every farm there. The weights are
+    those of simple kriging, with the difference between two sites' winds as their distance.
+
+    Args:
+        quantiles: (time, site, level), which are changed in place.
+        winds: (site, time): standardised forecast wind speeds.
+        familiar: (site), as from `familiarity`.
+        settings: How many analogue sites to use, and how alike they must be.
+    """
+    sample = winds[:, :: 1 + winds.shape[1] // _MOST_ROWS]
+    _core.lean_on_analogues(quantiles, sample, familiar, settings)
+
+
+def with_new_loadings(loadings: Floats, context: Context) -> Floats:
+    """Return (factor, site) loadings in which each new site has most of its neighbours' mean."""
+    fitted = loadings.shape[1]
+    neighbours = context.observations.fleet.monitor.neighbours
+    gaps = np.pad(loadings, ((0, 0), (0, context.sites - fitted)), constant_values=np.nan)
+    added = filled_from_neighbours(gaps, neighbours)[:, fitted:]
+    return np.hstack([loadings, context.settings.new_sites.loading_share * added])
