@@ -59,6 +59,7 @@ WINDCORE_KERNEL void correct_cases(float* quantiles, const float* widths, const 
                                    Index cases) {
   std::array<float, kLevels> corrected{};
   for (Index i = 0; i < cases; ++i, quantiles += kLevels) {
+#pragma GCC unroll 1
     for (int k = 0; k < kLevels; ++k) {
       const float quantile = quantile_at(quantiles, 0, widths[i] * score_of_level(k));
       float inside = quantile > 0 ? quantile : 0;

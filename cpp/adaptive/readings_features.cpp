@@ -31,8 +31,10 @@ constexpr Index kMoves = 1 + kAverageHours.size() + kVolatilityHours.size();
 constexpr Index kFirstUpwind = 1 + kMoves;
 constexpr Index kAveraged = kFirstUpwind + kUpwindHours.size() + 1;
 
-/// A signed square root, so that rare large values do not dominate.
-float signed_root(float value) { return value / std::sqrt(std::abs(value) + 0.01F); }
+using Averaged = Eigen::Array<float, 1, kAveraged>;
+
+// A move enters as x / √(|x| + this), a signed root, so that rare large values do not dominate.
+constexpr float kRootFloor = 0.01F;
 
 /// Maps hours into [0, 1), with three hours at a half.
 float saturated_hours(float hours) { return hours / (hours + 3); }
@@ -44,17 +46,45 @@ std::string with_hours(const std::string& stem, double hours) {
   return name.str();
 }
 
-/// Returns each site's mean of (site, kAveraged) values over its neighbours, each by its liveness.
-/// A site whose neighbours are all silent gets its own values.
+/// Returns each site's mean of (site, origin × kAveraged) values over its neighbours, each by its
+/// liveness. A site whose neighbours are all silent gets its own values.
 FloatRows live_means(const FloatRows& values, const FloatRows& times_liveness,
                      const IndexRows& neighbours, const FloatRows& weights) {
   FloatRows means = weighted_sums(neighbours, weights, times_liveness);
-  for (Index site = 0; site < means.rows(); ++site) {
-    const float mass = means(site, kAveraged - 1);
-    means.row(site) *= 1 / (mass + 1e-9F);
-    if (mass == 0) means.row(site) = values.row(site);
+  for (Index first = 0; first < means.size(); first += kAveraged) {
+    Eigen::Map<Averaged> mean(means.data() + first);
+    const float mass = mean(kAveraged - 1);
+    mean *= 1 / (mass + 1e-9F);
+    if (mass == 0) mean = Eigen::Map<const Averaged>(values.data() + first);
   }
   return means;
+}
+
+/// Writes one site's features at one origin, in the order of `origin_feature_names`, up to its
+/// code.
+float* write_origin_features(const float* state, const float* own, const float* close,
+                             const float* wide, float step_hours, float* out) {
+  // Square roots are taken of all the columns at once, since that vectorises.
+  const auto roots_of = [](const float* values) {
+    const Eigen::Map<const Averaged> columns(values);
+    return Averaged(columns / (columns.abs() + kRootFloor).sqrt());
+  };
+  const std::array roots{roots_of(own), roots_of(close), roots_of(wide)};
+  const auto write_level_and_moves = [&](const float* values, const Averaged& root) {
+    *out++ = values[0];
+    out = std::copy_n(&root(1), kMoves, out);
+  };
+  write_level_and_moves(own, roots[0]);
+  *out++ = state[kPreviousChange] / std::sqrt(std::abs(state[kPreviousChange]) + kRootFloor);
+  // The constants in the logarithms keep a value near zero from standing out.
+  *out++ = std::log(state[kLevel] + 0.005F);
+  *out++ = std::log(std::max(state[kPeak] - state[kLevel], 0.F) + 0.02F);
+  for (Index k = kVolatilities; k < kStateVariables; ++k) *out++ = std::log(state[k] + 0.001F);
+  *out++ = saturated_hours(state[kIdle] * step_hours);
+  write_level_and_moves(close, roots[1]);
+  write_level_and_moves(wide, roots[2]);
+  out = std::copy_n(&roots[0](kFirstUpwind), kUpwindHours.size(), out);
+  return std::copy_n(&roots[2](kFirstUpwind), kUpwindHours.size(), out);
 }
 
 using Harmonics = Eigen::Matrix<float, 1, kHarmonics>;
@@ -265,40 +295,37 @@ FloatRows origin_features(const FloatView& states, const FloatView& upwind, cons
               upwind.cols() == std::ssize(kUpwindHours) && codes.rows() == sites,
           "each origin and site needs a state, upwind predictions and a code");
   FloatRows features(states.rows(), std::ssize(origin_feature_names(codes.cols())));
-  FloatRows own(sites, kAveraged);
-  FloatRows live(sites, kAveraged);
-  for (Index first = 0; first < states.rows(); first += sites) {
-    for (Index site = 0; site < sites; ++site) {
-      const auto state = states.row(first + site);
-      own.row(site) << state(kLevel), state(kChange),
-          state(kLevel) - state.segment<kAverageHours.size()>(kAverages).array(),
-          state.segment<kVolatilityHours.size()>(kVolatilities), upwind.row(first + site), 1;
-      live.row(site) = own.row(site) * liveness(state.data(), step_hours);
+  // Several origins are averaged side by side, which fills the vectors.
+  constexpr Index kOriginsAtOnce = 16;
+  const Index origins = states.rows() / sites;
+  for (Index first = 0; first < origins; first += kOriginsAtOnce) {
+    const Index count = std::min(kOriginsAtOnce, origins - first);
+    FloatRows own(sites, count * kAveraged);
+    FloatRows live(sites, count * kAveraged);
+    for (Index k = 0; k < count; ++k) {
+      for (Index site = 0; site < sites; ++site) {
+        const Index cell = (first + k) * sites + site;
+        const auto state = states.row(cell);
+        auto columns = own.row(site).segment<kAveraged>(k * kAveraged);
+        columns << state(kLevel), state(kChange),
+            state(kLevel) - state.segment<kAverageHours.size()>(kAverages).array(),
+            state.segment<kVolatilityHours.size()>(kVolatilities), upwind(cell, 0), upwind(cell, 1),
+            1;
+        live.row(site).segment<kAveraged>(k * kAveraged) =
+            columns * liveness(state.data(), step_hours);
+      }
     }
     const FloatRows close = live_means(own, live, graph.neighbours, graph.close);
     const FloatRows wide = live_means(own, live, graph.neighbours, graph.wide);
-    for (Index site = 0; site < sites; ++site) {
-      const auto state = states.row(first + site);
-      float* out = &features(first + site, 0);
-      const auto write_roots = [&](const FloatRows& table, Index column, Index count) {
-        out = std::transform(&table(site, column), &table(site, column) + count, out, signed_root);
-      };
-      const auto write_level_and_moves = [&](const FloatRows& table) {
-        *out++ = table(site, 0);
-        write_roots(table, 1, kMoves);
-      };
-      write_level_and_moves(own);
-      *out++ = signed_root(state(kPreviousChange));
-      // The constants in the logarithms keep a value near zero from standing out.
-      *out++ = std::log(state(kLevel) + 0.005F);
-      *out++ = std::log(std::max(state(kPeak) - state(kLevel), 0.F) + 0.02F);
-      for (Index k = kVolatilities; k < kStateVariables; ++k) *out++ = std::log(state(k) + 0.001F);
-      *out++ = saturated_hours(state(kIdle) * static_cast<float>(step_hours));
-      write_level_and_moves(close);
-      write_level_and_moves(wide);
-      write_roots(own, kFirstUpwind, upwind.cols());
-      write_roots(wide, kFirstUpwind, upwind.cols());
-      std::copy_n(codes.row(site).data(), codes.cols(), out);
+    for (Index k = 0; k < count; ++k) {
+      for (Index site = 0; site < sites; ++site) {
+        const Index cell = (first + k) * sites + site;
+        const Index at = k * kAveraged;
+        float* code = write_origin_features(states.row(cell).data(), &own(site, at),
+                                            &close(site, at), &wide(site, at),
+                                            static_cast<float>(step_hours), &features(cell, 0));
+        std::copy_n(codes.row(site).data(), codes.cols(), code);
+      }
     }
   }
   return features;

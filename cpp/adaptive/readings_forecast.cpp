@@ -12,8 +12,14 @@ ReadingsTrainingCases training_cases(const OriginData& data, const ReadingsCases
   data.check();
   const LeadFeatures by_lead = lead_features(data, cases);
   FloatRows features(std::ssize(cases), data.features.cols() + by_lead.values.cols());
-  for (Index i = 0; i < features.rows(); ++i)
-    features.row(i) << data.features.row(cases[i].cell), by_lead.values.row(i);
+  constexpr Index kAhead = 8;  // the cases lie all over memory, so each is asked for in advance
+  for (Index i = 0; i < features.rows(); ++i) {
+    const float* later =
+        data.features.row(cases[std::min(i + kAhead, features.rows() - 1)].cell).data();
+    for (Index j = 0; j < data.features.cols(); j += 16) __builtin_prefetch(later + j);
+    features.row(i).head(data.features.cols()) = data.features.row(cases[i].cell);
+    features.row(i).tail(by_lead.values.cols()) = by_lead.values.row(i);
+  }
   return {std::move(features), training_targets(by_lead.scaling, outcomes, cases, lead_discount)};
 }
 

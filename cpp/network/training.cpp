@@ -14,6 +14,7 @@ namespace {
 // ones. The pool is drawn anew before many stretches have come twice.
 constexpr Index kNoisePool = 4096;
 constexpr Index kCasesPerPool = 1024;
+constexpr Index kPrefetchParts = 5;
 constexpr Index kDropoutPool = 1 << 15;
 // A quantile beyond a bound is clipped later, so its exact value hardly matters. Weakening its
 // gradient lets it rest out there, which gives a forecast its mass at zero and at capacity.
@@ -21,7 +22,14 @@ constexpr float kGradientBeyondBounds = 0.05F;
 
 WINDCORE_KERNEL void add_noise(const float* inputs, const float* sds, const float* noise,
                                Index count, float* __restrict out) {
-  for (Index j = 0; j < count; ++j) out[j] = inputs[j] + sds[j] * noise[j];
+  if (count < 8) {
+    for (Index j = 0; j < count; ++j) out[j] = inputs[j] + sds[j] * noise[j];
+    return;
+  }
+  for (Index j = 0; j < count; j += 8) {
+    const Index at = std::min(j, count - 8);  // the last vector may overlap the one before it
+    *as_floats(out + at) = *as_floats(inputs + at) + *as_floats(sds + at) * *as_floats(noise + at);
+  }
 }
 
 WINDCORE_KERNEL void add_rows(const float* values, Index rows, Index width, float* __restrict sum) {
@@ -174,6 +182,17 @@ class BlockSampler {
     return site;
   }
 
+  /// Asks memory for one of `kPrefetchParts` parts of the next block's cases. Asking for all of
+  /// them at once would stall the processor, so the parts are spread over this block's computation.
+  void prefetch(Index part) const {
+    for (Index i = part; i < std::ssize(upcoming_); i += kPrefetchParts) {
+      const float* row = cases_.inputs.row(upcoming_[i]).data();
+      for (Index j = 0; j < inputs.cols() + 15; j += 16)
+        __builtin_prefetch(row + std::min(j, inputs.cols() - 1), 0, 2);
+      __builtin_prefetch(cases_.targets.row(upcoming_[i]).data(), 0, 2);
+    }
+  }
+
   Index below(Index count) {
     return static_cast<Index>(random_.uniform() * static_cast<double>(count));
   }
@@ -190,11 +209,6 @@ class BlockSampler {
       among = std::ranges::equal_range(chosen_, site, {}, site_of);
     }
     for (Index& row : upcoming_) row = among[below(std::ssize(among))];
-    for (const Index row : upcoming_) {
-      for (Index j = 0; j < inputs.cols() + 15; j += 16)
-        __builtin_prefetch(cases_.inputs.row(row).data() + std::min(j, inputs.cols() - 1), 0, 2);
-      __builtin_prefetch(cases_.targets.row(row).data(), 0, 2);
-    }
   }
 
   const TrainingCases& cases_;
@@ -282,13 +296,18 @@ Network train(Network network, const TrainingCases& cases, std::span<const Index
     for (Index block = 0; block < plan.blocks; ++block) {
       const Index site = sampler.next();
       const float* factors = dropout.empty() ? nullptr : &dropout[sampler.below(kDropoutPool)];
+      sampler.prefetch(0);
       pass.choose_site(network, network.first, site);
       pass.run(network, {sampler.inputs.data(), inputs, 1}, plan.block_cases,
                {.slopes = true, .dropout = factors});
+      sampler.prefetch(1);
       differentiate_loss(loss, pass.out.values.data(), sampler.targets.data(), plan.block_cases,
                          pass.out.slopes.data());
+      sampler.prefetch(2);
       last.backpropagate(pass.second, pass.out.slopes);
+      sampler.prefetch(3);
       second.backpropagate(pass.first, pass.second.slopes);
+      sampler.prefetch(4);
       first.add_bias_gradient(pass.first.slopes);
       const StridedMatrix transposed{sampler.inputs.data(), 1, inputs};
       if (site < 0) {

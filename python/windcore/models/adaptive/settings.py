@@ -59,10 +59,10 @@ class ReadingsSettings:
     lead_discount: float = 0.125  # a case's weight falls with the lead to this power
     level_spread: float = 4  # see cpp/network/training.hpp
     batch_cases: int = 128  # in each training step
-    steps_per_root_day: float = 260  # steps are this × the square root of the days of history
-    step_limits: tuple[int, int] = (400, 2600)
+    steps_per_root_day: float = 200  # steps are this × the square root of the days of history
+    step_limits: tuple[int, int] = (400, 2000)
     highest_rate: float = 6e-3  # of learning
-    total_rate: float = 8  # the learning rate is at most this over the number of steps
+    total_rate: float = 6  # the learning rate is at most this over the number of steps
     # A short history holds few weather events, which must not be learned by heart. So the weight
     # decay and the noise on the inputs grow as the history shortens.
     decay_days: float = 20  # the weight decay is this over the days of history
