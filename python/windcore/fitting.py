@@ -13,12 +13,12 @@ from windcore import storage
 from windcore._system.runtime import thread_count
 from windcore._types import FilePath, Span
 from windcore.data.fleet import Fleet
-from windcore.data.frames import as_pandas, in_time
+from windcore.data.frames import as_pandas, as_time_table
 from windcore.data.grid import as_numbers, count_steps, in_zone, times_from
 from windcore.data.history import History
 from windcore.data.intake import Intake
 from windcore.data.observations import Observations
-from windcore.data.past import past_of
+from windcore.data.past import portfolio_for_refit
 from windcore.data.portfolio import Portfolio
 from windcore.data.schedules import Schedule
 from windcore.data.screening.checks import in_words
@@ -155,7 +155,7 @@ class Fit:
         known = Observations.screen(fleet, self._history.with_sites(fleet.sites.index))
         request = Request(targets, leads, count, seed, workers, len(self._fleet.sites))
         paths = output_paths(self._forecaster, known, request, possible)
-        latest, history = known.believed[-1, targets].clip(0, 1), known.history
+        latest, history = known.screened[-1, targets].clip(0, 1), known.history
         ceiling = ceiling_of(known, request, possible)
         return Forecast(
             paths, times, self.step, table, latest, "site", history.stamps, history.unit, ceiling
@@ -175,7 +175,7 @@ class Fit:
         The readings may be late, corrected, repeated, or for some farms only.
         sites: rows for farms that are new. To change a known one, use `with_sites`.
         """
-        fleet, power, sites = self._fleet, in_time(power, self.sites.index), as_pandas(sites)
+        fleet, power, sites = self._fleet, as_time_table(power, self.sites.index), as_pandas(sites)
         if sites is not None:
             table, fleet = fleet.select(sites)
             if differing := fleet.differing(table):
@@ -211,8 +211,8 @@ class Fit:
             fleet.sites["capacity"].to_numpy()[: len(ago)]
             != self._fleet.sites["capacity"].to_numpy()
         )
-        tops = replace(history.tops, levels=np.where(resized, np.nan, history.tops.levels))
-        return self._after(Intake(fleet, replace(history, tops=tops).with_sites(fleet.sites.index)))
+        caps = replace(history.caps, levels=np.where(resized, np.nan, history.caps.levels))
+        return self._after(Intake(fleet, replace(history, caps=caps).with_sites(fleet.sites.index)))
 
     def refit(
         self,
@@ -228,7 +228,7 @@ class Fit:
         The adaptive model keeps what it has learned unless they make a long enough history.
         """
         threads = self._threads if threads is None else threads
-        power = in_time(power, self.sites.index)
+        power = as_time_table(power, self.sites.index)
         known = {split_unit(name)[0] for name in self._history.weather}
         usable = {n: table for n, table in (weather or {}).items() if split_unit(n)[0] in known}
         given = (
@@ -236,12 +236,12 @@ class Fit:
         )
         newer = given is not None and given.index.max() > self.origin + self.step / 2
         now = self.update(given if newer else None, usable, availability=availability, limit=limit)
-        intake = Intake.of(past_of(now._fleet, now._history, given, weather or {}))
+        intake = Intake.of(portfolio_for_refit(now._fleet, now._history, given, weather or {}))
         kept = Observations.screen(now._fleet, now._history)
         partly = now._forecaster.refit_in_part(kept, intake.history, thread_count(threads))
         if partly is None:
             return _fit(
-                intake.remembering(now._fleet, now._history),
+                intake.inheriting_from(now._fleet, now._history),
                 self.model,
                 threads,
                 now._findings,
@@ -253,8 +253,8 @@ class Fit:
     def _after(self, intake: Intake) -> "Fit":
         rows, (observations, found) = len(self._history.shares), intake.observations()
         forecaster = self._forecaster.update(observations, len(intake.history.shares) - rows)
-        findings = _report(intake.unsettled(self._findings, found), found, intake.history)
-        history = intake.history.last(rows).bounded()
+        findings = _report(intake.without_cleared(self._findings, found), found, intake.history)
+        history = intake.history.last(rows).pruned()
         return Fit(intake.fleet, history, forecaster, self._record, findings, self._threads)
 
     def save(self, path: FilePath) -> None:
@@ -287,9 +287,9 @@ def fit_from(
     reported: Iterable[Finding],
 ) -> Fit:
     """In place of a fit that was lost."""
-    intake = Intake.of(past_of(setup.fleet, setup.history, power, weather))
+    intake = Intake.of(portfolio_for_refit(setup.fleet, setup.history, power, weather))
     return _fit(
-        intake.remembering(setup.fleet, setup.history), setup.model, threads, tuple(reported)
+        intake.inheriting_from(setup.fleet, setup.history), setup.model, threads, tuple(reported)
     )
 
 
@@ -323,7 +323,7 @@ def _fit(
     forecaster = kind.fit(model, past, kept, workers, before)
     record = FitRecord.of(past.last(used_rows), time.perf_counter() - started, workers)
     _log.info("Fitted %s to %d sites in %.2f s", model.name, len(fleet.sites), record.seconds)
-    return Fit(fleet, kept.history.bounded(), forecaster, record, findings, threads)
+    return Fit(fleet, kept.history.pruned(), forecaster, record, findings, threads)
 
 
 def _report(old: Iterable[Finding], found: list[Finding], history: History) -> tuple[Finding, ...]:

@@ -157,7 +157,9 @@ class Fleet:
         if len(removed):
             sites = pd.concat([table, removed[removed.columns.intersection(table.columns)]])
         sites = sites.loc[fleet.sites.index]
-        monitor = replace(fleet.monitor, tops=np.minimum(fleet.monitor.tops, ceilings(sites)))
+        monitor = replace(
+            fleet.monitor, rated_levels=np.minimum(fleet.monitor.rated_levels, ceilings(sites))
+        )
         return replace(
             fleet, sites=sites, monitor=monitor, listed=rows, resizings=self.resizings + resizings
         )
@@ -196,7 +198,7 @@ class Fleet:
         monitor = replace(
             self.monitor,
             neighbours=np.vstack([old_neighbours, new_neighbours]),
-            tops=np.append(self.monitor.tops, ceilings(new)),
+            rated_levels=np.append(self.monitor.rated_levels, ceilings(new)),
             farm_changes=np.append(self.monitor.farm_changes, np.full(len(new), np.inf)),
         )
         return replace(self, sites=pd.concat([self.sites, new]), places=places, monitor=monitor)

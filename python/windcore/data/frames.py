@@ -18,7 +18,7 @@ def as_pandas(given: Any) -> Any:
     return given
 
 
-def in_time(given: Any, sites: pd.Index | None = None) -> Any:
+def as_time_table(given: Any, sites: pd.Index | None = None) -> Any:
     """Return a time series as a DataFrame with times for its index and a column for each site.
 
     Args:

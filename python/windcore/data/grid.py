@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Floats, Ints, Span
-from windcore.data.frames import in_time
+from windcore.data.frames import as_time_table
 from windcore.errors import InputError, check_count
 
 _MINUTE = 60 * 10**9  # nanoseconds
@@ -253,7 +253,7 @@ def as_numbers(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     Raises:
         InputError: If it is no such table, is empty, repeats a column or lacks a time.
     """
-    frame = in_time(frame)
+    frame = as_time_table(frame)
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
     if frame.empty:
@@ -301,7 +301,7 @@ def in_zone(frame: pd.DataFrame, zone: datetime.tzinfo | None, what: str) -> pd.
     Raises:
         InputError: If it is not indexed by time, or only one of it and the readings has a zone.
     """
-    frame = in_time(frame)
+    frame = as_time_table(frame)
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(f"{what} must be a DataFrame with a DatetimeIndex and a column per site.")
     if (frame.index.tz is None) != (zone is None):

@@ -15,7 +15,7 @@ from windcore.data.gaps import rows_with_any
 from windcore.data.grid import nanoseconds, times_from
 from windcore.data.restrictions import Restrictions
 from windcore.data.schedules import Schedules
-from windcore.data.screening.tops import Tops
+from windcore.data.screening.output_caps import OutputCaps
 from windcore.data.screening.winds import WindSeries
 from windcore.data.variables import covariates
 from windcore.data.weather import Weather
@@ -34,7 +34,7 @@ class History:
         weather: The weather that passed the quality control, which may reach beyond the origin.
         weather_delay: The time from a run's issue until it is known.
         schedules: The latest version of the availability and the export limits.
-        tops: The output caps that have been learned from the readings.
+        caps: The output caps that have been learned from the readings.
         waiting: Readings after a jump in time that has yet to be confirmed, in the readings' unit.
         rejected_winds: The latest wind speeds that were set aside as being in another unit.
         unit: The unit of the readings and the capacities, if it was stated.
@@ -47,7 +47,7 @@ class History:
     weather: Weather
     weather_delay: pd.Timedelta
     schedules: Schedules
-    tops: Tops
+    caps: OutputCaps
     waiting: pd.DataFrame | None
     rejected_winds: dict[str, WindSeries]
     unit: str | None
@@ -105,7 +105,7 @@ class History:
         weather = weather_tables.between(self.weather, start=self.origin - rows * self.step)
         return replace(self, shares=shares, weather=weather)
 
-    def bounded(self) -> "History":
+    def pruned(self) -> "History":
         """Return the history without superseded runs and needless schedules, to limit its size."""
         weather = weather_tables.without_superseded(self.weather)
         schedules = self.schedules.compact(self.origin - len(self.shares) * self.step)
@@ -118,4 +118,4 @@ class History:
             return self
         shares = np.pad(self.shares, ((0, 0), (0, added)), constant_values=np.nan)
         weather = weather_tables.merge(self.weather, {}, sites, self.origin.tz)
-        return replace(self, shares=shares, weather=weather, tops=self.tops.with_sites(len(sites)))
+        return replace(self, shares=shares, weather=weather, caps=self.caps.with_sites(len(sites)))

@@ -18,19 +18,17 @@ from windcore.data.grid import as_numbers, in_zone, nanoseconds, on_regular_grid
 from windcore.data.history import History
 from windcore.data.observations import Observations
 from windcore.data.schedules import Schedule, Schedules
-from windcore.data.screening.checks import possible_only
+from windcore.data.screening.checks import without_impossible
 from windcore.data.screening.findings import Finding, findings_from_flags, findings_from_table
+from windcore.data.screening.output_caps import OutputCaps
 from windcore.data.screening.stamps import StraySplit, continues_behind_last_row, split_strays
-from windcore.data.screening.tops import Tops
 from windcore.data.screening.weather import ScreenedWeather, screen_weather, weather_norms
 from windcore.data.tables import Tables
 from windcore.data.variables import in_fitted_units
 from windcore.errors import InputError, listed, warn
 
-_LONGEST_JUMP = pd.Timedelta(
-    "366D"
-)  # An update is refused if its readings skip more time than this.
-_TOPS_HISTORY = pd.Timedelta("120D")  # how much of a portfolio is searched for output caps
+_LONGEST_JUMP = pd.Timedelta("366D")  # An update that skips more time than this is refused.
+_CAPS_HISTORY = pd.Timedelta("120D")  # how much of a portfolio is searched for output caps
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ class Intake:
     def of(cls, portfolio: Tables) -> "Intake":
         """Return a new fleet and history that hold all of a portfolio."""
         capacity = portfolio.sites["capacity"].to_numpy()
-        shares, flags = possible_only(portfolio.shares.to_numpy(), capacity, portfolio.step)
+        shares, flags = without_impossible(portfolio.shares.to_numpy(), capacity, portfolio.step)
         times = nanoseconds(portfolio.times)
         findings = findings_from_table("stray time", portfolio.strays)
         for fault, faulty in flags.items():
@@ -74,15 +72,15 @@ class Intake:
             weather=screened.weather,
             weather_delay=portfolio.weather_delay,
             schedules=Schedules().merged(portfolio.schedules),
-            tops=Tops.none(len(capacity)),
+            caps=OutputCaps.none(len(capacity)),
             waiting=waiting,
             rejected_winds=screened.rejected_winds,
             unit=portfolio.unit,
             stamps=portfolio.stamps,
         )
         intake = cls(Fleet.of(portfolio, shares, norms), history, (*findings, *screened.findings))
-        recent_rows = min(len(shares), max(_TOPS_HISTORY // history.step, 1))
-        return intake._with_updated_tops(recent_rows, whole_history=True)
+        recent_rows = min(len(shares), max(_CAPS_HISTORY // history.step, 1))
+        return intake._with_updated_caps(recent_rows, whole_history=True)
 
     def last(self, rows: int) -> "Intake":
         """Return the intake with its history cut or padded to `rows` rows; see `History.last`."""
@@ -93,7 +91,7 @@ class Intake:
         observations = Observations.screen(self.fleet, self.history)
         return observations, [*self.findings, *observations.findings()]
 
-    def unsettled(self, old: Iterable[Finding], found: list[Finding]) -> list[Finding]:
+    def without_cleared(self, old: Iterable[Finding], found: list[Finding]) -> list[Finding]:
         """Return a fit's old findings without those that the new readings have cleared.
 
         A stray time is cleared if it has been confirmed, and a doubtful row if it is no longer
@@ -117,20 +115,20 @@ class Intake:
                 kept.append(finding)
         return kept
 
-    def remembering(self, fleet: Fleet, history: History) -> "Intake":
+    def inheriting_from(self, fleet: Fleet, history: History) -> "Intake":
         """Return a refit's intake with the state that it inherits from the former fit.
 
         The arguments are that fit's. Its output caps, changes of capacity and waiting rows carry
         over, since the refit's readings may not show them.
         """
         sites = self.fleet.sites.index
-        tops = history.tops.or_else(self.history.tops, fleet.sites.index.get_indexer(sites))
+        caps = history.caps.or_else(self.history.caps, fleet.sites.index.get_indexer(sites))
         resizings = tuple(change for change in fleet.resizings if change.site in sites)
         waiting = None if history.waiting is None else history.waiting.filter(sites)
         return replace(
             self,
             fleet=replace(self.fleet, resizings=resizings),
-            history=replace(self.history, tops=tops, waiting=waiting),
+            history=replace(self.history, caps=caps, waiting=waiting),
         )
 
     def with_schedules(
@@ -141,7 +139,7 @@ class Intake:
         new = Schedules.of(availability, limit, self.fleet.sites["capacity"], history.origin.tz)
         return replace(self, history=replace(history, schedules=history.schedules.merged(new)))
 
-    def screened(self, new: Mapping[str, pd.DataFrame]) -> ScreenedWeather:
+    def screen_weather(self, new: Mapping[str, pd.DataFrame]) -> ScreenedWeather:
         """Check, convert and screen a user's new weather, and return it without adding it."""
         history = self.history
         checked = weather_tables.check_weather(new, self.fleet.sites.index, history.origin.tz)
@@ -154,7 +152,7 @@ class Intake:
 
     def with_weather(self, new: Mapping[str, pd.DataFrame]) -> "Intake":
         """Screen a user's new weather, and merge what passes into the history's."""
-        screened = self.screened(new)
+        screened = self.screen_weather(new)
         weather = weather_tables.merge(
             self.history.weather, screened.weather, self.fleet.sites.index, self.history.origin.tz
         )
@@ -240,7 +238,7 @@ class Intake:
         power = self.fleet.at_present_size(power)
         columns = self.fleet.sites.index.get_indexer(power.columns)
         capacity = self.fleet.sites["capacity"].to_numpy()[columns]
-        new_shares, flags = possible_only(power.to_numpy() / capacity, capacity, history.step)
+        new_shares, flags = without_impossible(power.to_numpy() / capacity, capacity, history.step)
         times = nanoseconds(pd.DatetimeIndex(power.index))
         findings = list(self.findings)
         for fault, faulty in flags.items():
@@ -252,16 +250,16 @@ class Intake:
         target = shares[first_row : first_row + len(new_shares)]  # a view, which writes to `shares`
         target[:, columns] = np.where(np.isnan(new_shares), target[:, columns], new_shares)
         history = replace(history, shares=shares, origin=history.origin + added_rows * history.step)
-        return Intake(self.fleet, history, tuple(findings))._with_updated_tops(len(shares))
+        return Intake(self.fleet, history, tuple(findings))._with_updated_caps(len(shares))
 
-    def _with_updated_tops(self, rows: int, whole_history: bool = False) -> "Intake":
-        """Update the learned output caps from the last `rows` rows; see `Tops.updated`."""
+    def _with_updated_caps(self, rows: int, whole_history: bool = False) -> "Intake":
+        """Update the learned output caps from the last `rows` rows; see `OutputCaps.updated`."""
         history = self.history
         shares: Floats = history.shares[-rows:]
         if restrictions := history.restrictions(self.fleet.sites["capacity"]):
             # A schedule explains any plateau under it, but a reading there can still end a cap.
             scheduled = restrictions.highest[-rows:] < 1
-            shares = np.where(scheduled & ~(shares > history.tops.levels), np.nan, shares)
+            shares = np.where(scheduled & ~(shares > history.caps.levels), np.nan, shares)
         steps = self.fleet.monitor.steps
-        tops = history.tops.updated(shares, history.step_index, steps, whole_history)
-        return replace(self, history=replace(history, tops=tops))
+        caps = history.caps.updated(shares, history.step_index, steps, whole_history)
+        return replace(self, history=replace(history, caps=caps))

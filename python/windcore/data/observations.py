@@ -1,6 +1,6 @@
 """A fleet's history after the quality control of its readings, which is what every model is given.
 
-The readings come in three forms here. `believed` is what the farms delivered, without faulty
+The readings come in three forms here. `screened` is what the farms delivered, without faulty
 values. `shares` is what the wind allowed, with availability and curtailment taken out, and is what
 models forecast from. `outcomes` is the part of `shares` that is sure enough to train on.
 """
@@ -40,7 +40,7 @@ class Observations:
     Attributes:
         fleet: The sites.
         history: The readings before screening, the weather and the schedules.
-        believed: (step, site) shares of capacity, with NaN for readings that were set aside.
+        screened: (step, site) shares of capacity, with NaN for readings that were set aside.
         flags: (step, site) flags for each fault that was found, by its name.
         restrictions: The schedules at each step, with notices raised where readings exceed them.
         imputation_level: The level of the quantile that replaces a curtailed reading in `shares`,
@@ -49,7 +49,7 @@ class Observations:
 
     fleet: Fleet
     history: History
-    believed: Floats
+    screened: Floats
     flags: dict[str, Bools]
     restrictions: Restrictions
     imputation_level: Floats | float = 0.5
@@ -62,23 +62,23 @@ class Observations:
         restrictions = history.schedules.corrected_by_readings(
             stated, history.shares, fleet.monitor.steps
         )
-        at_top = history.tops.reached(history.shares, history.step_index)
+        at_cap = history.caps.reached(history.shares, history.step_index)
         data = ScreenInput(
             shares=history.shares,
             capacity=capacity.to_numpy(),
             monitor=fleet.monitor,
             restrictions=restrictions,
             stated_restrictions=stated,
-            at_top=at_top,
+            at_cap=at_cap,
             find_calms=partial(
                 calms_at, history.weather, fleet.weather_norms, history.nanoseconds()
             ),
         )
         checks = [check for check in CHECKS if not (fleet.keep_stuck and check.fault == "stuck")]
-        believed, flags = run_checks(data, checks)
-        if (still_capped := at_top & ~history.tops.ended).any():
+        screened, flags = run_checks(data, checks)
+        if (still_capped := at_cap & ~history.caps.ended).any():
             flags["tops out"] = still_capped
-        return cls(fleet, history, believed, flags, restrictions)
+        return cls(fleet, history, screened, flags, restrictions)
 
     @property
     def step(self) -> pd.Timedelta:
@@ -88,7 +88,7 @@ class Observations:
     @cached_property
     def outages(self) -> Bools:
         """The (step, site) flags of where a farm was off while its neighbours produced."""
-        return self.flags.get("outage", np.zeros(self.believed.shape, dtype=bool))
+        return self.flags.get("outage", np.zeros(self.screened.shape, dtype=bool))
 
     @cached_property
     def shares(self) -> Floats:
@@ -97,12 +97,12 @@ class Observations:
         They lie from 0 to 1. Curtailed readings are replaced by estimates, and the readings of an
         outage are exactly zero.
         """
-        shares = self.restrictions.per_available_capacity(self.believed).clip(0, 1)
+        shares = self.restrictions.per_available_capacity(self.screened).clip(0, 1)
         if "outage" in self.flags:
             shares[self.outages & (shares > 0)] = 0
         if self.restrictions.limit is None:
             return shares
-        curtailed = self.restrictions.at_limit(self.believed)
+        curtailed = self.restrictions.at_limit(self.screened)
         neighbours = self.fleet.monitor.neighbours
         return impute_curtailed(shares, curtailed, neighbours, self.step, self.imputation_level)
 
@@ -127,9 +127,9 @@ class Observations:
 
     def outcomes_at(self, step_indices: Ints) -> Floats:
         """Return a copy of the (time, site) `outcomes` at these steps since 1970, NaN if not held."""
-        rows = step_indices - self.history.step_index + len(self.believed) - 1
-        shares = self.outcomes[rows.clip(0, len(self.believed) - 1)].astype(np.float32)
-        shares[(rows < 0) | (rows >= len(self.believed))] = np.nan
+        rows = step_indices - self.history.step_index + len(self.screened) - 1
+        shares = self.outcomes[rows.clip(0, len(self.screened) - 1)].astype(np.float32)
+        shares[(rows < 0) | (rows >= len(self.screened))] = np.nan
         return np.asarray(shares)
 
     @property
@@ -141,7 +141,7 @@ class Observations:
         """Return the (1 + lead, site) restrictions at the origin and at each lead after it."""
         stated = self.history.restrictions(self.fleet.sites["capacity"], leads)
         corrected = self.history.schedules.corrected_by_readings(
-            stated, self.believed, self.fleet.monitor.steps
+            stated, self.screened, self.fleet.monitor.steps
         )
         return corrected.rows(slice(-leads - 1, None))
 
@@ -151,23 +151,23 @@ class Observations:
         findings = []
         for fault, flags in self.flags.items():
             if fault == "tops out":
-                findings += self._findings_of_tops(flags, times)
+                findings += self._findings_of_caps(flags, times)
             elif fault != LONE_JUMP:
                 findings += findings_from_flags(fault, flags, times, self.fleet.sites.index)
         return findings
 
-    def _findings_of_tops(self, flags: Bools, times: Ints) -> list[Finding]:
+    def _findings_of_caps(self, flags: Bools, times: Ints) -> list[Finding]:
         """Return one finding for each capped site, however often it has returned to its cap."""
         first_index = self.history.step_index - len(times) + 1
         findings = []
         for site in np.flatnonzero(flags.any(axis=0)).tolist():
-            first_row = max(int(self.history.tops.since[site]) - first_index, 0)
+            first_row = max(int(self.history.caps.since[site]) - first_index, 0)
             name = self.fleet.sites.index[site]
             count = int(flags[:, site].sum())
             findings.append(Finding(name, "tops out", int(times[first_row]), int(times[-1]), count))
         return findings
 
-    def accounts(self) -> list[tuple[float, "Observations"]]:
+    def interpretations(self) -> list[tuple[float, "Observations"]]:
         """Return the alternative interpretations of the latest readings, each with its probability.
 
         A forecast draws that fraction of its paths from each. After a jump in the last row there
@@ -176,17 +176,17 @@ class Observations:
         imputation). Most often there is only this one.
         """
         if jumps := [self.flags[kind] for kind in ("doubtful", LONE_JUMP) if kind in self.flags]:
-            without_jumps = np.where(np.any(jumps, axis=0), np.nan, self.believed)
-            is_doubtful = "doubtful" in self.flags and self.believed.shape[1] > 1
+            without_jumps = np.where(np.any(jumps, axis=0), np.nan, self.screened)
+            is_doubtful = "doubtful" in self.flags and self.screened.shape[1] > 1
             chance = _FAULT_CHANCE if is_doubtful else _LONE_FAULT_CHANCE
-            return [(chance, replace(self, believed=without_jumps)), (1 - chance, self)]
+            return [(chance, replace(self, screened=without_jumps)), (1 - chance, self)]
         if (
             self.restrictions.limit is None
-            or not self.restrictions.at_limit(self.believed)[-2:].any()
+            or not self.restrictions.at_limit(self.screened)[-2:].any()
         ):
             return [(1, self)]
         # A Latin hypercube: every site takes the same evenly spaced levels, in a random order.
-        draws = np.random.default_rng(0).random((_IMPUTATIONS, self.believed.shape[1]))
+        draws = np.random.default_rng(0).random((_IMPUTATIONS, self.screened.shape[1]))
         levels = (draws.argsort(axis=0) + 0.5) / _IMPUTATIONS
         return [(1 / _IMPUTATIONS, replace(self, imputation_level=level)) for level in levels]
 
@@ -198,14 +198,14 @@ class Observations:
 
     def before_last(self, rows: int) -> "Observations":
         """Return the observations without their last `rows` rows, and so with an earlier origin."""
-        kept = slice(len(self.believed) - rows)
+        kept = slice(len(self.screened) - rows)
         origin = self.history.origin - rows * self.step
         history = replace(self.history, shares=self.history.shares[kept], origin=origin)
         return self._sliced(history, kept)
 
     def last(self, rows: int) -> "Observations":
         """Return only the last `rows` rows. There must be at least that many."""
-        if rows == len(self.believed):
+        if rows == len(self.screened):
             return self
         return self._sliced(self.history.last(rows), slice(-rows, None))
 
@@ -214,5 +214,5 @@ class Observations:
         flags = {fault: cells[rows] for fault, cells in self.flags.items() if cells[rows].any()}
         restrictions = self.restrictions.rows(rows)
         return Observations(
-            self.fleet, history, self.believed[rows], flags, restrictions, self.imputation_level
+            self.fleet, history, self.screened[rows], flags, restrictions, self.imputation_level
         )

@@ -13,7 +13,7 @@ from windcore.data.variables import in_fitted_units
 from windcore.data.weather import check_weather, merge
 
 
-def past_of(
+def portfolio_for_refit(
     fleet: Fleet, history: History, power: pd.DataFrame | None, weather: Mapping[str, pd.DataFrame]
 ) -> Portfolio:
     """Return a portfolio of a fit's present sites, with its history extended by the given data.

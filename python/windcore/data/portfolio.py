@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Floats
-from windcore.data.frames import in_time
+from windcore.data.frames import as_time_table
 from windcore.data.grid import as_numbers, describe, nanoseconds, on_regular_grid, step_of
 from windcore.data.intake import Intake
 from windcore.data.schedules import Schedule, Schedules
-from windcore.data.screening.checks import possible_only
+from windcore.data.screening.checks import without_impossible
 from windcore.data.screening.findings import as_table, findings_from_flags
 from windcore.data.screening.stamps import split_strays
 from windcore.data.screening.values import highest_believable
@@ -105,7 +105,7 @@ class Portfolio(Tables):
         site_names = None
         if sites is not None and isinstance(power, pd.Series):
             site_names = check_sites(sites).index  # A Series takes the name of the only site.
-        power = as_numbers(in_time(power, site_names), "power")
+        power = as_numbers(as_time_table(power, site_names), "power")
         likely_step = step_of(pd.DatetimeIndex(power.index))
         rows = split_strays(power, likely_step, origin=None, reporting_sites=0)
         power, step = on_regular_grid(rows.accepted if len(rows.strays) else power, "power")
@@ -166,7 +166,7 @@ class Portfolio(Tables):
             "starts late": ~read_before & read_after,
             "stops reporting": read_before & ~read_after,
             "gap": read_before & read_after & ~known,
-            "over capacity": observations.believed > 1,
+            "over capacity": observations.screened > 1,
         }
         for fault, flags in other_faults.items():
             findings += findings_from_flags(fault, flags, nanoseconds(self.times), self.sites.index)
@@ -202,10 +202,10 @@ def part_of(
     return part
 
 
-def possible_shares(portfolio: Portfolio) -> Floats:
+def valid_shares(portfolio: Portfolio) -> Floats:
     """Return the (time, site) readings as shares of capacity, with NaN for impossible values."""
     capacity = portfolio.sites["capacity"].to_numpy()
-    return possible_only(portfolio.shares.to_numpy(), capacity, portfolio.step)[0]
+    return without_impossible(portfolio.shares.to_numpy(), capacity, portfolio.step)[0]
 
 
 def _estimate_sites(power: pd.DataFrame) -> pd.DataFrame:

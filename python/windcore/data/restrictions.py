@@ -89,7 +89,7 @@ class Restrictions:
         pairs = np.pad(above[1:] & above[:-1], ((1, 1), (0, 0)))
         return np.asarray(pairs[1:] | pairs[:-1])
 
-    def outlasting(self, now: "Restrictions") -> "Restrictions":
+    def if_prolonged(self, now: "Restrictions") -> "Restrictions":
         """Return these future restrictions as they would be if those in force `now` did not end."""
 
         def stricter(planned: Floats | None, present: Floats | None) -> Floats | None:

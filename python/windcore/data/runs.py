@@ -65,7 +65,7 @@ class Runs:
         """Return the rows that a mask or an array of positions selects."""
         return Runs(self.issued[rows], self.times[rows], self.values[rows])
 
-    def holding(self, values: Floats) -> "Runs":
+    def with_values(self, values: Floats) -> "Runs":
         """Return the same rows with other values."""
         return replace(self, values=values)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import Bools, Floats, Ints
-from windcore.data.frames import as_pandas, in_time
+from windcore.data.frames import as_pandas, as_time_table
 from windcore.data.notices import check_notices, latest_revisions, levels_at, role_of
 from windcore.data.restrictions import Restrictions, raise_to_readings
 from windcore.data.runs import ALWAYS, Runs
@@ -61,9 +61,9 @@ class Schedule:
         if isinstance(given, Schedule):
             return given
         frame = as_pandas(given)
-        # Notices keep their times in columns, so `in_time` must not move those to the index.
+        # Notices keep their times in columns, so `as_time_table` must not move those to the index.
         has_end = isinstance(frame, pd.DataFrame) and "end" in map(role_of, frame.columns)
-        given = frame if has_end else in_time(given, capacity.index)
+        given = frame if has_end else as_time_table(given, capacity.index)
         if given is None or (isinstance(given, pd.DataFrame) and len(given) == 0):
             return cls()
         if not isinstance(given, pd.DataFrame):
@@ -121,7 +121,7 @@ class Schedule:
         return self.notices is not None and bool((self.notices["issued"] == ALWAYS).any())
 
     @property
-    def overrun(self) -> float:
+    def overrun_chance(self) -> float:
         """The probability that a restriction lasts beyond the end that its notice states.
 
         It grows with the fraction of notices that have been revised. A schedule that has a table

@@ -165,12 +165,12 @@ def quantities(weather: Mapping[str, pd.DataFrame]) -> dict[str, Runs]:
     for name, table in weather.items():
         runs = Runs.of(table)
         factor = speed_factor(name)
-        variables[name] = runs if factor == 1 else runs.holding(runs.values * factor)
+        variables[name] = runs if factor == 1 else runs.with_values(runs.values * factor)
     result: dict[str, Runs] = {}
 
     def add(rows: Runs, derived: Mapping[str, Floats]) -> None:
         for name, values in derived.items():
-            result[name] = rows.holding(values.astype(np.float32))
+            result[name] = rows.with_values(values.astype(np.float32))
 
     for pair_name, names in wind_pairs(variables).items():
         u, v = (variables.pop(name) for name in names)
@@ -205,7 +205,7 @@ def covariates(
         runs = Runs.of(table)
         derived = {name: runs.values} if name in fitted else _expand_direction(name, runs.values)
         for derived_name, values in derived.items():
-            result[derived_name] = _newest_at(runs.holding(values), times)
+            result[derived_name] = _newest_at(runs.with_values(values), times)
     for pair_name, (u, v) in wind_pairs(result.keys() - set(fitted)).items():
         result |= _speed_and_direction(pair_name, result.pop(u), result.pop(v))
     return dict(sorted(result.items()))

@@ -14,7 +14,7 @@ import pandas as pd
 
 from windcore._types import Bools
 from windcore.data.ensembles import summarise_members
-from windcore.data.frames import in_time
+from windcore.data.frames import as_time_table
 from windcore.data.gaps import rows_with_any
 from windcore.data.grid import duration, in_zone, nanoseconds
 from windcore.data.runs import ALWAYS, EARLIER_RUNS, LONGEST_GAP, Runs
@@ -61,7 +61,7 @@ def check_table(
     Raises:
         InputError: If a row or column is repeated, no column is a site, or a value is no number.
     """
-    given = in_time(given, sites)
+    given = as_time_table(given, sites)
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
         table = given.set_axis(_checked_index(given.index, what, zone))
     else:
@@ -181,7 +181,7 @@ def _merge_runs(old: Runs, new: Runs) -> Runs:
         spanned = (old.times >= undated.times[0]) & (old.times <= undated.times[-1])
         sites_given = ~np.isnan(undated.values).all(axis=0)
         replaced = (spanned & (old.issued != ALWAYS))[:, None] & sites_given
-        old = old.holding(np.where(replaced, np.nan, old.values))
+        old = old.with_values(np.where(replaced, np.nan, old.values))
         old = old.where(rows_with_any(old.values))
     all_keys = np.column_stack([np.append(old.issued, new.issued), np.append(old.times, new.times)])
     keys, merged_rows = np.unique(all_keys, axis=0, return_inverse=True)

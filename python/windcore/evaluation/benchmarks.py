@@ -69,7 +69,7 @@ class BenchmarkForecast:
         shares = joined.to_numpy().reshape(len(joined), len(tables), -1) / capacity
         shares = _without_impossible_values(shares, capacity, subject)
         # Sorting repairs quantiles that cross.
-        runs = Runs.of(joined).holding(np.sort(shares.clip(0, 1), axis=1))
+        runs = Runs.of(joined).with_values(np.sort(shares.clip(0, 1), axis=1))
         if not np.isin(runs.times, nanoseconds(portfolio.times)).any():
             raise InputError(
                 f"{subject} is for none of the times of the readings; check its dates and zone."

@@ -17,7 +17,7 @@ from windcore import scores
 from windcore._system.runtime import build_info
 from windcore._types import Bools, Floats, Ints
 from windcore.data.periods import Periods
-from windcore.data.portfolio import Portfolio, part_of, possible_shares
+from windcore.data.portfolio import Portfolio, part_of, valid_shares
 from windcore.data.samples import bid_level, sample_quantiles
 from windcore.data.sites import Projection, coordinate_columns
 from windcore.data.weather import Weather, between
@@ -117,7 +117,7 @@ class BacktestJob:
         sites = self.portfolio.sites
         scored_sites = sites if self.site_folds is None else sites[self.site_folds == task.fold]
         series = ScoredSeries.of(scored_sites, self.by, sites)
-        readings = possible_shares(self.portfolio).clip(0, 1)
+        readings = valid_shares(self.portfolio).clip(0, 1)
         if self.curtailed is not None:
             readings = np.where(self.curtailed, np.nan, readings)
         readings = readings[:, sites.index.get_indexer(scored_sites.index)]
@@ -344,9 +344,7 @@ class _RollingForecaster:
         start = 0 if self.job.window is None else max(0, stop - self.job.window)
         if self.task.label == PERSISTENCE:
             start = max(start, stop - PERSISTENCE_HISTORY // portfolio.step - leads)
-            recent = possible_shares(
-                part_of(portfolio, slice(start, stop), self.training_sites, {})
-            )
+            recent = valid_shares(part_of(portfolio, slice(start, stop), self.training_sites, {}))
             return persistence(recent, portfolio.step, leads, self.job.samples, seed)
 
         weather = self._known_weather(issue)
@@ -361,7 +359,7 @@ class _RollingForecaster:
         if not isinstance(self.fitted, ResampledBaseline):
             speed_name = hub_speed(training_weather) if self.task.label == POWER_CURVE else None
             self.fitted = ResampledBaseline.fit(
-                possible_shares(past), past.times, training_weather, speed_name
+                valid_shares(past), past.times, training_weather, speed_name
             )
         times = portfolio.times[issue.scored_rows.start : issue.scored_rows.stop]
         return self.fitted.paths(times, training_weather, self.job.samples, seed)

@@ -14,7 +14,7 @@ from windcore._types import Bools, Floats, Ints
 from windcore.data.grid import as_numbers, gather_rows, in_zone, nanoseconds, snap
 from windcore.data.intake import Intake
 from windcore.data.observations import Observations
-from windcore.data.screening.checks import CHECKS, possible_only
+from windcore.data.screening.checks import CHECKS, without_impossible
 from windcore.data.weather import Weather
 from windcore.errors import warn
 from windcore.fitting import Fit, parts_of, with_options
@@ -99,7 +99,7 @@ class Change:
         fleet, history = parts_of(after).fleet, parts_of(before).history
         return (
             Intake(fleet, history.with_sites(fleet.sites.index))
-            .screened(self._weather(before))
+            .screen_weather(self._weather(before))
             .weather
         )
 
@@ -151,14 +151,14 @@ def _believed(power: pd.DataFrame, fit: Fit) -> Bools:
     believed = np.isclose(_cells(history.shares, power, fit), shares)
     old = (times < history.nanoseconds()[0]) & (times >= (fit.origin - _KEPT).value)
     if old.any():
-        believed[old] = ~np.isnan(possible_only(shares[old], capacity, fit.step)[0])
+        believed[old] = ~np.isnan(without_impossible(shares[old], capacity, fit.step)[0])
     return np.asarray(believed & power.columns.isin(fit.sites.index))
 
 
 def _screened_out(power: pd.DataFrame, fit: Fit) -> Bools:
     """(row, column): held, but set aside for now, as a stuck meter's readings are."""
     fleet, history = parts_of(fit).fleet, parts_of(fit).history
-    aside = np.isnan(Observations.screen(fleet, history).believed) & ~np.isnan(history.shares)
+    aside = np.isnan(Observations.screen(fleet, history).screened) & ~np.isnan(history.shares)
     return np.asarray(_cells(aside * 1.0, power, fit) == 1)
 
 

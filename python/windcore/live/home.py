@@ -16,7 +16,7 @@ import pandas as pd
 from windcore import storage
 from windcore._types import FilePath
 from windcore.data.grid import nanoseconds
-from windcore.data.portfolio import Portfolio, possible_shares
+from windcore.data.portfolio import Portfolio, valid_shares
 from windcore.data.weather import Weather, check_weather
 from windcore.errors import InputError, warn
 from windcore.fitting import Fit, fit_from, load, parts_of
@@ -212,7 +212,7 @@ def _is_same(setup: storage.Setup, time: pd.Timestamp, step: pd.Timedelta, sites
 
 
 def _possible(portfolio: Portfolio) -> pd.DataFrame:
-    return portfolio.power.where(~np.isnan(possible_shares(portfolio)))
+    return portfolio.power.where(~np.isnan(valid_shares(portfolio)))
 
 
 def _mark(fit: Fit) -> str:

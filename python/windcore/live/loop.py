@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from windcore._types import FilePath, Span
-from windcore.data.frames import in_time
+from windcore.data.frames import as_time_table
 from windcore.data.grid import count_steps, duration, stamps_at
 from windcore.data.periods import instant
 from windcore.data.portfolio import Portfolio
@@ -183,7 +183,7 @@ class Live:
             InputError: If a table or a setting cannot be used. A single faulty reading is no error:
                 it is set aside.
         """
-        power = in_time(power, self.fit.sites.index)
+        power = as_time_table(power, self.fit.sites.index)
         change = Change(
             power, weather, availability, limit, sites, keep_stuck, weather_delay, self.clock()
         )

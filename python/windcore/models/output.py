@@ -7,7 +7,7 @@ import numpy as np
 from windcore._types import Floats, Ints
 from windcore.data.observations import Observations
 from windcore.data.runs import ALWAYS
-from windcore.data.screening.tops import Tops
+from windcore.data.screening.output_caps import OutputCaps
 from windcore.models.interface import Forecaster, Request
 
 
@@ -21,7 +21,7 @@ def output_paths(
     if history.schedules:
         _restrict(paths, known, request, possible)
     if not possible:
-        _hold_down(paths, history.tops, targets, history.step_index, request.seed)
+        _hold_down(paths, history.caps, targets, history.step_index, request.seed)
     return paths
 
 
@@ -36,17 +36,17 @@ def _restrict(paths: Floats, known: Observations, request: Request, possible: bo
     whole, schedules = known.restrictions_ahead(request.leads), known.history.schedules
     whole = replace(whole, limit=None) if possible else whole
     now, ahead = whole.rows(slice(1)), whole.rows(slice(1, None))
-    chance = max(schedules.availability.overrun, schedules.limit.overrun)
+    chance = max(schedules.availability.overrun_chance, schedules.limit.overrun_chance)
     late = np.random.default_rng([request.seed, 5]).random(len(paths)) < chance
     overrunning = paths[late]
     ahead.impose(paths, request.targets)
-    ahead.outlasting(now).impose(overrunning, request.targets)
+    ahead.if_prolonged(now).impose(overrunning, request.targets)
     paths[late] = overrunning
 
 
 def _sample(forecaster: Forecaster, known: Observations, request: Request) -> Floats:
     """Where the latest readings allow several accounts, each gets its share of the paths."""
-    accounts = known.accounts()
+    accounts = known.interpretations()
     if len(accounts) == 1:
         return forecaster.sample(known, request)
     rng, paths = (
@@ -77,11 +77,11 @@ def _hold_off(samples: Floats, steps_off: Ints, seed: int) -> None:
         samples[:, :, site] *= chance >= still
 
 
-def _hold_down(samples: Floats, tops: Tops, sites: Ints, origin: int, seed: int) -> None:
+def _hold_down(samples: Floats, caps: OutputCaps, sites: Ints, origin: int, seed: int) -> None:
     """Cuts the paths at each learned level, in place. One that began lately ends as outages do."""
     count, leads, _ = samples.shape
-    for column in np.flatnonzero(~np.isnan(tops.holding[sites])):
-        level, since = tops.levels[sites[column]], tops.since[sites[column]]
+    for column in np.flatnonzero(~np.isnan(caps.in_force[sites])):
+        level, since = caps.levels[sites[column]], caps.since[sites[column]]
         lasted = np.inf if since == ALWAYS else origin - since + 1
         chance = np.random.default_rng([seed, 3, int(column)]).random((count, 1))
         holds = chance < (1 + np.arange(1, leads + 1) / lasted) ** -0.5

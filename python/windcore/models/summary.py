@@ -50,7 +50,7 @@ def summarise(
     findings: Sequence[Finding],
 ) -> str:
     found = in_words(findings, history.origin)
-    for site, level in zip(fleet.sites.index, history.tops.holding, strict=True):
+    for site, level in zip(fleet.sites.index, history.caps.in_force, strict=True):
         if not np.isnan(level) and site in fleet.table.index:
             found.append(f"{site!r} tops out at {level * fleet.sites['capacity'][site]:.4g}.")
     lines = [

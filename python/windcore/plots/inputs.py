@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from windcore.data.grid import nanoseconds
-from windcore.data.portfolio import Portfolio, possible_shares
+from windcore.data.portfolio import Portfolio, valid_shares
 from windcore.data.schedules import Schedules
 from windcore.errors import InputError
 from windcore.fitting import Fit
@@ -84,7 +84,7 @@ def schedules(portfolio: Portfolio) -> "Figure":
     stamp_lag = portfolio.step.value if portfolio.stamps == "end" else 0  # ns from a step's start
     restrictions = final.at(nanoseconds(times), portfolio.sites["capacity"], stamp_lag)
     capacity = portfolio.sites["capacity"].to_numpy()
-    total = (pd.DataFrame(possible_shares(portfolio)) * capacity).sum(axis=1, min_count=1)
+    total = (pd.DataFrame(valid_shares(portfolio)) * capacity).sum(axis=1, min_count=1)
     figure, axes = new_figure(9, 3.2)
     axis = axes[0, 0]
     axis.plot(times, total, color="#555555", linewidth=0.5, label="readings")

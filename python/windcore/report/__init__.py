@@ -21,7 +21,7 @@ from windcore._types import FilePath
 from windcore.data.grid import ceil_div, describe
 from windcore.data.portfolio import Portfolio
 from windcore.data.samples import grouping
-from windcore.data.screening.checks import possible_only
+from windcore.data.screening.checks import without_impossible
 from windcore.data.sites import coordinate_columns
 from windcore.fitting import Fit
 from windcore.forecast import Forecast
@@ -277,7 +277,7 @@ def _recent_readings(power: pd.DataFrame, forecast: Forecast, origin: pd.Timesta
     recent = power[(power.index >= start) & (power.index <= origin)]
     recent = recent.reindex(columns=forecast.sites.index)
     capacity = forecast.sites["capacity"].to_numpy()
-    possible = possible_only(recent.to_numpy() / capacity, capacity, forecast.step)[0]
+    possible = without_impossible(recent.to_numpy() / capacity, capacity, forecast.step)[0]
     return recent.mask(np.isnan(possible))
 
 

@@ -12,7 +12,7 @@ from windcore.data.history import History
 from windcore.data.schedules import Schedule, Schedules
 from windcore.data.screening.findings import Finding
 from windcore.data.screening.monitor import Monitor
-from windcore.data.screening.tops import Tops
+from windcore.data.screening.output_caps import OutputCaps
 from windcore.data.screening.winds import WeatherNorm, WindSeries
 from windcore.data.sites import Projection
 from windcore.models.interface import Forecaster
@@ -71,7 +71,7 @@ PROJECTION = part(
 MONITOR = part(
     Monitor,
     neighbours=("neighbours", ARRAY),
-    tops=("tops", ARRAY),
+    tops=("rated_levels", ARRAY),
     steps=("steps", WHOLE),
     usual_change=("usual_change", NUMBER),
     farm_changes=("farm_changes", ARRAY),
@@ -111,7 +111,7 @@ SCHEDULES = part(
     limit=("limit", SCHEDULE),
 )
 TOPS = part(
-    Tops,
+    OutputCaps,
     levels=("levels", ARRAY),
     since=("since", ARRAY),
     ended=("ended", ARRAY),
@@ -137,7 +137,7 @@ HISTORY = part(
     weather=("weather", by_name(TABLE)),
     weather_delay=("weather_delay", DURATION),
     schedules=("schedules", SCHEDULES),
-    tops=("tops", TOPS),
+    tops=("caps", TOPS),
     waiting=("waiting", optional(TABLE)),
     doubted=("rejected_winds", by_name(STRETCH)),
     unit=("unit", optional(TEXT)),

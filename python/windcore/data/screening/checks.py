@@ -38,7 +38,7 @@ class ScreenInput:
         monitor: The statistics of the sites.
         restrictions: The schedules at these rows, with notices raised where readings exceed them.
         stated_restrictions: The same schedules as the user gave them.
-        at_top: (row, site): where a reading stands at an output cap that was learned.
+        at_cap: (row, site): where a reading stands at an output cap that was learned.
         find_calms: Tells where a site's weather forecast is calm.
     """
 
@@ -47,7 +47,7 @@ class ScreenInput:
     monitor: Monitor
     restrictions: Restrictions = _UNRESTRICTED
     stated_restrictions: Restrictions = _UNRESTRICTED
-    at_top: Bools | bool = False
+    at_cap: Bools | bool = False
     find_calms: CalmFinder | None = None
 
     @cached_property
@@ -101,7 +101,7 @@ def _too_large_a_unit(data: ScreenInput) -> Bools:
 
 def _stuck(data: ScreenInput) -> Bools:
     """Flag stuck meters. Readings at a learned cap are constant for a good reason."""
-    return data.monitor.stuck(np.where(data.at_top, np.nan, data.uncurtailed))
+    return data.monitor.stuck(np.where(data.at_cap, np.nan, data.uncurtailed))
 
 
 def _outages(data: ScreenInput) -> Bools:
@@ -147,7 +147,7 @@ CHECKS = (
 
 _MISSING = "and [counts|count] as missing"
 # Each fault's warning, as it goes on after "N readings of <sites>", with [singular|plural] forms.
-# The last four faults are found in tops.py, stamps.py and weather.py.
+# The last four faults are found in output_caps.py, stamps.py and weather.py.
 WORDS = {
     "impossible": f"[is|are] impossible, {_MISSING}. If a farm has grown, raise its capacity",
     "wrong unit": f"[seems|seem] to be in another unit, such as kW against MW, {_MISSING}; see --power-unit",
@@ -180,7 +180,7 @@ def run_checks(data: ScreenInput, checks: Iterable[Check]) -> tuple[Floats, dict
     return data.shares, flags
 
 
-def possible_only(
+def without_impossible(
     shares: Floats, capacity: Floats, step: pd.Timedelta
 ) -> tuple[Floats, dict[str, Bools]]:
     """Set aside the impossible (row, site) shares, by running the checks that need no history.

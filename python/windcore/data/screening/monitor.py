@@ -90,7 +90,7 @@ class Monitor:
 
     Attributes:
         neighbours: (site, neighbour): the indices of each site's nearest others.
-        tops: (site): the share of capacity at which its output levels off in strong wind.
+        rated_levels: (site): the share of capacity at which its output levels off in strong wind.
         steps: How many steps a fault must last to be confirmed.
         usual_change: The root mean square of the sites' mean change from one step to the next, as
             a share of capacity. It is infinite if there were too few readings to tell.
@@ -98,7 +98,7 @@ class Monitor:
     """
 
     neighbours: Ints
-    tops: Floats
+    rated_levels: Floats
     steps: int
     usual_change: float
     farm_changes: Floats
@@ -111,7 +111,7 @@ class Monitor:
         mean_changes = np.nansum(changes, axis=1) / (~np.isnan(changes)).sum(axis=1).clip(1)
         return cls(
             neighbours=nearest(places, _NEIGHBOUR_COUNT),
-            tops=np.minimum(ceilings, np.where(highest > _MIN_RATED_LEVEL, highest, 1)),
+            rated_levels=np.minimum(ceilings, np.where(highest > _MIN_RATED_LEVEL, highest, 1)),
             steps=confirmation_steps(step),
             usual_change=float(_robust_rms(mean_changes[None])[0]),
             farm_changes=_robust_rms(changes[:: 1 + len(changes) // _MAX_CHANGES_PER_FARM].T),
@@ -122,7 +122,7 @@ class Monitor:
         """Return a monitor that knows nothing of the sites, for the checks that need no history."""
         return cls(
             neighbours=np.empty((site_count, 0), dtype=int),
-            tops=np.ones(site_count),
+            rated_levels=np.ones(site_count),
             steps=confirmation_steps(step),
             usual_change=np.inf,
             farm_changes=np.full(site_count, np.inf),
@@ -146,7 +146,7 @@ class Monitor:
             return stuck
 
         readings = shares[:, suspects]
-        rated = self.tops[suspects]
+        rated = self.rated_levels[suspects]
         spread = _rolling_range(readings, self.steps)  # (window, suspect)
         level = readings[self.steps - 1 :]  # each window's last reading
         constant = (spread == 0) & (level > _MIN_CONSTANT_LEVEL)

@@ -62,7 +62,7 @@ def weather_norms(weather: Weather) -> dict[str, WeatherNorm]:
     for name, table in weather.items():
         runs = Runs.of(table)
         impossible = _impossible(name, runs.values, weather)
-        variables[name] = runs.holding(np.where(impossible, np.nan, runs.values))
+        variables[name] = runs.with_values(np.where(impossible, np.nan, runs.values))
     mean_speeds = {
         name: mean_over_sites(speed) for names, speed in wind_speeds(variables) for name in names
     }
@@ -110,7 +110,7 @@ def screen_weather(
         by_time = np.zeros((len(times), flags.shape[1]), dtype=bool)
         np.logical_or.at(by_time, time_of_row, flags)
         findings.extend(findings_from_flags(f"{fault}: {name}", by_time, times, new[name].columns))
-        variables[name] = runs.holding(np.where(flags, np.nan, runs.values))
+        variables[name] = runs.with_values(np.where(flags, np.nan, runs.values))
 
     for name in new:
         set_aside(name, "impossible weather", _impossible(name, variables[name].values, all_names))

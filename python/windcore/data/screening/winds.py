@@ -110,7 +110,7 @@ def wind_speeds(variables: Mapping[str, Runs]) -> Iterator[tuple[tuple[str, ...]
         rows_in_v = variables[v].keys.get_indexer(variables[u].keys)
         east = variables[u].where(rows_in_v >= 0)
         north = variables[v].where(rows_in_v[rows_in_v >= 0])
-        yield (u, v), east.holding(np.hypot(east.values, north.values))
+        yield (u, v), east.with_values(np.hypot(east.values, north.values))
     for name in filter(is_speed, variables):
         yield (name,), variables[name]
 
@@ -119,7 +119,7 @@ def mean_over_sites(wind: Runs) -> Runs:
     """Return the sites' mean as (row, 1) values, without the rows in which no site has a value."""
     counts = (~np.isnan(wind.values)).sum(axis=1)
     means = np.nansum(wind.values, axis=1) / counts.clip(1)
-    return wind.holding(means[:, None]).where(counts > 0)
+    return wind.with_values(means[:, None]).where(counts > 0)
 
 
 def calms_at(
@@ -168,12 +168,14 @@ def find_wrong_units(
     site_norm = replace(norm, volatility=2 * norm.volatility)  # One site varies more than the mean.
     for site in np.flatnonzero(judged_alone).tolist():
         key = site_keys[site]
-        site_wind = wind.holding(wind.values[:, [site]])
-        site_accepted = None if accepted is None else accepted.holding(accepted.values[:, [site]])
+        site_wind = wind.with_values(wind.values[:, [site]])
+        site_accepted = (
+            None if accepted is None else accepted.with_values(accepted.values[:, [site]])
+        )
         wrong[:, site], rejected_winds[key] = _wrong_rows(
             site_wind, site_accepted, rejected_winds.get(key, _NO_WINDS), site_norm
         )
-    remaining = wind.holding(np.where(wrong, np.nan, wind.values)) if wrong.any() else wind
+    remaining = wind.with_values(np.where(wrong, np.nan, wind.values)) if wrong.any() else wind
     wrong_rows, rejected_winds[name] = _wrong_rows(
         remaining, accepted, rejected_winds.get(name, _NO_WINDS), norm
     )

@@ -1,8 +1,8 @@
 """Detect output caps that no schedule states, from plateaus in a farm's readings.
 
 A farm that keeps reaching one level below its capacity, and never passes it, has an export limit or
-some turbines out of service. That level is its *top*, and the finding is called "tops out".
-Readings at a top are not taken for a stuck meter, and forecast paths are cut off there.
+some turbines out of service. That level is its *cap*, and the finding is called "tops out".
+Readings at a cap are not taken for a stuck meter, and forecast paths are cut off there.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _MAX_LEVEL = 0.9  # of capacity. A plateau above this is rated power, which the 
 # A reading is at a level if it is within the smaller of these two tolerances.
 _ABSOLUTE_TOLERANCE = 0.008  # of capacity
 _RELATIVE_TOLERANCE = 0.012  # of the level
-# A farm must reach its top on this many separate occasions, since a stuck meter does not come back
+# A farm must reach its cap on this many separate occasions, since a stuck meter does not come back
 # to the same value. One fewer is enough for a level that the farm has never exceeded.
 _MIN_VISITS = 3
 _DEPARTURE_TOLERANCES = 5  # A visit ends when the output is this many tolerances below the level.
@@ -29,7 +29,7 @@ def _tolerance(levels: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Tops:
+class OutputCaps:
     """The output cap that has been learned for each site, if any.
 
     Attributes:
@@ -45,7 +45,7 @@ class Tops:
     ended: Bools
 
     @classmethod
-    def none(cls, site_count: int) -> "Tops":
+    def none(cls, site_count: int) -> "OutputCaps":
         """Return the state in which no site has a cap."""
         return cls(
             levels=np.full(site_count, np.nan),
@@ -54,26 +54,26 @@ class Tops:
         )
 
     @property
-    def holding(self) -> Floats:
+    def in_force(self) -> Floats:
         """Each site's cap if it is still in force, and otherwise NaN."""
         return np.where(self.ended, np.nan, self.levels)
 
-    def with_sites(self, site_count: int) -> "Tops":
+    def with_sites(self, site_count: int) -> "OutputCaps":
         """Return the caps with uncapped sites appended, to make `site_count` in all."""
-        added = Tops.none(site_count - len(self.levels))
-        return Tops(
+        added = OutputCaps.none(site_count - len(self.levels))
+        return OutputCaps(
             levels=np.append(self.levels, added.levels),
             since=np.append(self.since, added.since),
             ended=np.append(self.ended, added.ended),
         )
 
-    def or_else(self, fallback: "Tops", columns: Ints) -> "Tops":
+    def or_else(self, fallback: "OutputCaps", columns: Ints) -> "OutputCaps":
         """Return the caps of the sites in `columns`, or the fallback's where none is in force.
 
         The fallback has one entry for each of `columns`.
         """
-        use_fallback = np.isnan(self.holding[columns])
-        return Tops(
+        use_fallback = np.isnan(self.in_force[columns])
+        return OutputCaps(
             levels=np.where(use_fallback, fallback.levels, self.levels[columns]),
             since=np.where(use_fallback, fallback.since, self.since[columns]),
             ended=np.where(use_fallback, fallback.ended, self.ended[columns]),
@@ -81,7 +81,7 @@ class Tops:
 
     def updated(
         self, shares: Floats, last_index: int, steps: int, whole_history: bool = False
-    ) -> "Tops":
+    ) -> "OutputCaps":
         """Return the caps after these readings, which may end a cap or reveal a new one.
 
         Args:
@@ -91,8 +91,8 @@ class Tops:
             whole_history: Whether to assume that no readings came before these.
         """
         step_indices = np.arange(last_index - len(shares) + 1, last_index + 1)
-        in_force = step_indices[:, None] >= self.since
-        exceeded = in_force & (shares > self.levels + _tolerance(self.levels))
+        has_begun = step_indices[:, None] >= self.since
+        exceeded = has_begun & (shares > self.levels + _tolerance(self.levels))
         ended = self.ended | exceeded.any(axis=0)
         levels = self.levels.copy()
         since = self.since.copy()
@@ -113,7 +113,7 @@ class Tops:
             levels[site] = level
             since[site] = ALWAYS if whole_history and first_row == 0 else step_indices[first_row]
             ended[site] = False
-        return Tops(levels, since, ended)
+        return OutputCaps(levels, since, ended)
 
     def reached(self, shares: Floats, last_index: int) -> Bools:
         """Return where the (row, site) shares, which end at step `last_index`, stand at a cap."""
