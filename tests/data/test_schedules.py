@@ -96,6 +96,16 @@ def test_compacting_changes_nothing(values, before):
     assert at([compact], 13) == at([table], 13)
 
 
+@pytest.mark.parametrize("level_of_b", [70, np.nan], ids=["restricted", "unrestricted"])
+def test_compacting_drops_the_old_rows_that_repeat_a_level(level_of_b):
+    levels_of_a = [50, 50, np.nan, np.nan, 20, 20, 20, 20]
+    table = steps(a=dict(enumerate(levels_of_a)), b=dict.fromkeys(range(8), level_of_b))
+    schedule = Schedule().merged(Schedule.of(table, "limit", SITES["capacity"], START.tz))
+    compact = schedule.compact(START + 6 * HOUR)
+    assert compact.steps.index.tolist() == [START + hour * HOUR for hour in (0, 2, 4, 6, 7)]
+    assert at([compact]) == at([table])
+
+
 def test_hornseas_notices_give_its_published_availability(shared):
     folder = shared / "data" / "hornsea1"
     portfolio = wc.read_portfolio(

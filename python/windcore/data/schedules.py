@@ -185,7 +185,9 @@ class Schedule:
         steps = self.steps
         if steps is not None:
             in_force = steps.ffill()
-            changes_level = (in_force.fillna(-1).diff() != 0).any(axis=1)
+            # Compare rather than subtract, since no restriction is infinity, and inf - inf is NaN.
+            levels = in_force.fillna(-1)  # -1 until a site's first value
+            changes_level = (levels != levels.shift()).any(axis=1)
             # The last row before `oldest` becomes the first, and takes every level then in force.
             first = max(int(steps.index.searchsorted(oldest)) - 1, 0)
             steps = pd.concat([in_force.iloc[first : first + 1], steps.iloc[first + 1 :]])
