@@ -1,8 +1,11 @@
 """The current format of a model's file, field by field. docs/format.md says what each field means.
 
-Each line reads: saved name = (attribute, form). A class or an attribute here can be renamed freely,
-but a change to a saved name, or to what it means, needs a new `VERSION` and a migration. The fitted
-model itself is a versioned part, which `parts.py` saves.
+Each constant is the `Form` in which one class is saved, and `FIT`, at the end, is the whole file.
+In a call of `part`, each line reads: saved name = (the class's attribute, that attribute's form).
+
+A class or an attribute can be renamed freely, which is why some differ from their saved names. A
+change to a saved name, or to what it means, needs a new `VERSION` and a migration in
+`old_formats/`. The fitted model has a version of its own, and `parts.py` saves it.
 """
 
 from dataclasses import dataclass
@@ -40,12 +43,20 @@ from windcore.storage.values import (
     sequence,
 )
 
-VERSION = 3
+VERSION = 3  # of the format that this release writes
 
 
 @dataclass(frozen=True)
 class SavedFit:
-    """All that a model's file holds, from which a `Fit` is put together."""
+    """All that a model's file holds, which is all of a `Fit` but its number of threads.
+
+    Attributes:
+        fleet: The sites.
+        history: The latest readings, weather and schedules.
+        forecaster: The fitted model.
+        record: When and on what it was fitted.
+        findings: The faults that have been found in the data.
+    """
 
     fleet: Fleet
     history: History
@@ -56,14 +67,21 @@ class SavedFit:
 
 @dataclass(frozen=True)
 class Setup:
-    """What a store keeps of a fit: enough to fit it again from the stored readings and weather."""
+    """What the live loop's store keeps of a fit, to fit it again if its file is lost.
+
+    Attributes:
+        fleet: The sites.
+        history: The step, the unit, the schedules and the like. It has one empty row of readings
+            and no weather, since the store holds those in tables.
+        model: The model's name and settings.
+    """
 
     fleet: Fleet
-    history: History  # with one empty row, and no weather
+    history: History
     model: Model
 
 
-# The sites, and the recent past.
+# The sites, their latest data, and the record of the fit.
 PROJECTION = part(
     Projection,
     centre=("centre", optional(sequence(NUMBER))),
@@ -155,7 +173,7 @@ RECORD = part(
     threads=("threads", WHOLE),
 )
 
-# The paper's models.
+# The settings of any model, and the paper's models once they are fitted.
 MESH = part(
     Mesh,
     vertices=("vertices", ARRAY),
@@ -225,8 +243,11 @@ LATENT = part(
     doubts=("warnings", sequence(TEXT)),
 )
 
+# Inside a versioned part, these classes keep the forms above. Those of others are derived from
+# their type annotations.
 STATED_FORMS.update({Model: SETTINGS, Latent: LATENT, Mesh: MESH})
 
+# The whole content of a model's file, and of a store's setup.
 FIT = part(
     SavedFit,
     fleet=("fleet", FLEET),
@@ -236,5 +257,8 @@ FIT = part(
     findings=("findings", sequence(FINDING)),
 )
 SETUP = part(
-    Setup, fleet=("fleet", FLEET), history=("history", HISTORY), settings=("model", SETTINGS)
+    Setup,
+    fleet=("fleet", FLEET),
+    history=("history", HISTORY),
+    settings=("model", SETTINGS),
 )
