@@ -1,3 +1,6 @@
+# The types of the compiled module, which cpp/bindings defines. The comments here give the shapes of
+# arrays, and the C++ headers that they name have the full descriptions.
+
 from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import Any, TypeAlias
@@ -6,16 +9,20 @@ from scipy.sparse import csc_matrix
 
 from windcore._types import Bools, Floats, Ints
 
-version: str
-level_scores: Floats
+version: str  # of windcore
+level_scores: Floats  # (level): the normal scores of the default model's 16 quantiles
 
+# A computation broke down, for example on a matrix that is not positive definite.
 class NumericalError(ArithmeticError): ...
 
-class ModelKind(Enum):
-    temporal = 0
-    spatial = 1
-    combined = 2
+# The paper's models and their input: cpp/latent/problem.hpp and hyperparameters.hpp.
 
+class ModelKind(Enum):
+    temporal = 0  # T
+    spatial = 1  # S-T
+    combined = 2  # ST+T
+
+# How the field's posterior is computed.
 class SolverKind(Enum):
     automatic = 0
     separable = 1
@@ -24,72 +31,104 @@ class SolverKind(Enum):
     independent = 4
     low_rank = 5
 
+# How the censored likelihood is approximated.
 class Approximation(Enum):
     expectation_propagation = 0
     laplace = 1
 
+# The library for sparse Cholesky factorisations.
 class Backend(Enum):
     cholmod = 0
     eigen = 1
 
+# The family of a `Prior`.
 class Family(Enum):
     normal = 0
     log_gamma = 1
 
 class Mesh:
+    # (vertex, 2) coordinates in km, and (triangle, 3) vertices counted from 0.
     def __init__(self, vertices: Floats, triangles: Ints) -> None: ...
 
 class Prior:
+    # The two numbers are a normal's mean and precision, or a log-gamma's shape and rate.
     def __init__(self, family: Family, first: float, second: float, /) -> None: ...
 
+# A model together with its readings.
 class Problem:
     model: ModelKind
-    readings: Floats
-    covariates: list[Floats]
+    readings: Floats  # (site, step) logits, NaN where missing
+    covariates: list[Floats]  # each (site, step + lead), and finite
     mesh: Mesh
-    places: Floats
-    knot_spacing: float
-    intercept_precision: float
-    covariate_precision: float
+    places: Floats  # (site, 2), km
+    knot_spacing: float  # steps
+    intercept_precision: float  # of the intercept's normal prior, whose mean is 0
+    covariate_precision: float  # the same for each covariate's coefficient
     approximation: Approximation
     solver: SolverKind
     backend: Backend
+    # Use the censored likelihood, with (site) bounds in logits. An infinite bound censors nothing.
     def censor(self, lower: Floats, upper: Floats, /) -> None: ...
 
+# CHOLMOD if this build has it, and otherwise Eigen.
 def default_backend() -> Backend: ...
+
+# The longer side of the bounding box of (site, 2) places, or 50 km if they all coincide.
 def extent_km(places: Floats, /) -> float: ...
+
+# R-INLA's default priors of the six hyperparameters, for sites of this extent.
 def default_priors(extent_km: float, /) -> list[Prior]: ...
+
+# Finite elements: cpp/spde/mesh.hpp.
+
+# The (vertex) diagonal of the mass matrix C, the (vertex, vertex) stiffness matrix G, and G C⁻¹ G.
 def fem(mesh: Mesh, /) -> tuple[Floats, csc_matrix[Any], csc_matrix[Any]]: ...
+
+# For (place, 2) km, the (3, place) corners of each one's triangle, or −1 outside the mesh, and
+# their (3, place) barycentric weights.
 def locate(mesh: Mesh, places: Floats, /) -> tuple[Ints, Floats]: ...
+
+# Fitting and forecasting: cpp/inference/fit.hpp and forecast.hpp. A `theta` holds the six
+# hyperparameters on the internal scale. A `poll` is called now and then, and may raise to stop.
+
+# The hyperparameters' posterior, as the fields of `windcore.models.latent.model.Estimate`.
 def fit(
     problem: Problem,
-    priors: Sequence[Prior],
-    fixed: Sequence[float | None],
-    integrate: bool,
+    priors: Sequence[Prior],  # (hyperparameter)
+    fixed: Sequence[float | None],  # (hyperparameter) on the natural scale; None to estimate one
+    integrate: bool,  # False gives the mode as the only point
     threads: int,
     poll: Callable[[], None],
-    start: Floats | None = None,
-    start_covariance: Floats | None = None,
+    start: Floats | None = None,  # the theta at which the search starts
+    start_covariance: Floats | None = None,  # (hyperparameter, hyperparameter) of an earlier fit
 ) -> dict[str, Any]: ...
+
+# (sample, lead, target) paths from the posterior predictive distribution.
 def sample(
     problem: Problem,
-    points: Floats,
-    weights: Floats,
+    points: Floats,  # (hyperparameter, point): a theta in each column
+    weights: Floats,  # (point)
     leads: int,
-    targets: Sequence[int],
+    targets: Sequence[int],  # rows of the readings
     samples: int,
     seed: int,
-    margin: float,
-    offset: float,
-    ceilings: Floats,
-    shares: bool,
+    margin: float,  # of the logit transform, as a share of capacity
+    offset: float,  # the logits that were subtracted from the readings, to be added back
+    ceilings: Floats,  # (target) highest shares, or empty for 1
+    shares: bool,  # False leaves the paths as logits, and ignores the three arguments above
     threads: int,
     poll: Callable[[], None],
 ) -> Floats: ...
+
+# The log marginal likelihood of the readings at one theta.
 def log_likelihood(problem: Problem, theta: Floats, /) -> float: ...
+
+# The exact (lead × target) mean and the covariance of future logits, for small problems.
 def moments(
     problem: Problem, theta: Floats, leads: int, targets: Sequence[int], /
 ) -> tuple[Floats, Floats]: ...
+
+# For the energy score: the sum of the distances between all pairs of (sample, coordinate) points.
 def summed_distances(points: Floats, /) -> float: ...
 
 # The default model. Each function is described in the header of the same topic in cpp/network or

@@ -205,7 +205,7 @@ def _matern_fields(places: Floats, range_km: float, count: int, rng: np.random.G
     from scipy.sparse.linalg import splu
 
     # The mesh must resolve the range, and its boundary must be too far away to raise the variance.
-    default = Lattice.suiting(places)
+    default = Lattice.for_places(places)
     edge_km = min(default.edge_km, range_km / 6)
     margin_km = max(default.margin_km, 2 * range_km)
     triangulation = Lattice(default.origin, edge_km, margin_km).mesh(places)

@@ -44,7 +44,7 @@ def test_any_layout(layout, model):
 @given(st.lists(st.tuples(*[st.floats(-1, 1)] * 2), min_size=1, max_size=30), st.floats(-1, 3))
 def test_meshes_cover_their_sites_with_good_triangles(unit_places, log_scale):
     places = np.array(unit_places) * 10**log_scale
-    mesh = Lattice.suiting(places).mesh(places)
+    mesh = Lattice.for_places(places).mesh(places)
     edges = np.linalg.norm(np.diff(mesh.vertices[mesh.triangles[:, [0, 1, 2, 0]]], axis=1), axis=2)
     assert mesh.contains(places).all()
     assert (edges.max(axis=1) < 4 * edges.min(axis=1)).all()
@@ -58,7 +58,7 @@ def test_lattice_points_are_kept_once_and_in_order(points, digits):
 
 def test_the_automatic_mesh_gives_a_matern_field():
     places = np.random.default_rng(0).uniform(0, 200, (40, 2))
-    covariance = oracle.field_covariance(Lattice.suiting(places).mesh(places), places, 1, 120)
+    covariance = oracle.field_covariance(Lattice.for_places(places).mesh(places), places, 1, 120)
     scaled = 8**0.5 / 120 * np.linalg.norm(places[:, None] - places, axis=2) + 1e-9
     assert_allclose(covariance, scaled * k1(scaled), atol=0.12)
 
