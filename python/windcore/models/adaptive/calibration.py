@@ -123,8 +123,9 @@ class Calibration:
         )
 
     def _widths(self, blended: Blended) -> Floats:
-        short, long = (np.interp(blended.leads, self.key_leads, row) for row in self.log_widths)
-        logs = blended.short_weights * short[:, None] + blended.long_weights * long[:, None]
+        """Return the (pair, site) factors. A lead has the widths of the next key lead, or the last."""
+        short, long = self.log_widths[:, np.searchsorted(self.key_leads[:-1], blended.leads), None]
+        logs = blended.short_weights * short + blended.long_weights * long
         return np.asarray(np.exp(logs))
 
     def _mean_errors(self, sites: int) -> Floats:

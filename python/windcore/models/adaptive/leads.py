@@ -42,8 +42,8 @@ def whole_hours(leads: Ints, step: pd.Timedelta) -> Ints:
 def key_leads(step: pd.Timedelta) -> Ints:
     """Return the leads, in steps, at which weights, widths and residuals are kept.
 
-    They are close together at first, where forecasts change fastest with the lead. Values at other
-    leads are interpolated, and the last key lead's values serve for all later ones.
+    They are close together at first, where forecasts change fastest with the lead. The last key
+    lead's values serve for all later leads.
     """
     leads = [steps_in(hours, step) for hours in _KEY_HOURS]
     return np.unique([1, *(lead for lead in _KEY_STEPS if lead < 0.8 * leads[0]), *leads])

@@ -286,6 +286,8 @@ class Adaptive(Forecaster, kind="adaptive"):
     def describe(self) -> Description:
         shares = self.blend.shares(self.learners)
         facts = [line for k, each in self.learners.items() for line in each.describe(shares[k])]
+        if not any(fact.startswith("Weather") for fact in facts):
+            facts.append("Weather: none")
         inner = self.field.describe()
         heading = f"ST+T, which serves new sites and short histories ({self.field.likelihood}):"
         if self._latent.days == 0:
@@ -294,7 +296,6 @@ class Adaptive(Forecaster, kind="adaptive"):
             title="adaptive (learned quantiles, joined into paths by past errors)",
             facts=[
                 *sorted(facts),
-                *([] if self.drivers else ["Weather: none"]),
                 self.calibration.describe(),
             ],
             estimates=[heading, *inner.facts, *inner.estimates],

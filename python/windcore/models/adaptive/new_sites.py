@@ -11,7 +11,8 @@ import numpy as np
 
 from windcore import _core
 from windcore._types import Bools, Floats
-from windcore.data.neighbours import filled_from_neighbours
+from windcore.data.neighbours import filled_from_neighbours, neighbour_mean
+from windcore.data.screening.monitor import PRODUCING
 from windcore.models.adaptive.context import Context
 from windcore.models.adaptive.settings import NewSiteSettings
 
@@ -46,7 +47,11 @@ def krige(
     targets = context.wanted.targets[unknown[context.wanted.targets]]
     if len(targets) == 0 or unknown.all():
         return
-    running = ~unknown & (observations.steps_off == 0)
+    # A farm that has stood at zero for hours while its neighbours produced is no guide to the wind.
+    monitor = observations.fleet.monitor
+    at_zero = np.logical_and.accumulate(~(observations.shares[::-1] > 0))
+    windy = neighbour_mean(observations.shares[::-1], monitor.neighbours) > PRODUCING
+    running = ~unknown & ((at_zero & windy).sum(axis=0) < monitor.steps)
     donors = np.flatnonzero(running if running.any() else ~unknown)
 
     places = observations.fleet.places.copy()
@@ -62,7 +67,7 @@ def krige(
         sd=max(variance**0.5, 1),
         autocorrelation=field["local_rho"],
     )
-    recent = observations.shares[observations.fleet.monitor.steps :]
+    recent = observations.shares[monitor.steps :]
     widths = np.where(has_history[targets], 1, settings.kriging_width)
     seed = int(np.random.default_rng([context.wanted.seed, 6]).integers(2**63))
     _core.krige_paths(

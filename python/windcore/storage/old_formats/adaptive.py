@@ -5,6 +5,7 @@ differed. Its next full refit replaces it by a plain `Adaptive`.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from windcore.models.adaptive import quantiles as q
 from windcore.models.adaptive.archive import Vintages
 from windcore.models.adaptive.blend import Blend, Blended
 from windcore.models.adaptive.context import Context
-from windcore.models.adaptive.leads import SHORT_RANGE_HOURS, steps_in
+from windcore.models.adaptive.leads import HOUR, SHORT_RANGE_HOURS, steps_in
 from windcore.models.adaptive.learners.readings.features import warp
 from windcore.models.adaptive.learners.readings.learner import ReadingsLearner
 from windcore.models.adaptive.learners.weather.learner import smoothed
@@ -98,12 +99,16 @@ class Format2Blend(Blend):
         leads: Ints,
         ages: Floats,
     ) -> Blended:
+        if short_range and not context.request:  # Only the readings' forecasts were verified.
+            context = replace(context, long_range=None)
         blended = super().combine(short_range, context, origins, leads, ages)
-        calibrated = np.full(len(leads), "readings" in self.weights)
-        if context.request and context.long_range:
-            calibrated &= leads <= steps_in(context.settings.copula.empirical_hours, context.step)
-            calibrated &= np.isfinite(ages).any() and self.weights.get("readings", [0])[0] == 1
-        return replace(blended, short_weights=blended.informed * calibrated[:, None].astype(float))
+        if context.long_range is None:
+            return blended
+        # The calibration held in the first hours, and each path then forgot it in about two more.
+        hours = leads * (context.step / HOUR) - context.settings.copula.empirical_hours
+        weights = np.exp(-hours.clip(0) / 2)[:, None] * blended.informed
+        stood_alone = np.isfinite(ages).any() and self.weights.get("readings", [0])[0] == 1
+        return replace(blended, short_weights=weights if stood_alone else 0 * weights)
 
 
 @dataclass(frozen=True)
@@ -140,12 +145,22 @@ class Format2Adaptive(Adaptive, kind="adaptive of format 2"):
         return "power curve" not in self.learners
 
     def predictors(self, context: Context, short_range: bool) -> dict[str, q.Predictor]:
-        def tuned(predict: q.Predictor) -> q.Predictor:
+        def tuned(predict: q.Predictor, origins: Ints, leads: Ints) -> Floats:
+            # The quantiles were worked out on the weather's grid, and interpolated between.
             smooth = smoothed(predict, context, 2 * self.smoothing)
-            return lambda origins, leads: q.corrected(smooth(origins, leads), self.width)
+            beyond = (origins + leads) % self.weather_stride
+            before, after = (
+                smooth(origins, leads + to) for to in (-beyond, -beyond % self.weather_stride)
+            )
+            share = beyond[:, None, None] / self.weather_stride
+            return q.corrected(before + share * (after - before), self.width)
 
         predictors = super().predictors(context, short_range)
-        return predictors if short_range else {name: tuned(p) for name, p in predictors.items()}
+        return (
+            predictors
+            if short_range
+            else {name: partial(tuned, p) for name, p in predictors.items()}
+        )
 
     def sample(self, observations: Observations, request: Request) -> Floats:
         """Format 1 has no climatology, so it stops at 48 hours, and ST+T serves after a silence."""
