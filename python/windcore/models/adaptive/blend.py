@@ -99,28 +99,23 @@ class Blend:
         return blended
 
     def combine(
-        self,
-        short_range: q.Predictor | None,
-        context: Context,
-        origins: Ints,
-        leads: Ints,
-        ages: Floats,
+        self, short: q.Predictor | None, context: Context, origins: Ints, leads: Ints, ages: Floats
     ) -> Blended:
         """Blend the two ranges, and fill in climatology. One of them must have a predictor.
 
         Args:
-            short_range: The blend of the short-range learners.
+            short: The blend of the short-range learners.
             context: With the blend of the long-range learners.
             origins: (pair): step indices.
             leads: (pair), in steps. Without a long-range forecast, none may be over 48 hours.
-            ages: (pair, site) or (site): the steps from the site's last reading to the origin. It is infinite
-                where the short-range learners are not to be used.
+            ages: (pair, site) or (site): the steps from the site's last reading to the origin. It
+                is infinite where the short-range learners are not to be used.
         """
         ages = np.broadcast_to(ages, (len(leads), context.sites))
         usable = np.isfinite(ages)
         if context.long_range is None:
-            assert short_range is not None
-            quantiles = q.writable(short_range(origins, leads))
+            assert short is not None
+            quantiles = q.writable(short(origins, leads))
             informed = usable & q.is_known(quantiles)
             weights: Floats = informed.astype(np.float32)
         else:
@@ -132,8 +127,8 @@ class Blend:
                 # than to fall back on readings that are by then many hours old.
                 bridged = steps_in(context.settings.blend.bridged_hours, context.step)
                 near &= q.is_known(quantiles).any(axis=1) | (leads <= bridged)
-            if short_range and near.any():
-                recent = q.writable(short_range(origins[near], leads[near]))
+            if short and near.any():
+                recent = q.writable(short(origins[near], leads[near]))
                 recent[~usable[near]] = np.nan
                 since = leads[near, None] + ages[near]
                 wanted = np.interp(since, self.key_leads, self.short_range_weights)
@@ -169,9 +164,8 @@ class Blend:
             outcomes[~context.reported_at(origins)] = np.nan
             first, second = (f(origins, np.full(len(origins), lead)) for f in (earlier, later))
             if np.isfinite(first[..., 0] + second[..., 0] + outcomes).sum() >= fewest:
-                best[key] = _WEIGHTS[
-                    _core.crps_by_weight(first, second, outcomes, _WEIGHTS).argmin()
-                ]
+                scores = _core.crps_by_weight(first, second, outcomes, _WEIGHTS)
+                best[key] = _WEIGHTS[scores.argmin()]
         return best
 
 

@@ -7,6 +7,7 @@ which a part tends to last, as with ice, wear or a spell of unusual weather.
 """
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -59,17 +60,12 @@ class Calibration:
             outcomes = context.observations.outcomes_at(context.archive.vintages.times[rows])
             sizes = np.abs(_core.normal_scores(quantiles, outcomes, 0))
             if np.isfinite(sizes).any():
-                width = (
-                    settings.ensemble_gain * np.nanquantile(sizes, 1 - _MISS_RATE) / _BOUND_SCORE
-                )
-                width *= 1 + settings.unseen_days / max(
-                    context.long_range_days, settings.shortest_days
-                )
+                width = np.nanquantile(sizes, 1 - _MISS_RATE) / _BOUND_SCORE
+                days = max(context.long_range_days, settings.shortest_days)
+                width *= settings.ensemble_gain * (1 + settings.unseen_days / days)
                 log_widths[1] = np.log(np.clip(width, *settings.first_width_limits))
-        no_errors = np.zeros(context.sites)
-        return cls(
-            key_leads, log_widths, np.zeros(len(key_leads)), no_errors, context.last_confirmed
-        )
+        log_totals = np.zeros(len(key_leads))
+        return cls(key_leads, log_widths, log_totals, np.zeros(0), context.last_confirmed)
 
     @property
     def total_widths(self) -> Floats:
@@ -89,9 +85,7 @@ class Calibration:
         shifts = np.outer(lasting, self._mean_errors(context.sites)).clip(-1, 1)
         return q.corrected(blended.quantiles, self._widths(blended), blended.long_weights * shifts)
 
-    def learned_from(
-        self, verified: Verified, copula: EmpiricalCopula, context: Context
-    ) -> "Calibration":
+    def learned_from(self, verified: Verified, copula: EmpiricalCopula, context: Context) -> Self:
         """Return the calibration after one more hour's errors, hits and misses."""
         settings = context.settings.calibration
         forecast = verified.long_range_mean

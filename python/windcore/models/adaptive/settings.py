@@ -19,7 +19,7 @@ from windcore.models.settings import Model
 @dataclass(frozen=True)
 class ReadingsSettings:
     """The readings networks. Tuned on the earlier parts of australia, taiwan and gefcom2014, except
-    that the number of training steps was chosen on the whole of those three."""
+    that the training steps, `left_out` and `stored_cases` were chosen on the whole of those."""
 
     history_days: float = 400  # the most that they learn from
     fewest_days: float = 1.5  # of readings, below which ST+T forecasts alone
@@ -224,9 +224,8 @@ class CalibrationSettings:
 class DependencePrior:
     """What normal scores' correlations are taken to be before there is any history."""
 
-    parts: tuple[
-        float, ...
-    ]  # shares of the variance, for each of the AR(1) terms in cpp/adaptive/dependence.hpp
+    # The share of the variance that each AR(1) term has; see cpp/adaptive/dependence.hpp.
+    parts: tuple[float, ...]
     range_km: float  # in which the correlation between sites falls by 1/e
     near: float = 0.85  # the correlation between two sites at one spot
     far: float = 0.15  # and at any distance

@@ -92,16 +92,11 @@ class Format2Blend(Blend):
     """A blend after which the short-range calibration applies in full, or not at all."""
 
     def combine(
-        self,
-        short_range: q.Predictor | None,
-        context: Context,
-        origins: Ints,
-        leads: Ints,
-        ages: Floats,
+        self, short: q.Predictor | None, context: Context, origins: Ints, leads: Ints, ages: Floats
     ) -> Blended:
-        if short_range and not context.request:  # Only the readings' forecasts were verified.
+        if short and not context.request:  # Only the readings' forecasts were verified.
             context = replace(context, long_range=None)
-        blended = super().combine(short_range, context, origins, leads, ages)
+        blended = super().combine(short, context, origins, leads, ages)
         if context.long_range is None:
             return blended
         # The calibration held in the first hours, and each path then forgot it in about two more.
@@ -129,15 +124,14 @@ class Format2Adaptive(Adaptive, kind="adaptive of format 2"):
         usual = AdaptiveSettings()
         young_hours = max(usual.ageing.young_hours, self.copula.factor.oldest_hours)
         has_curves = isinstance(self.learners.get("readings"), Format1Readings)
-        new_sites = usual.new_sites
-        if "weather" not in self.learners:
-            new_sites = replace(new_sites, lasting_share=0)
+        lasting = usual.new_sites.lasting_share if "weather" in self.learners else 0
+        width = 1 if self._is_format_1 else usual.new_sites.kriging_width
         return replace(
             usual,
             ageing=replace(usual.ageing, young_hours=young_hours),
             calibration=replace(usual.calibration, long_range_rate=0),
             copula=replace(usual.copula, empirical_hours=SHORT_RANGE_HOURS if has_curves else 6),
-            new_sites=replace(new_sites, kriging_width=1 if self._is_format_1 else 1.28),
+            new_sites=replace(usual.new_sites, lasting_share=lasting, kriging_width=width),
         )
 
     @property
@@ -149,31 +143,25 @@ class Format2Adaptive(Adaptive, kind="adaptive of format 2"):
             # The quantiles were worked out on the weather's grid, and interpolated between.
             smooth = smoothed(predict, context, 2 * self.smoothing)
             beyond = (origins + leads) % self.weather_stride
-            before, after = (
-                smooth(origins, leads + to) for to in (-beyond, -beyond % self.weather_stride)
-            )
+            before = smooth(origins, leads - beyond)
+            after = smooth(origins, leads + -beyond % self.weather_stride)
             share = beyond[:, None, None] / self.weather_stride
             return q.corrected(before + share * (after - before), self.width)
 
         predictors = super().predictors(context, short_range)
-        return (
-            predictors
-            if short_range
-            else {name: partial(tuned, p) for name, p in predictors.items()}
-        )
+        return {name: p if short_range else partial(tuned, p) for name, p in predictors.items()}
 
     def sample(self, observations: Observations, request: Request) -> Floats:
         """Format 1 has no climatology, so it stops at 48 hours, and ST+T serves after a silence."""
+        if not self._is_format_1:
+            return super().sample(observations, request)
         spare = steps_in(SHORT_RANGE_HOURS, observations.step) - request.leads
-        if self._is_format_1 and spare < 0:
+        if spare < 0:
             raise InputError(
                 "This model is from an earlier release, and forecasts up to 48h ahead. Refit it, or "
                 "shorten the horizon."
             )
-        if (
-            self._is_format_1
-            and (context := self._context(observations, request)).silent_rows > spare
-        ):
+        if (context := self._context(observations, request)).silent_rows > spare:
             warn("Too few recent readings reach this horizon, so the forecast is ST+T's.")
             return self._latent.paths(context, request.samples)
         return super().sample(observations, request)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -37,52 +38,35 @@ class Archive:
     borrowed: dict[str, Bools] = field(default_factory=dict)  # (row, site): from the neighbours
 
     @classmethod
-    def for_forecast(
-        cls, weather: WeatherRuns, observations: Observations, leads: int
-    ) -> "Archive":
+    def for_forecast(cls, weather: WeatherRuns, observations: Observations, leads: int) -> Self:
         """Return one vintage of every run that has been given, from the origin to the last lead."""
         origin = observations.history.step_index
         margin = _MARGIN // observations.step
-        vintages = Vintages.single(
-            weather.stride, origin, origin - margin - 2, origin + leads + margin
-        )
+        first, last = origin - margin - 2, origin + leads + margin
+        vintages = Vintages.single(weather.stride, origin, first, last)
         return cls._read(weather, observations, vintages, [np.iinfo(np.int64).max])
 
     @classmethod
-    def for_past(
-        cls, weather: WeatherRuns, observations: Observations, budget: BudgetSettings
-    ) -> "Archive":
+    def for_past(cls, weather: WeatherRuns, past: Observations, budget: BudgetSettings) -> Self:
         """Return the vintages that were known during the readings, or a sample within the budget."""
-        history = observations.history
+        history = past.history
         rows, sites = history.shares.shape
         if not weather.drivers:
-            first = history.step_index - rows + 1
-            return cls(
-                Vintages.single(weather.stride, first, first, history.step_index), history.step
-            )
+            first, last = history.step_index - rows + 1, history.step_index
+            return cls(Vintages.single(weather.stride, first, first, last), past.step)
         issued = np.concatenate([weather.runs[name].issued for name in weather.drivers])
         times = np.concatenate([weather.runs[name].times for name in weather.drivers])
-        start = history.origin - (rows - 1) * history.step
-        span = (
-            start,
-            history.origin,
-            history.step,
-            history.weather_delay,
-            _MARGIN,
-            LONGEST_DAYS * DAY,
-        )
+        ends = history.origin - (rows - 1) * past.step, history.origin
+        lengths = past.step, history.weather_delay, _MARGIN, LONGEST_DAYS * DAY
+        span = [time.value for time in (*ends, *lengths)]  # in nanoseconds
         most_rows = max(budget.archive_cells // sites, budget.fewest_archive_rows)
-        issues, *arrays = _core.choose_vintages(
-            issued, times, [t.value for t in span], weather.stride, most_rows
-        )
-        return cls._read(
-            weather, observations, Vintages(weather.stride, *map(np.array, arrays)), issues
-        )
+        issues, *arrays = _core.choose_vintages(issued, times, span, weather.stride, most_rows)
+        return cls._read(weather, past, Vintages(weather.stride, *map(np.array, arrays)), issues)
 
     @classmethod
     def _read(
         cls, weather: WeatherRuns, observations: Observations, vintages: Vintages, issues: list[int]
-    ) -> "Archive":
+    ) -> Self:
         """Fill the tables. `issues` holds each vintage's latest issue time, in nanoseconds."""
         archive = cls(vintages, observations.step)
         step = observations.step.value
@@ -159,10 +143,9 @@ class Archive:
         """
         skill = np.where(self.has(*learned_hours), 0.0, 1.0)
         for name in self.ages.keys() & learned_hours:
-            lost, lost_in_training = (
-                (hours / settings.skill_hours) ** settings.skill_power
-                for hours in (self.ages[name], max(learned_hours[name], settings.young_hours))
-            )
-            left = np.exp(-np.fmax(lost - lost_in_training, 0))
+            hours_seen = max(learned_hours[name], settings.young_hours)
+            lost = (self.ages[name] / settings.skill_hours) ** settings.skill_power
+            lost -= (hours_seen / settings.skill_hours) ** settings.skill_power
+            left = np.exp(-np.fmax(lost, 0))
             skill = np.maximum(skill, np.where(self.has(name), left, 0))
         return skill

@@ -71,11 +71,8 @@ class EmpiricalCopula:
 
     def draw(self, quantiles: Floats, total_widths: Floats, context: Context) -> Floats:
         """Return the request's (sample, lead, site) paths through (lead, site, level) quantiles."""
-        past = (
-            self.with_sites(context).residuals,
-            self.key_leads,
-            context.observations.fleet.weights,
-        )
+        residuals = self.with_sites(context).residuals
+        past = residuals, self.key_leads, context.observations.fleet.weights
         request = context.wanted.samples, context.wanted.seed, context.threads
         return _core.draw_empirical_paths(*past, total_widths, quantiles, *request)
 
@@ -93,9 +90,8 @@ class EmpiricalCopula:
         usable[reporting <= context.settings.calibration.least_reporting] = False
         usable[usable.sum(axis=1) < context.settings.copula.fewest_origins] = False
         past = self.residuals, self.key_leads, capacities, total_widths, usable
-        return _core.total_interval_misses(
-            *past, quantiles, verified.outcomes, verified.hour % 2**63
-        )
+        seed = verified.hour % 2**63
+        return _core.total_interval_misses(*past, quantiles, verified.outcomes, seed)
 
 
 def _without_gaps(residuals: Floats, context: Context, seed: int) -> Floats:

@@ -20,6 +20,7 @@ from windcore.models.adaptive.leads import DAY, HOUR
 from windcore.models.adaptive.settings import DependencePrior
 
 _BAND_HOURS = np.array([24.0, 72, 132, 216, 400])  # the middles of the bands of a run's age
+_Scores = Callable[[Ints, int], Floats]
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,7 @@ class Dependence:
 
     @classmethod
     def fit(
-        cls,
-        scores: Callable[[Ints, int], Floats],
-        times: Ints,
-        days: float,
-        prior: DependencePrior,
-        context: Context,
+        cls, scores: _Scores, times: Ints, days: float, prior: DependencePrior, context: Context
     ) -> "Dependence":
         """Match the scores' correlations between sites and over lags, shrunk towards a prior.
 
@@ -116,9 +112,8 @@ class FactorCopula:
         ages = archive.youngest_ages()[rows]
         bands = np.searchsorted((_BAND_HOURS[1:] + _BAND_HOURS[:-1]) / 2, ages)
         young = rows[bands == bands.min(initial=len(_BAND_HOURS))]
-        errors = Dependence.fit(
-            error_scores, young, context.long_range_days, settings.errors, context
-        )
+        days = context.long_range_days
+        errors = Dependence.fit(error_scores, young, days, settings.errors, context)
 
         # A band's share of anomalies is how far its errors' persistence lies between the two.
         lag = max(1, round(settings.persistence_hours * HOUR / context.step))

@@ -99,20 +99,27 @@ def track(state: Floats, shares: Floats, rows: Ints, neighbours: Ints, context: 
     return _core.track_states(state, warp(shares), rows, neighbours, context.step / HOUR, producing)
 
 
-def long_range_table(context: Context, graph: NeighbourGraph) -> Floats:
-    """Tabulate the long-range forecast's mean and two bounds at the archive's rows, NaN if none."""
+def long_range_table(
+    context: Context, graph: NeighbourGraph, used: bool
+) -> tuple[Vintages, Floats]:
+    """Tabulate the long-range forecast's mean and two bounds at the rows of the archive's vintages.
+
+    The table is NaN where there is no such forecast, and empty if it is not `used`.
+    """
     vintages = context.archive.vintages
+    if not used:
+        return vintages, np.empty((0, 0))
     shares = np.full((len(vintages.times), context.sites, 3), np.nan, dtype=np.float32)
     for rows in context.batches(np.arange(len(shares))):
         if context.long_range:
             quantiles = context.long_range(*vintages.pairs(rows))
             shares[rows, :, 0] = warp(q.mean(quantiles))
             shares[rows, :, 1:] = warp(quantiles[..., _BOUND_LEVELS].clip(0, 1))
-    return _core.long_range_table(shares, graph)
+    return vintages, _core.long_range_table(shares, graph)
 
 
 def fit_regressions(
-    context: Context, origins: Ints, folds: Ints, states: Floats, neighbours: Ints
+    context: Context, origins: Ints, folds: Ints, states: Floats, graph: NeighbourGraph
 ) -> tuple[Floats, Floats, Floats]:
     """Fit two ridge regressions for each site, to the changes that followed some origins.
 
@@ -135,7 +142,7 @@ def fit_regressions(
     density = len(origins) / (len(context.recent_shares) * step / HOUR)
     penalty = settings.upwind_penalty * density
     upwind = _core.fit_upwind(
-        states, changes, folds, neighbours, step / HOUR, penalty, context.threads
+        states, changes, folds, graph.neighbours, step / HOUR, penalty, context.threads
     )
 
     design = _harmonics((origins + leads[-1]) * step.value) - _harmonics(origins * step.value)

@@ -24,8 +24,6 @@ from windcore.models.adaptive.learners.readings.features import NeighbourGraph, 
 from windcore.models.adaptive.learners.readings.training import ReadingsNetworks
 from windcore.models.adaptive.settings import AdaptiveSettings
 
-_UNUSED = np.empty((0, 0))  # in place of the table of the long-range forecast
-
 
 @dataclass(frozen=True)
 class ReadingsLearner(Learner, kind="readings"):
@@ -65,16 +63,11 @@ class ReadingsLearner(Learner, kind="readings"):
         graph = NeighbourGraph.fit(shares, context)
         no_readings = np.zeros((context.sites, _core.state_variables), dtype=np.float32)
         states = features.track(no_readings, shares, rows, graph.neighbours, context)
-        upwind, held_out, cycles = features.fit_regressions(
-            context, origins, folds, states, graph.neighbours
-        )
-        values = _core.origin_features(
-            states, held_out, np.empty((context.sites, 0)), graph, step / HOUR
-        )
-        table = features.long_range_table(context, graph) if context.long_range_informs else _UNUSED
-        data = OriginData(
-            step, origins, states, values, cycles, folds, context.archive.vintages, table
-        )
+        upwind, held_out, cycles = features.fit_regressions(context, origins, folds, states, graph)
+        no_codes = np.empty((context.sites, 0))
+        values = _core.origin_features(states, held_out, no_codes, graph, step / HOUR)
+        long_range = features.long_range_table(context, graph, context.long_range_informs)
+        data = OriginData(step, origins, states, values, cycles, folds, *long_range)
         networks = ReadingsNetworks.fit(context, data)
         state = states[np.searchsorted(origins, state_index)].copy()
         learner = cls(context.days_read, graph, upwind, cycles[-1], state, networks)
@@ -108,8 +101,7 @@ class ReadingsLearner(Learner, kind="readings"):
     def long_range_table(self, context: Context) -> tuple[Vintages, Floats]:
         """Return the long-range forecast as an input, if the networks were trained with it."""
         is_used = "weather.absent" in self.networks.scaling.names
-        table = features.long_range_table(context, self.graph) if is_used else _UNUSED
-        return context.archive.vintages, table
+        return features.long_range_table(context, self.graph, is_used)
 
     def site_codes(self, context: Context) -> Floats:
         """Return (site, any) inputs that tell the sites apart. Only older models have some."""

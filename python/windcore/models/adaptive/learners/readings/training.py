@@ -1,6 +1,7 @@
 """Training the readings networks: at a fit, and then briefly each day while the history is short."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,8 +14,14 @@ from windcore.models.adaptive.learners.readings.features import OriginData, warp
 
 _CASES_FOR_SCALING = 40_000  # which are enough to measure each input's mean and sd
 _LEAST_SD = 1e-3  # is added to each, so that a constant input stays finite
-_UNSCALED = "clock."  # the group of inputs that is not standardised
 _TELLING = tuple(f"weather.{name}" for name in ("gap_at", "own_change", "low", "high", "level"))
+
+
+class _TrainingCases(NamedTuple):
+    names: list[str]  # of the features
+    values: Floats  # (case, feature)
+    targets: Floats  # (case, 4): the outcome, its two bounds, and the case's weight
+    folds: Ints  # (case): the one network that leaves it out, or −1 for none
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,10 @@ class InputScaling:
         names = without(feature_names, settings.left_out)
         columns = [feature_names.index(name) for name in names]
         sample = features[:: 1 + len(features) // _CASES_FOR_SCALING, columns].astype(float)
-        unscaled = [name.startswith(_UNSCALED) for name in names]
-        spreads = np.where(unscaled, 1, sample.std(axis=0) + _LEAST_SD)
+        spreads = sample.std(axis=0) + _LEAST_SD
         spreads[[name.startswith("basics.") for name in names]] /= settings.basics_gain
         spreads[[name.startswith(_TELLING) for name in names]] /= settings.long_range_gain
-        return cls(names, np.where(unscaled, 0, sample.mean(axis=0)), spreads, settings.limit_sds)
+        return cls(names, sample.mean(axis=0), spreads, settings.limit_sds)
 
 
 @dataclass(frozen=True)
@@ -65,56 +71,42 @@ class ReadingsNetworks:
         settings = context.settings.readings
         days = len(context.recent_shares) * context.step / DAY
         rng = np.random.default_rng(0)
-        names, features, targets, folds = _draw_cases(
-            context, data, settings.cases, context.origin, rng
-        )
-        scaling = InputScaling.fit(context, names, features)
-        inputs = _core.scale_inputs(scaling, features, names)
-        members = _core.untrained_networks(
-            settings.folds, inputs.shape[1], settings.widths, "unbounded"
-        )
-        ensemble = Networks(scaling.names, members, "relu", "unbounded")
-        stored = slice(settings.stored_cases if days < settings.settled_days else 0)
+        cases = _draw_cases(context, data, settings.cases, context.origin, rng)
+        scaling = InputScaling.fit(context, cases.names, cases.values)
+        cases = cases._replace(values=_core.scale_inputs(scaling, cases.values, cases.names))
+        shape = len(scaling.names), settings.widths, "unbounded"
+        members = _core.untrained_networks(settings.folds, *shape)
+        stored = settings.stored_cases if days < settings.settled_days else 0
+        store = cases.values[:stored].astype(np.float16), cases.targets[:stored].copy()
         untrained = cls(
-            ensemble, scaling, days, inputs[stored].astype(np.float16), targets[stored].copy()
+            Networks(scaling.names, members, "relu", "unbounded"), scaling, days, *store
         )
         steps = int(np.clip(settings.steps_per_root_day * days**0.5, *settings.step_limits))
         rate = min(settings.highest_rate, settings.total_rate / steps)
         if len(data.long_range):
             steps = int(settings.long_range_steps * steps)
-        return untrained._trained(context, inputs, targets, folds, steps, rate, seed=0)
+        return untrained._trained(context, cases, steps, rate, seed=0)
 
-    def trained_on_day(
-        self, context: Context, data: OriginData, midnight: int
-    ) -> "ReadingsNetworks":
+    def trained_on_day(self, context: Context, data: OriginData, midnight: int) -> Self:
         """Replace some stored cases by a day's new ones, and train briefly on the whole store."""
         settings = context.settings.readings
         stored = len(self.stored_inputs)
-        count = int(settings.daily_share * stored)
-        seed = midnight % 2**62
-        rng = np.random.default_rng(seed)
-        names, features, new_targets, _ = _draw_cases(context, data, count, midnight, rng)
-        if len(features) == 0:
+        rng = np.random.default_rng(seed := midnight % 2**62)
+        new = _draw_cases(context, data, int(settings.daily_share * stored), midnight, rng)
+        if len(new.values) == 0:
             return self
-        replaced = rng.permutation(stored)[: len(features)]
+        replaced = rng.permutation(stored)[: len(new.values)]
         inputs, targets = self.stored_inputs.copy(), self.stored_targets.copy()
-        inputs[replaced] = _core.scale_inputs(self.scaling, features, names)
-        targets[replaced] = new_targets
-        updated = replace(self, stored_inputs=inputs, stored_targets=targets)
-        schedule = settings.daily_steps, settings.daily_rate, seed
-        return updated._trained(context, inputs, targets, np.full(stored, -1), *schedule)
+        inputs[replaced] = _core.scale_inputs(self.scaling, new.values, new.names)
+        targets[replaced] = new.targets
+        cases = _TrainingCases(new.names, inputs, targets, np.full(stored, -1))
+        trained = self._trained(context, cases, settings.daily_steps, settings.daily_rate, seed)
+        return replace(trained, stored_inputs=inputs, stored_targets=targets)
 
     def _trained(
-        self,
-        context: Context,
-        inputs: Floats,
-        targets: Floats,
-        folds: Ints,
-        steps: int,
-        rate: float,
-        seed: int,
-    ) -> "ReadingsNetworks":
-        """Return the networks after training. Member k leaves out the cases whose fold is k."""
+        self, context: Context, cases: _TrainingCases, steps: int, rate: float, seed: int
+    ) -> Self:
+        """Return the networks after training on cases whose values are scaled inputs."""
         settings = context.settings.readings
         noise = settings.noise_sds * (settings.noise_days / self.span_days) ** settings.noise_power
         noise = np.clip(noise, *settings.noise_limits)
@@ -126,29 +118,28 @@ class ReadingsNetworks:
             rate=rate,
             decay=np.clip(settings.decay_days / self.span_days, *settings.decay_limits),
             level_spread=settings.level_spread,
-            noise=np.full(inputs.shape[1], noise),
+            noise=np.full(len(self.scaling.names), noise),
         )
         members = _core.train_networks(
-            self.ensemble, inputs, targets, [], folds, plan, seed, context.threads
+            self.ensemble, cases.values, cases.targets, [], cases.folds, plan, seed, context.threads
         )
         return replace(self, ensemble=replace(self.ensemble, members=members))
 
 
 def _draw_cases(
     context: Context, data: OriginData, count: int, known_until: int, rng: np.random.Generator
-) -> tuple[list[str], Floats, Floats, Ints]:
-    """Return the features' names, and the features, targets and folds of up to `count` cases.
+) -> _TrainingCases:
+    """Draw up to `count` training cases at random.
 
     A case is a site and an origin with a reading, and a lead whose outcome was known by the step
     index `known_until`.
     """
     settings = context.settings.readings
     sites, origins = np.nonzero(context.reported_at(data.origins).T)
-    picks = rng.integers(
-        max(len(sites), 1), size=min(count, settings.cases_per_reading * len(sites))
-    )
-    uniform = rng.random(len(picks))
-    is_far = rng.random(len(picks)) < settings.far_shares[len(data.long_range) > 0]
+    count = min(count, settings.cases_per_reading * len(sites))
+    picks = rng.integers(max(len(sites), 1), size=count)
+    uniform = rng.random(count)
+    is_far = rng.random(count) < settings.far_shares[len(data.long_range) > 0]
     far = (SHORT_RANGE_HOURS / settings.near_hours) ** uniform
     hours = settings.near_hours * np.where(is_far, far, uniform**settings.near_skew)
     leads = np.ceil(hours * (HOUR / context.step)).astype(int).clip(1)
@@ -160,4 +151,6 @@ def _draw_cases(
     sites, origins = sites[picks[known]], origins[picks[known]]
     hidden = rng.random(len(sites)) < settings.without_long_range
     cases = origins * context.sites + sites, leads[known], hidden, warp(shares[known])
-    return *_core.training_cases(data, *cases, settings.lead_discount), data.folds[origins]
+    return _TrainingCases(
+        *_core.training_cases(data, *cases, settings.lead_discount), data.folds[origins]
+    )

@@ -54,21 +54,17 @@ class WeatherLearner(Learner, kind="weather"):
     @classmethod
     def fit(cls, context: Context, previous: Self | None) -> tuple[Self, q.Predictor] | None:
         archive = context.archive
-        if not archive.drivers:
+        if not archive.drivers or not (sources := _learnable_sources(context)):
             return None
         outcomes = archive.outcomes(context.observations)
-        if not (sources := _learnable_sources(context, outcomes)):
-            return None
         known = ~np.isnan(outcomes) & archive.has(*(source.driver for source in sources))[:, None]
         rows = known.sum(axis=1) > 0
         neighbours = _spread_out_neighbours(context)
         fitted_at = int(archive.vintages.times[rows].max())
         features = _features(context, sources, neighbours, fitted_at)
         networks, folds = train(context, features, outcomes, known)
-        days = float(archive.days_covered(rows))
-        learner = cls(
-            days, sources, neighbours, fitted_at, networks, archive.days_covered(known), 0
-        )
+        days, site_days = float(archive.days_covered(rows)), archive.days_covered(known)
+        learner = cls(days, sources, neighbours, fitted_at, networks, site_days, smoothing=0)
 
         hindcasts = learner._unsmoothed(context, features, folds)
         sample = context.sample_of(np.flatnonzero(rows))
@@ -92,19 +88,18 @@ class WeatherLearner(Learner, kind="weather"):
     def warnings(self, context: Context, leads: Ints) -> list[str]:
         archive = context.archive
         rows = archive.rows_at(context.origin + leads)
-        warnings = []
+        notes = []
         for source in self.sources:
             present = rows[archive.has(source.driver)[rows]]
+            name = source_of(source.driver).removesuffix(":") or source.driver
+            absent = listed(each for each in source.scales if not archive.has(each)[present].all())
             if len(present) == 0:
-                name = source_of(source.driver).removesuffix(":") or source.driver
-                warnings.append(
+                notes += [
                     f"The source {name!r} has nothing for this forecast, so the others serve."
-                )
-            if absent := [name for name in source.scales if not archive.has(name)[present].all()]:
-                warnings.append(
-                    f"The weather lacks {listed(absent)} at some leads, which go without it."
-                )
-        return warnings + warnings_of_runs(context, rows, self._learned_hours)
+                ]
+            elif absent:
+                notes += [f"The weather lacks {absent} at some leads, which go without it."]
+        return notes + warnings_of_runs(context, rows, self._learned_hours)
 
     def describe(self, share: float) -> list[str]:
         lines = [f"Past weather: {self.days:.1f} days"]
@@ -155,11 +150,12 @@ def _hours_around(predict: q.Predictor, context: Context, origins: Ints, leads: 
     return (predict(origins, leads - hour) + predict(origins, leads + hour)) / 2
 
 
-def _learnable_sources(context: Context, outcomes: Floats) -> tuple[Source, ...]:
+def _learnable_sources(context: Context) -> tuple[Source, ...]:
     """Return the sources with enough history, after a warning of those that nothing can use."""
     archive = context.archive
     settings = context.settings.weather
-    usable = {name: archive.has(name) & rows_with_any(outcomes) for name in archive.drivers}
+    read = rows_with_any(archive.outcomes(context.observations))
+    usable = {name: archive.has(name) & read for name in archive.drivers}
     days = {name: float(archive.days_covered(rows)) for name, rows in usable.items()}
     needed = np.clip(max(days.values()) / 2, settings.fewest_days, settings.fewest_days_beside)
     if unused := [name for name in days if days[name] < needed and not is_speed(name)]:
@@ -184,8 +180,6 @@ def _spread_out_neighbours(context: Context) -> Ints:
 def _features(
     context: Context, sources: tuple[Source, ...], neighbours: Ints, fitted_at: int
 ) -> _core.WeatherFeatures:
-    settings = context.settings.weather
-    weather = [source.for_core(context.archive, settings) for source in sources]
-    return _core.WeatherFeatures(
-        weather, context.archive, fitted_at, settings.window_hours, neighbours
-    )
+    archive, settings = context.archive, context.settings.weather
+    weather = [source.for_core(archive, settings) for source in sources]
+    return _core.WeatherFeatures(weather, archive, fitted_at, settings.window_hours, neighbours)
