@@ -182,9 +182,9 @@ class Model:
         backend: The library for sparse Cholesky factorisations: "eigen", or "cholmod" if this build
             has it. By default, the one that `build_info` names.
         tuning: Other values for the default model's internal numbers, as an `AdaptiveSettings` from
-            `windcore.models.adaptive.settings`. The manual's page on the default model describes
-            them. This is for experiments. It is not covered by the promise of compatibility, and
-            may change in any release. The paper's models ignore it.
+            `windcore.models.adaptive.settings`. The manual's page on the architecture has an
+            example. This is for experiments on the model itself: that class and its fields are
+            private, and may change in any release. The paper's models ignore it.
 
     Raises:
         InputError: If a setting is not among its choices or is out of range, a prior has an unknown
