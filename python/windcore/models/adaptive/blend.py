@@ -1,9 +1,15 @@
 """The blend: one forecast from any number of learners, by quantile averaging with weights by lead.
 
+This is the second step of the default model. Each *learner* gives quantiles of every site's power.
+The *short-range* learners go by the latest readings, and the *long-range* ones by the weather.
+
 Within each range, every learner is averaged in turn with the blend of those before it (forward
 stagewise stacking). The short-range blend is then averaged with the long-range one. Wherever one
 side of an average has no forecast the other is taken whole, and climatology serves where neither
 has one. Each weight is the one with the least CRPS on hindcasts, where there are enough of those.
+
+Weights are kept at a few *key leads*, and interpolated between. In array shapes, a *pair* is a
+forecast's origin with one lead, and a *level* is one of the 16 quantiles.
 """
 
 from collections.abc import Iterable, Mapping
@@ -105,7 +111,7 @@ class Blend:
 
         Args:
             short: The blend of the short-range learners.
-            context: With the blend of the long-range learners.
+            context: Its `long_range` is the blend of the long-range learners.
             origins: (pair): step indices.
             leads: (pair), in steps. Without a long-range forecast, none may be over 48 hours.
             ages: (pair, site) or (site): the steps from the site's last reading to the origin. It
@@ -185,8 +191,8 @@ def fit_range(
         classes: The learners of both ranges, in their order.
         previous: In a refit, the learners that are replaced, by their kind.
         blend: The blend so far.
-        context: Of the fit.
-        short_range: Which range to fit.
+        context: The fit's readings, weather and settings.
+        short_range: True to fit the short-range learners, and False for the long-range ones.
 
     Returns:
         The learners by their kind, the blend with their weights, and that blend's hindcasts.

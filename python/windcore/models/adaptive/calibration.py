@@ -1,9 +1,16 @@
-"""The calibration: an online correction of the blended forecast's level and width, at every lead.
+"""The calibration: an online correction of the blended forecast's bias and width, at every lead.
+
+This is the third step of the default model, and keeps its intervals honest when the errors change.
+The forecast that it corrects is a blend of two *ranges*: the short range goes by the latest
+readings, and the long range by the weather. Corrections are kept at a few *key leads*.
 
 The widths follow the misses of the 90% intervals, in the manner of adaptive conformal inference
-(Gibbs and Candès, 2021). Each miss widens an interval and each hit narrows it, in steps that balance
-at 90% coverage. The level follows each site's recent mean error against the long-range forecast, of
-which a part tends to last, as with ice, wear or a spell of unusual weather.
+(Gibbs and Candès, 2021). Each miss widens an interval and each hit narrows it, in steps that
+balance at 90% coverage. A width multiplies the *normal scores*, which are the quantiles'
+probabilities on the scale of a standard normal variable.
+
+The bias correction follows each site's recent mean error against the long-range forecast, of which
+a part tends to last, as with ice, wear or a spell of unusual weather.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,13 @@
-"""What every step of the pipeline is given: the readings, the weather and the settings."""
+"""What every step of the default model is given: the readings, the weather and the settings.
+
+One `Context` is made for each fit, update or forecast, so that all steps see the same data. Its
+methods answer the questions that several steps ask, such as which sites have reported recently.
+
+Readings are *shares* of capacity, with a *row* for each time step. A time is a *step index*, which
+counts those steps since 1970. A forecast is made at an *origin*, for a *lead* of some steps.
+*Short-range* learners go by the latest readings, and *long-range* ones by the weather. *Hindcasts*
+are forecasts of the history, from which a fit learns how to blend and calibrate them.
+"""
 
 from dataclasses import dataclass, field
 
@@ -29,7 +38,8 @@ class Context:
         climatology: (site, level) quantiles of each site's output in the long run.
         threads: How many may be used.
         request: The paths that are asked for. It is None except in a forecast.
-        reading_counts: After a fit, each fitted site's readings before those that are kept.
+        reading_counts: After a fit, how many readings each fitted site had before those that are
+            kept. They tell a site with a history from a new one.
         long_range: The blend of the long-range learners, once they have had their turn. It is None
             if none of them has a forecast.
         long_range_days: In a fit, the days of history that the long-range learners had.

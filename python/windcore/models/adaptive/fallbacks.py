@@ -1,4 +1,10 @@
-"""What a forecast does when its weather or its readings are missing, and the warnings that say so."""
+"""What a forecast does when its weather or its readings are missing, and the warnings that say so.
+
+The default model forecasts the first hours from the latest readings, and later ones from the
+weather, by its *long-range learners*. It must still give a forecast when either is missing, but
+never without saying so. Where it has neither, paths tend to *climatology*, which is each site's
+distribution of output in the long run. A *row* is one time step of the readings.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -70,7 +76,7 @@ def without_long_range(
     Args:
         from_readings: Gives the (sample, lead, target) paths for a request of up to 48 hours.
         copula: Draws the leads after those.
-        context: With the request.
+        context: It says how many paths are wanted, and for which sites and leads.
     """
     request, observations, silence = context.wanted, context.observations, context.silent_rows
     if silence >= len(observations.shares) - observations.fleet.monitor.steps:

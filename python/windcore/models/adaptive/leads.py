@@ -1,4 +1,9 @@
-"""How far ahead the default model forecasts, and the leads at which it keeps what it learns."""
+"""How far ahead the default model forecasts, and the leads at which it keeps what it learns.
+
+The model must work at any step of the readings, from minutes to hours, so the functions here turn
+hours into steps. A *lead* counts the steps ahead of the last reading. A *step index* is a time, as
+the number of steps since 1970.
+"""
 
 import numpy as np
 import pandas as pd

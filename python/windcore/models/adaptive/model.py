@@ -1,18 +1,23 @@
-"""The default model, which is one pipeline of five steps:
+"""The default model, which is one pipeline of five steps.
 
 1. **Learners** give quantiles by lead and site (`learners/`).
 2. The **blend** averages them, with weights by lead (`blend.py`).
-3. The **calibration** corrects the level and the width, from recent errors (`calibration.py`).
+3. The **calibration** corrects the bias and the width, from recent errors (`calibration.py`).
 4. The **copula** joins the quantiles into paths over all sites and leads (`copulas/`).
-5. **New sites**, which no learner can forecast, get their neighbours' paths (`new_sites.py`).
+5. **New sites** that no learner can forecast get their neighbours' paths (`new_sites.py`).
 
 `Adaptive.run` takes a forecast through those steps. `Adaptive.fit` learns them in the same order,
 each from the hindcasts of those before it, and `Adaptive.update` lets them learn from new readings.
+Every step is given a `Context`, which holds the readings, the weather and the settings.
+
+One learner is ST+T, the spatio-temporal model of Lenzi, Steinsland and Pinson, whose class is
+`Latent`. It stands in for the neural networks while the history is too short to train them.
 """
 
 from collections.abc import Collection
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self, cast
 
 import numpy as np
@@ -43,7 +48,8 @@ from windcore.models.interface import Description, Forecaster, Request
 from windcore.models.latent.model import Latent
 from windcore.models.settings import Model
 
-# Each learner is blended with those before it that have the same range, short or long.
+# The first two are long-range learners, which go by the weather. The last two are short-range ones,
+# which go by the latest readings. Each is blended with those before it that have the same range.
 LEARNERS: list[type[Learner]] = [PowerCurveLearner, WeatherLearner, LatentLearner, ReadingsLearner]
 
 
@@ -54,12 +60,13 @@ class Adaptive(Forecaster, kind="adaptive"):
     Attributes:
         learners: Those that had something to learn from, by their kind and in their order.
         blend: The learners' weights.
-        calibration: The present corrections of level and width.
+        calibration: The present corrections of bias and width.
         copula: How the errors move together.
         climatology: (site, level) quantiles in the long run, with a last row for new sites.
         drivers: The name of the main variable of each source of weather that it was fitted with.
         weather_stride: The steps between two points of the weather's grid.
-        reading_counts: (site): the readings that it had before those that the model keeps.
+        reading_counts: (site): how many readings each site had before those that the model keeps.
+            They tell a site with a history from a new one.
     """
 
     learners: dict[str, Learner]
@@ -76,7 +83,7 @@ class Adaptive(Forecaster, kind="adaptive"):
     def run(self, context: Context) -> Floats:
         """Take one forecast through the pipeline, and return its (sample, lead, target) paths.
 
-        The context brings the blend of the long-range learners, since `sample` has had to ask them.
+        `sample` has already blended the long-range learners, and put them in `context.long_range`.
         """
         short_range = self.blend.of_range(self.predictors(context, short_range=True))
         blended = self.blend.combine(
@@ -96,6 +103,7 @@ class Adaptive(Forecaster, kind="adaptive"):
                 "reading; shorten the horizon."
             )
         context = self._context(observations, request)
+        # A model that was fitted without any readings does not expect them, and so does not warn.
         if context.silent_rows and self._latent.days > 0:
             fallbacks.warn_of_silence(context)
         with serial_blas():
@@ -142,27 +150,30 @@ class Adaptive(Forecaster, kind="adaptive"):
         threads: int,
         previous: Forecaster | None = None,
     ) -> "Adaptive":
+        """Fit the steps to the whole `past`. Only its end, `kept`, will be there for forecasts."""
         settings = settings_of(model)
         weather = WeatherRuns.in_fit(past)
         archive = Archive.for_past(weather, past, settings.budget)
-        grid = weather.drivers, weather.stride
+        drivers, weather_stride = weather.drivers, weather.stride
         del weather  # whose runs are large, and all in the archive by now
         climatology = fit_climatology(past, settings.climatology)
         context = Context(model, settings, past, archive, climatology[:-1], threads)
         context = replace(context, kept_rows=len(kept.shares))
-        candidates = LEARNERS, previous.learners if isinstance(previous, Adaptive) else {}
+        replaced = previous.learners if isinstance(previous, Adaptive) else {}
+        fit_learners = partial(fit_range, LEARNERS, replaced)
         with serial_blas():
-            # The long-range learners come first, because the short-range ones can build on them.
+            # Steps 1 and 2. The long-range learners come first, because the short-range ones take
+            # their hindcasts as an input. Each range draws the past origins that it learns from.
             context = verification.with_origins(context, current_only=True)
-            learners, blend, long_range = fit_range(
-                *candidates, Blend.prior(context), context, False
-            )
+            blend = Blend.prior(context)
+            learners, blend, long_range = fit_learners(blend, context, short_range=False)
             days = max((learner.days for learner in learners.values()), default=0)
             context = replace(context, long_range=long_range, long_range_days=days)
-            context = verification.with_origins(context, context.long_range_informs)
-            more_learners, blend, short_range = fit_range(*candidates, blend, context, True)
+            context = verification.with_origins(context, current_only=context.long_range_informs)
+            more_learners, blend, short_range = fit_learners(blend, context, short_range=True)
             blend = blend.with_ranges_weighed(short_range, context)
 
+            # Steps 3 and 4 learn from the blend's errors in the last weeks, as in an update.
             calibration = Calibration.start(blend.key_leads, context)
             empirical = EmpiricalCopula.empty(blend.key_leads, context)
             hours = verification.last_hours(context)
@@ -171,10 +182,11 @@ class Adaptive(Forecaster, kind="adaptive"):
                 empirical.record(verified, context)
             del short_range  # whose inputs are large
             copula = Copula(empirical, FactorCopula.fit(context))
+        # The first few kept rows only give the screen its context, and so count as dropped.
         dropped = len(past.shares) - len(kept.shares) + past.fleet.monitor.steps
         counts = np.isfinite(past.shares[:dropped]).sum(axis=0)
-        steps = learners | more_learners, blend, calibration, copula
-        return Adaptive(model, *steps, climatology, *grid, counts)
+        pipeline = learners | more_learners, blend, calibration, copula
+        return Adaptive(model, *pipeline, climatology, drivers, weather_stride, counts)
 
     def update(self, observations: Observations, new_rows: int) -> Self:
         """Verify each hour whose outcomes have come, and let every step learn from it.
@@ -212,12 +224,17 @@ class Adaptive(Forecaster, kind="adaptive"):
         )
 
     def refit_in_part(self, kept: Observations, offered: History, threads: int) -> Self | None:
-        """Refit only ST+T, if the networks would otherwise lose most of what they have learned."""
+        """Refit only ST+T if the `offered` history is too short to train the neural networks anew.
+
+        It is too short if it is under a fortnight, and also shorter than what they were trained on.
+        Otherwise this returns None, which asks for a full refit.
+        """
         enough = self.settings.budget.relearn_days
         days, what = offered.days_read(), "readings"
         if days >= min(self._latent.days, enough):
             days, what = offered.days_read(with_weather=True), "readings with weather"
             weather = self.learners.get(WeatherLearner.kind)
+            # The two lengths of weather are counted in different ways, so a tenth less is allowed.
             if days >= min(0.9 * weather.days if weather else 0, enough):
                 return None
         warn(
@@ -225,7 +242,7 @@ class Adaptive(Forecaster, kind="adaptive"):
             f"ST+T is refitted. Give it {enough:g} days or more."
         )
         latent, _ = LatentLearner.fit(replace(self._context(kept), threads=threads), self._latent)
-        latent = replace(latent, days=self._latent.days)
+        latent = replace(latent, days=self._latent.days)  # which is the whole model's history
         return replace(self, learners=self.learners | {latent.kind: latent})
 
     def _context(self, observations: Observations, request: Request | None = None) -> Context:
@@ -277,7 +294,7 @@ class Adaptive(Forecaster, kind="adaptive"):
         speeds, context = steady_winds(self._context(observations), name, sources)
         predict = self.blend.of_range(self.predictors(context, short_range=False))
         assert predict is not None
-        vintages = context.archive.vintages
+        vintages = context.archive.vintages  # one artificial run for each speed and direction
         with serial_blas():
             means = q.mean(predict(*vintages.pairs(vintages.bounds[:-1])))
         by_speed = means.reshape(len(speeds), -1, context.sites).mean(axis=1, dtype=float)
@@ -294,10 +311,7 @@ class Adaptive(Forecaster, kind="adaptive"):
             heading = "ST+T had no readings, so these are typical values:"
         return Description(
             title="adaptive (learned quantiles, joined into paths by past errors)",
-            facts=[
-                *sorted(facts),
-                self.calibration.describe(),
-            ],
+            facts=[*sorted(facts), self.calibration.describe()],
             estimates=[heading, *inner.facts, *inner.estimates],
             warnings=[f"in ST+T: {warning}" for warning in inner.warnings],
         )

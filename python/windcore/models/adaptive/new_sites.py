@@ -1,8 +1,12 @@
-"""All that the model does for sites with little or no history, or with no recent readings.
+"""All that the default model does for sites with little or no history, or no recent readings.
 
-The pipeline's last step is `krige`: a site that no learner can forecast gets its neighbours' paths,
-plus an error of its own. A new site that has weather does not need that step, since the weather
-learner can forecast it. The other functions here say how it borrows from the known sites.
+The model's last step is `krige`. A site that none of its learners can forecast gets its neighbours'
+sample paths, plus an error of its own. The covariance for that comes from ST+T, the paper's
+spatio-temporal model, which is fitted as a part of the default one.
+
+A new site that has weather does not need that step, since the weather networks can forecast it with
+the *fleet's curve*, the power curve that all sites share. The other functions here say how such a
+site borrows from the known ones. A *share* is power divided by capacity.
 """
 
 from collections.abc import Mapping
@@ -34,7 +38,7 @@ def krige(
         paths: (sample, lead, site) shares, for all the sites.
         informed: (lead, site): whether any learner had a forecast.
         field: ST+T's fitted hyperparameters, which give the covariance between the sites.
-        context: With the request.
+        context: It says how many paths are wanted, and for which sites and leads.
     """
     observations = context.observations
     settings = context.settings.new_sites

@@ -1,4 +1,8 @@
-"""Distributions as 16 quantiles of a share, at evenly spaced normal scores, on the last axis.
+"""The form in which the default model's steps pass forecasts to each other, and operations on it.
+
+A forecast distribution is 16 quantiles of the *share*, which is power divided by capacity. They lie
+on an array's last axis, called *level*. Their probabilities are those of evenly spaced *normal
+scores*, which are values of a standard normal variable, so that the tails are well described.
 
 A quantile may lie below 0 or above 1. The probability out there is the mass at that bound.
 """

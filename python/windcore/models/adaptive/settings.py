@@ -5,6 +5,7 @@ One set of defaults serves every portfolio. To try others, pass them with the mo
     settings = AdaptiveSettings(weather=WeatherSettings(members=2))
     wc.fit(portfolio, wc.Model(tuning=settings))
 
+docs/default-model.md explains the steps of the model, which each have a class here.
 The data sets named here are described in docs/data.md. Numbers that define a network's inputs are
 not settings, because saved networks depend on them; they are in cpp/adaptive/*_features.cpp.
 """

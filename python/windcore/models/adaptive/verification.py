@@ -1,7 +1,12 @@
-"""Past forecasts beside their outcomes, from which the calibration and the copula learn.
+"""Past forecasts beside their outcomes, from which the default model learns its recent errors.
 
-Once an hour, the model looks at one forecast for each key lead: the one from the latest hourly
-origin whose outcome at that lead has now come. It makes those forecasts again, as they were then.
+The calibration needs to know how often the intervals missed, and the copula how the errors moved
+together. Issued forecasts are not stored, so they are made again here, just as they were then.
+
+A forecast is made at an *origin*, for a *lead* of some steps. Errors are kept at a few *key leads*.
+Once an hour, the model looks at one forecast for each of those: the one from the latest hourly
+origin whose outcome has now come. Times are *step indices*, which count the steps since 1970. An
+outcome's *normal score* is its place in the forecast distribution, on a standard normal scale.
 """
 
 from collections.abc import Iterator
@@ -99,8 +104,8 @@ def last_hours(context: Context) -> Ints:
 def with_origins(context: Context, current_only: bool) -> Context:
     """Return a fit's context with the origins to learn from: a random sample, and those to verify.
 
-    The archive of a large fleet holds only some of the weather's vintages. With `current_only`, the
-    sample is drawn from the origins whose vintage it holds.
+    To save memory, the weather archive of a large fleet holds only some of the past runs. With
+    `current_only`, the sample is drawn from the origins whose newest run it holds.
     """
     first = context.origin - len(context.recent_shares) + 1
     read = first + np.flatnonzero(rows_with_any(context.recent_shares))

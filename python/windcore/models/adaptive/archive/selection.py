@@ -1,7 +1,10 @@
-"""Which variables lead the weather archive, and how fine its grid is.
+"""Choose which weather variable leads each source, and how fine the weather's time grid is.
+
+The default model reads all weather from an archive, which holds it on one regular grid
+(`tables.py`). The choices here are made once, at a fit, and are kept for its forecasts.
 
 A *source* is one weather model or provider. Its *driver* is its main variable, which is usually the
-wind speed nearest the hubs. Where the driver is missing, the source counts as absent.
+wind speed nearest hub height. Where the driver is missing, the source counts as absent.
 """
 
 from collections.abc import Collection

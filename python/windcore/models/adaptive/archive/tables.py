@@ -1,4 +1,13 @@
-"""The weather archive: each variable on a regular grid, as it was known at chosen moments."""
+"""The weather archive: each variable on a regular grid, as it was known at chosen moments.
+
+The default model must train and verify on the forecasts that it would have had at the time, and not
+on later and better runs. So the archive holds many *vintages*, each of which is the weather as it
+stood when one run came in. A table has a *row* for each valid time of each vintage.
+
+A *source* is one weather model or provider, and its *driver* is its main variable, usually a wind
+speed. A run's *age* at a row is the time from its issue to that row's valid time. Times are *step
+indices*, which count the readings' steps since 1970, unless they are said to be in nanoseconds.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,8 @@
-"""The index of the weather archive, which finds what was known of a target at an origin.
+"""The index of the weather archive, which finds the weather that was known at a past moment.
+
+The default model uses it so that no forecast of the past sees a weather run before its time. A
+forecast is made at an *origin*, for a *target* time that lies a *lead* of some steps later. All
+times are *step indices*, which count the readings' steps since 1970.
 
 A *vintage* is the weather as it stood when a run came in: that run, and older ones where it does
 not reach. Each vintage covers some consecutive *points* of a regular grid in time. The archive's

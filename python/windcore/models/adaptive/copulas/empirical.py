@@ -1,7 +1,12 @@
 """The empirical copula: paths whose dependence is that of the model's own recent errors.
 
-It keeps the residuals of the latest hourly origins at the key leads. A new path is a random mixture
-of three such past paths, which is a smoothed Schaake shuffle; see cpp/adaptive/empirical_copula.hpp.
+Quantiles for each site and lead do not say how errors add up over farms or over hours. A copula
+supplies that, and so gives totals and ramps their spread. This one serves the first hours.
+
+It keeps the *residuals* of the forecasts from the latest hourly origins, at a few *key leads*. A
+residual is an outcome's place in its forecast distribution, on a standard normal scale. A new path
+is a randomly weighted sum of three such past paths, mapped through today's quantiles. That is a
+smoothed Schaake shuffle; see cpp/adaptive/empirical_copula.hpp.
 """
 
 from dataclasses import dataclass

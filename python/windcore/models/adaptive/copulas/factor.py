@@ -1,8 +1,16 @@
 """The factor copula: a Gaussian copula for the leads beyond the first hours.
 
-It mixes two processes of normal scores. One moves as the long-range forecast's *errors* do. The
-other moves as the output's *anomalies* from climatology do, which last longer and spread further.
-The older a weather run, the more its errors are like anomalies.
+Quantiles for each site and lead do not say how errors add up over farms or over a day. This copula
+supplies that. It draws *normal scores*, which are standard normal numbers that are correlated
+between sites and over time, and maps each through its site's and lead's quantiles to give a path.
+
+The scores are a weighted sum of two processes. One moves as the *errors* of the forecast from the
+weather (the *long-range* forecast) do. The other moves as the output's *anomalies* from climatology
+do, which last longer and are shared by more distant sites. A run's *age* is the time from its issue
+to the valid time. The greater that is, the less the run knows, and the more weight the anomalies
+get.
+
+Past errors are read at *rows* of the weather archive, each of which is one valid time of one run.
 """
 
 from collections.abc import Callable
@@ -32,8 +40,8 @@ class Dependence:
 
     Attributes:
         loadings: (factor, site): the weight of each factor in each site's score.
-        factor_parts: (term): its share of a factor's variance.
-        own_parts: (term): its share of the variance that the factors leave at a site.
+        factor_parts: (term): the fraction of a factor's variance that each AR(1) term has.
+        own_parts: (term): the same fractions, for a site's own part.
     """
 
     loadings: Floats
@@ -47,12 +55,13 @@ class Dependence:
         """Match the scores' correlations between sites and over lags, shrunk towards a prior.
 
         Args:
-            scores: A function from some times and a lag in steps to the (time, site) scores that
-                much later.
-            times: Those that have any score, in whichever numbering that function takes.
+            scores: A function from some of the `times` and a lag in steps to the (time, site)
+                scores that much later.
+            times: Labels for the past times that have any score. Only `scores` reads them, so they
+                may be step indices or rows of the weather archive.
             days: How many days of independent data they amount to.
             prior: What is assumed without data.
-            context: With the sites' places and the settings.
+            context: It holds the sites' places and the settings.
         """
         settings = context.settings.copula
         lags = np.unique([0, *(max(1, round(h * HOUR / context.step)) for h in settings.lag_hours)])
@@ -77,8 +86,8 @@ class FactorCopula:
     Attributes:
         errors: The dependence of the long-range errors, for the youngest runs.
         anomalies: The dependence of the anomalies.
-        anomaly_shares: (band of age): the anomalies' share of the variance, as measured.
-        oldest_hours: The age up to which runs were seen. Beyond it, that share grows towards one.
+        anomaly_shares: (band of age): the fraction of the variance that the anomalies get.
+        oldest_hours: The age up to which runs were seen. Beyond it, that fraction grows to one.
         site_days: (fitted site): the days for which it has long-range errors.
     """
 
@@ -111,19 +120,22 @@ class FactorCopula:
         rows = context.verifiable_rows() if context.long_range else np.empty(0, dtype=int)
         ages = archive.youngest_ages()[rows]
         bands = np.searchsorted((_BAND_HOURS[1:] + _BAND_HOURS[:-1]) / 2, ages)
+        # The process of the errors is fitted to the youngest band alone.
         young = rows[bands == bands.min(initial=len(_BAND_HOURS))]
         days = context.long_range_days
         errors = Dependence.fit(error_scores, young, days, settings.errors, context)
 
-        # A band's share of anomalies is how far its errors' persistence lies between the two.
+        # A mixture's autocorrelation is linear in the anomalies' fraction. So each band's fraction
+        # is the one that gives the autocorrelation that its errors have. The floor on the divisor
+        # guards against two processes that hardly differ, and the fraction never falls with age.
         lag = max(1, round(settings.persistence_hours * HOUR / context.step))
         low, high = (d.autocorrelation(lag * context.step / HOUR) for d in (errors, anomalies))
         shares = np.zeros(len(_BAND_HOURS))
         for band in np.unique(bands[bands > 0]):
             sample = context.sample_of(rows[bands == band])
             now, later = error_scores(sample, 0), error_scores(sample, lag)
-            own = _core.autocorrelation(now, later, settings.fewest_pairs)
-            shares[band] = (own - low) / max(high - low, 0.1)
+            measured = _core.autocorrelation(now, later, settings.fewest_pairs)
+            shares[band] = (measured - low) / max(high - low, 0.1)
         site_days: Floats = np.zeros(context.sites)
         if len(rows):
             site_days = archive.days_covered(~np.isnan(archive.outcomes(past)))
@@ -142,13 +154,13 @@ class FactorCopula:
         """Draw the leads of some paths from `first` on, each going on from where it stands.
 
         Args:
-            paths: (sample, lead, site) shares, which are written in place.
+            paths: (sample, lead, site) power as a share of capacity, which is written in place.
             first: The number of leads that they already have.
             quantiles: (lead, site, level), for all the leads.
             informed: (lead): False where the quantiles are climatology. There a path forgets the
                 forecast before it only as fast as the wind forgets its anomalies.
             sites: Which of the context's sites the arrays hold.
-            context: With the request.
+            context: It says how many paths are wanted, and for which sites and leads.
         """
         rng = np.random.default_rng([context.wanted.seed, 2])
         processes = [self._process(d, sites, context) for d in (self.errors, self.anomalies)]
@@ -159,10 +171,14 @@ class FactorCopula:
         switches = first + 1 + np.flatnonzero(np.diff(informed[first:]))
         for start, stop in pairwise([first, *switches.tolist(), len(informed)]):
             seed = int(rng.integers(2**62))
+            # Each stretch of leads starts from these scores, or afresh if there are none. It starts
+            # afresh where a forecast resumes, since that forecast's error is new.
             scores: Floats = np.empty((0, 0))
             if start > 0 and not informed[start]:
+                # Climatology takes over, so the path's last value counts as an anomaly from it.
                 scores = _core.normal_scores(quantiles[start], paths[:, start - 1], seed)
             elif start > 0 and informed[start - 1]:
+                # The forecast goes on, and so does the error that the path has made so far.
                 scores = _core.normal_scores(quantiles[start - 1], paths[:, start - 1], seed)
             drawn = quantiles[start:stop], mixture[start:stop], scores
             _core.draw_factor_paths(paths, processes, start, *drawn, seed + 1, context.threads)
@@ -173,12 +189,14 @@ class FactorCopula:
         measured = np.interp(archive.youngest_ages(), _BAND_HOURS, self.anomaly_shares)
         learned_hours = dict.fromkeys(archive.drivers, self.oldest_hours)
         skill = archive.skill_left(learned_hours, context.settings.ageing)
+        # An old run's remaining skill is a correlation, so its square is a part of the variance.
         shares = 1 - skill**2 * (1 - measured)
         if archive.drivers:
             shares[~archive.has(*archive.drivers)] = 1
         return archive.vintages.read(shares, *context.forecast_pairs()).clip(0, 1)
 
     def _process(self, dependence: Dependence, sites: Ints, context: Context) -> _core.ScoreProcess:
+        """Return one process for these sites, in the form from which the core draws it."""
         loadings = new_sites.with_new_loadings(dependence.loadings, context)[:, sites]
         # A new site's power curve is a guess, so a part of its error lasts for weeks.
         unfamiliar = 1 - new_sites.familiarity(self.site_days, context)[sites]
@@ -187,5 +205,7 @@ class FactorCopula:
         own_parts[-1] += lasting
         own_parts *= 1 - (loadings**2).sum(axis=0)
         memory = np.exp(-(context.step / HOUR) / _core.term_hours)
+        # This widens the scores a little beyond standard normal, on purpose: errors after a fit are
+        # larger than its hindcasts', above all in the part that the sites share.
         shared = context.settings.calibration.long_range_shared_width * loadings
         return _core.ScoreProcess(memory, shared, dependence.factor_parts, own_parts)

@@ -1,8 +1,11 @@
 """Joint paths from quantiles: by the empirical copula at first, and by the factor copula after it.
 
+This is the fourth step of the default model. The steps before it give quantiles for each site and
+lead alone, and a copula joins them into sample paths, from which totals and ramps can be read.
+
 The empirical copula has the true shape of recent errors, which matters most in the first hours. It
 keeps only three weeks of them, though, which hold few independent errors of the weather. The factor
-copula is fitted to the whole history, and goes on to any lead.
+copula is Gaussian, is fitted to the whole history, and goes on to any lead.
 """
 
 from dataclasses import dataclass
@@ -33,7 +36,7 @@ class Copula:
             quantiles: Those of the requested forecast.
             blended: The same forecast, with what each lead and site was based on.
             total_widths: (key lead): the calibration's factor on the part that the sites share.
-            context: With the request.
+            context: It says how many paths are wanted, and for which sites and leads.
         """
         leads = len(quantiles)
         first_hours = steps_in(context.settings.copula.empirical_hours, context.step)

@@ -1,1 +1,4 @@
-"""The learners, each of which gives quantiles by lead and site. `interface.py` says how."""
+"""The learners of the default model, each of which gives quantiles of power by lead and site.
+
+`interface.py` says what a learner must do.
+"""

@@ -1,4 +1,8 @@
-"""Each site's climatology, which is the forecast wherever no learner has one."""
+"""Each site's climatology: the distribution of its output in the long run.
+
+The default model falls back on it wherever it has nothing better, as beyond the end of the weather.
+A distribution is 16 quantiles of power as a share of capacity, on an axis called *level*.
+"""
 
 import numpy as np
 

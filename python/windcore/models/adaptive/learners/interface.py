@@ -1,4 +1,9 @@
-"""What a learner must do, so that the pipeline can blend, calibrate and save it.
+"""What a learner must do, so that the default model can blend, calibrate and save it.
+
+A *learner* is one source of forecasts, such as networks that read the weather. Its forecasts are a
+`Predictor`. That function takes equally long arrays of *origins*, which are times as steps since
+1970, and of *leads* in steps. For each such pair and each site it returns 16 quantiles of power, as
+a share of capacity. *Hindcasts* are such forecasts of the history that the learner was fitted to.
 
 To add a learner, write a frozen dataclass that derives from `Learner`, and put it in
 `model.LEARNERS`. Its fields are saved with the model, as `windcore.models.parts` describes.

@@ -1,4 +1,8 @@
-"""The paper's model ST+T as a short-range learner, for histories too short to train networks on.
+"""The paper's model ST+T as a learner, for histories too short to train neural networks on.
+
+ST+T is a latent Gaussian model with a spatio-temporal field and an AR(1) term at each site, and the
+class `Latent` fits it. Two days of readings are enough for it. It is a *short-range* learner, which
+means that it forecasts from the latest readings. A *long-range* one goes by the weather.
 
 Its fitted field also gives the covariance with which new sites are kriged, and the `mesh` and the
 `hyperparameters` of the `Fit`.

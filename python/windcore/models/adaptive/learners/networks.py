@@ -1,7 +1,10 @@
-"""An ensemble of quantile regression networks, as the readings and the weather learners use it.
+"""An ensemble of quantile regression neural networks, in the form in which it is saved.
 
-The engine is in cpp/network. Each member of an ensemble is trained without one fold of the history.
-The members' mean is the forecast, and the member that has not seen a fold gives its hindcasts.
+The default model has two such ensembles. One forecasts power from the latest readings, and the
+other from the weather. The engine that trains and runs both is in cpp/network.
+
+Each member of an ensemble is trained without one fold of the history. The members' mean is the
+forecast. The member that has not seen a fold gives honest forecasts of it, called hindcasts.
 """
 
 from collections.abc import Collection, Iterable
@@ -15,11 +18,11 @@ class Networks:
     """The ensemble's weights.
 
     Attributes:
-        names: Of the inputs in their order, each as "group.feature". The networks find their inputs
+        names: The inputs' names in order, each as "group.feature". The networks find their inputs
             by name, so a saved ensemble ignores features that were added after it.
         members: For each network, its three layers and then the (site, input, unit) weights that
             each site adds to the first layer. The last are in half precision, and may be empty.
-        activation: Of the hidden layers: "relu" or "smooth".
+        activation: The hidden layers' function, "relu" or "smooth".
         output: "unbounded", or "shares" for outputs that reach only a little beyond 0 and 1.
     """
 

@@ -1,6 +1,11 @@
-"""A typical farm's power curve as a long-range learner, for wind speeds with little or no history.
+"""A typical farm's power curve as a learner, for when there is little or no past weather.
 
-All that it learns is one factor on each site's wind speed, which a few days are enough for.
+The default model's weather networks need weeks of past runs beside the readings. Until it has
+those, this learner turns a forecast wind speed into quantiles of power, as a share of capacity. All
+that it learns is one factor on each site's wind speed, which a few days are enough for.
+
+It reads the weather from an archive, whose *rows* are the valid times of each run. A *driver* is
+the main variable of one weather source, and is usually its wind speed nearest hub height.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""What the two learners that read the weather share: the treatment of old runs, and warnings."""
+"""What the weather networks and the generic power curve share: old runs, and their warnings.
+
+Both turn weather forecasts into quantiles of power. A run's *age* is the time from its issue to the
+valid time. At ages beyond those that it was trained on, a learner would trust a run too much, so
+its forecast is moved towards the site's climatology there.
+
+A *driver* is the main variable of one weather source. A *row* of the weather archive is one valid
+time of one run.
+"""
 
 from collections.abc import Mapping
 
@@ -16,7 +24,7 @@ def faded_with_age(
 
     Args:
         predict: The learner's forecasts.
-        context: With the weather that they come from.
+        context: It holds the weather that they come from.
         learned_hours: By driver, the age up to which the learner has seen its runs.
     """
     skill_by_row = context.archive.skill_left(learned_hours, context.settings.ageing)

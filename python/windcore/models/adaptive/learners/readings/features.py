@@ -1,8 +1,12 @@
-"""What the readings networks are told about each origin.
+"""The inputs of the neural networks that forecast power from the latest readings.
 
 The features are defined in cpp/adaptive/readings_features.hpp, and this module prepares their data:
-each site's neighbours, two regressions, and the long-range forecast. All of it is on a *warped*
-scale, on which a change means much the same at any level of output.
+each site's neighbours, two regressions, and the forecast from the weather, which is called the
+*long-range* forecast. They describe the situation at an *origin*, the time of a forecast's last
+reading. Times are *step indices*, which count the readings' steps since 1970.
+
+Readings come as *shares* of capacity. All features are on a *warped* scale, a logit on which a
+change means much the same at any level of output.
 """
 
 import math

@@ -1,8 +1,13 @@
-"""The readings learner: a short-range forecast from each site's and its neighbours' readings.
+"""The readings learner: a forecast of the next hours from each site's and its neighbours' readings.
 
-It keeps running statistics of every site's readings. Small networks, which all sites share, map
-those to quantiles of the coming change. Where there is enough history of the long-range forecast,
-that is one of their inputs too.
+It gives the default model most of its skill in the first hours. It keeps running statistics of
+every site's readings, which are its *state*. Small neural networks, which all sites share, map
+those to quantiles of the coming change. Where there is enough history of the forecast from the
+weather, which is called the *long-range* forecast, that is one of their inputs too.
+
+A forecast is made at an *origin*, for a *lead* of some steps, and the two make a *pair*. Times are
+*step indices*, which count the steps since 1970. Readings are *shares* of capacity, in *rows* by
+time.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,10 @@
-"""Training the readings networks: at a fit, and then briefly each day while the history is short."""
+"""Training the neural networks that forecast power from the latest readings.
+
+They are trained at a fit. If its history was short they also train briefly each day, so that they
+improve without a refit. A training *case* is one site at one past *origin*, which is the time of a
+forecast's last reading, with one lead and the outcome there. Each network leaves out one *fold* of
+the history. The *long-range* forecast, which is the one from the weather, can be among the inputs.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -14,13 +20,14 @@ from windcore.models.adaptive.learners.readings.features import OriginData, warp
 
 _CASES_FOR_SCALING = 40_000  # which are enough to measure each input's mean and sd
 _LEAST_SD = 1e-3  # is added to each, so that a constant input stays finite
+# The inputs from the long-range forecast that tell most, by the starts of their names.
 _TELLING = tuple(f"weather.{name}" for name in ("gap_at", "own_change", "low", "high", "level"))
 
 
 class _TrainingCases(NamedTuple):
     names: list[str]  # of the features
     values: Floats  # (case, feature)
-    targets: Floats  # (case, 4): the outcome, its two bounds, and the case's weight
+    targets: Floats  # (case, 4), as `ReadingsNetworks.stored_targets`
     folds: Ints  # (case): the one network that leaves it out, or −1 for none
 
 
@@ -52,11 +59,12 @@ class ReadingsNetworks:
 
     Attributes:
         ensemble: The networks.
-        scaling: Of their inputs.
+        scaling: How their inputs are standardised.
         span_days: The length of the history that they were first trained on, gaps included.
         stored_inputs: (case, input), scaled and in half precision. There are none if the history
             was so long that one more day has little to teach.
-        stored_targets: (case, 4): the outcome, its two bounds, and the case's weight.
+        stored_targets: (case, 4): the scaled change from the last reading, the lowest and the
+            highest change that were possible, and the case's weight.
     """
 
     ensemble: Networks

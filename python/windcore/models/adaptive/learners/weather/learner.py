@@ -1,8 +1,14 @@
-"""The weather networks: a long-range learner from weather forecasts to each site's quantiles.
+"""The weather networks, which turn weather forecasts into quantiles of each site's power.
 
-All sites share the networks, and each adds weights of its own to their first layer. Without those,
-a network gives the *fleet's curve*, which serves for sites that have no history. The inputs are
-defined in cpp/adaptive/weather_features.hpp.
+They give the default model its skill beyond the first hours. All sites share these neural networks,
+and each adds weights of its own to their first layer. Without those, a network gives the *fleet's
+curve*, which serves for sites that have no history. The inputs are defined in
+cpp/adaptive/weather_features.hpp.
+
+The weather comes from an archive, whose *rows* are the valid times of each run. A *source* is one
+weather model or provider, and its *driver* is its main variable, usually a wind speed. A
+*predictor* is a function from origins and leads to quantiles. *Hindcasts* are forecasts of the
+history, each by the network that was trained without that *fold* of it.
 """
 
 from dataclasses import dataclass, replace

@@ -1,6 +1,8 @@
-"""Each source of weather as the weather networks know it: its variables, and how they are scaled.
+"""What the weather networks remember of each source of weather, and how they scale its variables.
 
-A source is one weather model or provider. Its driver is its main variable, usually a wind speed.
+Those neural networks turn weather forecasts into power, and must get new runs on the same scale as
+the runs that they were trained on. A *source* is one weather model or provider. Its *driver* is its
+main variable, usually a wind speed. A *row* of the weather archive is one valid time of one run.
 """
 
 from dataclasses import dataclass

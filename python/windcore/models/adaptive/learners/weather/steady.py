@@ -1,4 +1,9 @@
-"""Made-up weather in which the wind is steady, to show the power curves that have been learned."""
+"""Made-up weather in which the wind is steady, from which `Fit.power_curves` is computed.
+
+The default model's power curves are hidden in its networks' weights. To show them, the model is
+asked to forecast from an archive of artificial weather runs, called *vintages*, each of which has
+one constant wind. A *driver* is the main wind speed of one weather source.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""Training the weather networks: their cases, the order of their inputs, and their plan."""
+"""Training the neural networks that turn weather forecasts into quantiles of power.
+
+This module picks the training cases, orders the inputs and plans the optimisation, and the C++ core
+then runs it. A *case* is one site at one *row* of the weather archive, which is one valid time of
+one run. Its outcome is the site's power then, as a share of capacity. The history is cut into
+*folds*, and each network leaves one out, so that its errors there are honest.
+"""
 
 from dataclasses import replace
 
@@ -23,7 +29,7 @@ def train(
     """Train the networks, and return them with the fold of each row of the archive.
 
     Args:
-        context: Of the fit.
+        context: The fit's readings, weather and settings.
         features: The inputs at any row of its archive.
         outcomes: (row, site) shares.
         known: (row, site) flags for the cases that have both an outcome and weather.
@@ -50,6 +56,7 @@ def train(
         sorted(names, key=lambda n: n.startswith(_SITE_ONLY) - n.startswith(_SHARED_ONLY))
     )
     inputs = features.compute(sites, rows, names, settings.hidden_shares)
+    # The columns are the outcome, two bounds on it that are not needed here, and the weight.
     targets = np.full((cases, 4), [0, -np.inf, np.inf, 1], dtype=np.float32)
     targets[:, 0] = outcomes[rows, sites]
 
@@ -77,6 +84,7 @@ def _plan(
 
     steps_wanted = 24 * site_days / settings.hours_per_step  # for each site
     steps = int(np.clip(steps_wanted.sum(), *settings.step_limits))
+    # A step trains on a few blocks, each of one site. A site that gets few must learn faster.
     blocks_wanted = np.clip(steps_wanted.max() * settings.blocks, *settings.step_limits)
     blocks_per_site = steps * settings.blocks / np.count_nonzero(site_days)
     power, most = settings.site_rate_growth
