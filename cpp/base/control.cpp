@@ -1,4 +1,6 @@
-// Implements `Control`. The threads of a parallel loop take task indices from one atomic counter.
+// Runs the parallel loops of windcore's fits and forecasts, and stops them when a task fails or the
+// caller interrupts. The threads of a loop take task indices from one atomic counter. `poll_` is
+// the caller's function, which interrupts the work by throwing an exception.
 #include "base/control.hpp"
 
 #include <algorithm>
@@ -44,6 +46,7 @@ void Control::parallel_for(Index count, const std::function<void(Index, int)>& t
       }
     } catch (...) {
       const std::scoped_lock lock(mutex);
+      // The first failure is stored before `stopping_` is set, so it is never a `WorkerStopped`.
       if (!failure) failure = std::current_exception();
       stopping_ = true;
     }

@@ -1,4 +1,6 @@
-// Parallel loops, and a way for the caller to interrupt a long computation.
+// Parallel loops, and a way for the caller to interrupt a long computation. windcore's fits and
+// forecasts take a `Control`, which spreads their work over the threads that the user allows, and
+// lets the user stop them part of the way through.
 #pragma once
 
 #include <atomic>

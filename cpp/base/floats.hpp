@@ -1,4 +1,5 @@
-// A single-precision SIMD vector. base/simd.hpp has its double-precision counterpart, `Pack`.
+// A SIMD (vector) type for arithmetic in single precision. The default forecasting model uses it in
+// its inner loops over sites, quantiles and the weights of its neural networks.
 #pragma once
 
 #include "base/simd.hpp"

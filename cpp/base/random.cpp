@@ -1,5 +1,9 @@
-// Implements `Random`. Normal numbers come from the Box-Muller transform (Box and Muller, 1958).
-// Its logarithm, sine and cosine are polynomials here, so that the compiler can vectorise the loop.
+// Generates the random numbers from which forecast paths are drawn. A forecast needs a normal
+// number for every path, site and future step, so they are made in blocks, by several generators
+// that run side by side in the positions ("lanes") of a SIMD vector.
+//
+// The method is the Box-Muller transform (Box and Muller, 1958). Its logarithm, sine and cosine are
+// polynomials here, so that the compiler can vectorise the loop.
 #include "base/random.hpp"
 
 #include <algorithm>
@@ -50,6 +54,7 @@ WINDCORE_KERNEL void fill_block(Random::State& state, float* __restrict out) {
   std::array<std::uint32_t, std::size_t{2} * kPairs> bits;  // NOLINT(*-member-init): filled next
   fill_bits(state, bits.data(), 2 * kPairs);
   for (int i = 0; i < kPairs; ++i) {
+    // Adding a half keeps u above zero, so that its logarithm is finite.
     const float u =
         (static_cast<float>(static_cast<std::int32_t>(bits[i] >> 1U)) + 0.5F) * 0x1p-31F;
     const float radius = std::sqrt(std::abs(2 * series_log(u)));
@@ -59,6 +64,7 @@ WINDCORE_KERNEL void fill_block(Random::State& state, float* __restrict out) {
     const float q = x * x;
     const float sine =
         x * (1 - q * (1.F / 6 - q * (1.F / 120 - q * (1.F / 5040 - q * (1.F / 362880)))));
+    // The last divisor is 41440 rather than 8! = 40320, to make up for the omitted terms.
     const float cosine = 1 - q * (0.5F - q * (1.F / 24 - q * (1.F / 720 - q * (1.F / 41440))));
     out[i] = radius * sine;
     out[kPairs + i] = std::bit_cast<float>(std::bit_cast<std::uint32_t>(radius * cosine) ^
@@ -86,6 +92,7 @@ void fill(Random::State& state, Real* out, Index count) {
 }  // namespace
 
 Random::Random(std::uint64_t seed, std::uint64_t stream) : counter_(seed) {
+  // Hashing before and after the stream is added keeps nearby seeds and streams unrelated.
   counter_ = next() + stream;
   counter_ = next();
   for (auto& words : state_) {

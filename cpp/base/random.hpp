@@ -1,5 +1,7 @@
-// Reproducible uniform and normal random numbers. The generators are SplitMix64 (Steele, Lea and
-// Flood, 2014) and xoshiro128+ (Blackman and Vigna, 2021).
+// Reproducible uniform and normal random numbers. A probabilistic forecast consists of randomly
+// drawn paths of future power, and the same seed must give the same paths on any number of threads.
+// The generators are SplitMix64 (Steele, Lea and Flood, 2014) and xoshiro128+ (Blackman and Vigna,
+// 2021).
 #pragma once
 
 #include <array>

@@ -1,5 +1,7 @@
-// Tools for SIMD (vector) arithmetic in double precision, built on the vector extensions of GCC and
-// Clang. A SIMD vector of four doubles is called a "pack", and each of its four positions a "lane".
+// Tools for SIMD (vector) arithmetic in double precision. The inner loops of fitting and
+// forecasting use them to work on several wind farms, or several matrices, in one instruction. They
+// are built on the vector extensions of GCC and Clang. A SIMD vector of four doubles is called a
+// "pack", and each of its four positions a "lane". A "kernel" is a function that holds such a loop.
 #pragma once
 
 #include <cstddef>

@@ -1,4 +1,5 @@
-// The matrix types, constants and errors that the whole C++ core uses.
+// The matrix types, constants and errors that windcore's C++ core shares. The two kinds of error
+// let the caller of a fit or a forecast tell bad input from a numerical breakdown.
 #pragma once
 
 #include <Eigen/Core>

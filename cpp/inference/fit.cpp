@@ -1,7 +1,12 @@
-// Implements `fit` in the manner of INLA (Rue, Martino and Chopin, 2009). It searches for the mode
-// of the hyperparameters' posterior, places integration points about it, and summarises the
-// posterior. The search alternates with expectation propagation if readings are censored, and
-// corrects the log determinant if the solver iterates.
+// Fits one of the paper's wind power models to the farms' readings, in the manner of INLA (Rue,
+// Martino and Chopin, 2009). It searches for the mode of the hyperparameters' posterior, places the
+// integration points over which forecasts mix, and summarises the posterior. The search alternates
+// with expectation propagation if readings are censored. If the solver iterates, its likelihood
+// omits a term of a log determinant, and the "correction" estimates that term.
+//
+// A `Theta` holds all six hyperparameters on the unbounded "internal" scale, such as the log of an
+// sd. A mode's "axes" are the principal axes of the Gaussian approximation there, each one
+// posterior sd long.
 #include "inference/fit.hpp"
 
 #include <Eigen/LU>
@@ -154,6 +159,7 @@ class Fitter {
     if (needs_correction) {
       correction_.measure(mode);
     } else {
+      // If the main solver does not iterate, it is itself the exact solver.
       cache_.set_solver(model_.exact_solver());
     }
     if (uses_propagation) {
@@ -177,6 +183,7 @@ class Fitter {
     estimate_.summary.resize(kHyperCount, 6);
     for (int i = 0; i < kHyperCount; ++i)
       estimate_.summary.row(i).setConstant(to_natural(i, best(i)));
+    // Column 2 is the sd. It stays zero for the hyperparameters that are not estimated.
     estimate_.summary.col(2).setZero();
     const Matrix draws = shape.draws(kSummaryDraws);
     for (Index f = 0; f < draws.rows(); ++f) {
@@ -217,6 +224,7 @@ double extent_km(const Matrix& places) {
 
 Estimate fit(const Problem& problem, const FitOptions& options, const Control& control) {
   LatentModel::check(problem, 0);
+  // The temporal model has no places, and the extent affects only hyperparameters that it lacks.
   const double extent = problem.model == ModelKind::temporal ? 1 : extent_km(problem.places);
   std::unique_ptr<LatentModel> model;
   Theta start;

@@ -1,6 +1,13 @@
-// Fitting: the posterior of a model's hyperparameters. The method follows INLA (Rue, Martino and
-// Chopin, 2009). It integrates out the latent variables, finds the mode of the hyperparameters'
-// posterior, and represents that posterior by weighted points about the mode.
+// Fits one of the paper's wind power models to the farms' readings. The result is the posterior of
+// the hyperparameters, which say how large the fluctuations of power are, how long they last and
+// how far they reach. `sample` forecasts from it. The method follows INLA (Rue, Martino and Chopin,
+// 2009). It integrates out the latent variables, finds the mode of the hyperparameters' posterior,
+// and represents that posterior by weighted points about the mode.
+//
+// A `Theta` holds the hyperparameters on the unbounded "internal" scale: the logs of the sds and of
+// the range, and log((1 + ρ) / (1 − ρ)) for each correlation ρ. The "natural" scale is the
+// untransformed one. A site is a farm, and Model T is the model in which the sites share no random
+// field.
 #pragma once
 
 #include "base/control.hpp"

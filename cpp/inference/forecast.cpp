@@ -1,6 +1,12 @@
-// Implements `sample` and `moments`. The paths are divided among the hyperparameters' integration
-// points. At each point, the field's posterior is factorised and drawn from in antithetic pairs,
-// and `Predictive` turns each draw into a path.
+// Draws the paths of future wind power that make up a forecast with the paper's models, and
+// computes their exact moments for tests. A path covers each "lead" (future step) at each "target"
+// (farm to forecast).
+//
+// A fit gives the hyperparameters' posterior as a "mixture" of weighted integration points `theta`,
+// and the paths are divided among those. At each point, the posterior of the "field", the random
+// process that the farms share, is factorised and drawn from in antithetic pairs. `Predictive`
+// turns each draw into a path. "Inexact" readings, such as censored ones, are first replaced by
+// Gaussian pseudo-observations.
 #include "inference/forecast.hpp"
 
 #include <algorithm>
@@ -83,6 +89,7 @@ std::vector<SamplingTask> assign_paths(const Vector& weights, Index samples, std
   // For each point, the task that is being filled.
   std::vector<Index> current_task(weights.size(), -1);
   const double total = weights.sum();
+  // The last stream number is one that no path uses.
   double position = Random(seed, ~std::uint64_t{0}).uniform();
   for (Index s = 0; s < samples; ++s) {
     position = std::fmod(position + std::numbers::phi, 1.0);
@@ -118,6 +125,7 @@ void sample(const Problem& problem, const Mixture& mixture, const ForecastOption
   const auto prepared = prepare(problem, options.leads, out, control);
   const LatentModel& model = *prepared;
   MarginalLikelihood likelihood(model, control);
+  // The first point is the posterior mode. All points start from what is computed there.
   approximate_likelihood(likelihood, model, mixture.points.col(0), control);
   likelihood.set_warm_start(mixture.points.col(0));
   const auto tasks = assign_paths(mixture.weights, options.samples, options.seed);

@@ -1,5 +1,11 @@
-// Forecasting: draws from the joint posterior predictive distribution of future readings, and that
-// distribution's exact moments.
+// Forecasts wind power with one of the paper's fitted models. It draws paths from the joint
+// posterior predictive distribution of future readings, so that quantiles can be taken for one farm
+// or for any total. It also gives that distribution's exact moments, against which tests check the
+// method.
+//
+// A site is a farm, and a lead is a future time step. A reading is the sum of fixed effects, a
+// "field" that the sites share, a "local" AR(1) term and noise, on the logit scale. A `Theta` holds
+// the hyperparameters on their unbounded "internal" scale, such as the log of an sd.
 #pragma once
 
 #include <cstdint>

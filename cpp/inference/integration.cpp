@@ -1,5 +1,10 @@
-// Fits a split normal distribution to the hyperparameters' posterior, and builds the central
-// composite design that integrates over it (Rue, Martino and Chopin, 2009, section 6.5).
+// Chooses the weighted values of the hyperparameters over which a wind power forecast mixes, so
+// that it allows for their uncertainty. It fits a split normal distribution to their posterior, and
+// builds a central composite design on that (Rue, Martino and Chopin, 2009, section 6.5).
+//
+// The mode's "axes" are the principal axes of the Gaussian approximation at the posterior mode,
+// each one sd long. `above` and `below` stretch each axis on its two sides. `theta` is the vector
+// of hyperparameters on their unbounded scale, and `objective` is its log posterior.
 #include "inference/integration.hpp"
 
 #include <algorithm>
@@ -45,6 +50,7 @@ SplitNormal SplitNormal::fit_to(const Objective& objective, const PosteriorMode&
   offsets << kDistance * mode.axes, -kDistance * mode.axes;
   const Eigen::ArrayXd drops =
       mode.value - objective.evaluate(offsets.colwise() + mode.point).array();
+  // A normal log density with the sd s drops by d² / (2 s²) at the distance d. This solves for s.
   const Vector scales = (kDistance / (2 * drops.max(1e-9)).sqrt()).max(0.25).min(2.0);
   return {mode, scales.head(size), scales.tail(size)};
 }
@@ -59,6 +65,7 @@ Matrix SplitNormal::draws(Index count) const {
   Random random(0, 0);
   random.normals(z.data(), z.size());
   for (Index i = 0; i < z.rows(); ++i) {
+    // Each side of a split normal has a probability in proportion to its sd.
     const double upper_share = above(i) / (above(i) + below(i));
     for (double& value : z.row(i)) {
       value = std::abs(value) * (random.uniform() < upper_share ? above(i) : -below(i));
@@ -92,6 +99,7 @@ IntegrationDesign central_composite(const Objective& objective, const SplitNorma
     log_ratios = objective.evaluate(design.points.rightCols(count)).array() - mode.value +
                  square * static_cast<double>(size) / 2;
   }
+  // Subtracting the largest log ratio, the mode's 0 included, keeps the exponentials finite.
   const double largest = std::max(0.0, log_ratios.maxCoeff());
   const Vector ratios = (log_ratios - largest).unaryExpr([](double x) { return std::exp(x); });
   design.weights << (square - 1) * std::exp(-largest), volumes.cwiseProduct(ratios) / count;

@@ -1,5 +1,7 @@
-// Numerical integration over the hyperparameters, on the central composite design of INLA (Rue,
-// Martino and Chopin, 2009, section 6.5).
+// Numerical integration over a wind power model's hyperparameters, so that forecasts allow for
+// their uncertainty. A fit represents their posterior by a few weighted points, on the central
+// composite design of INLA (Rue, Martino and Chopin, 2009, section 6.5). The mode's "axes" are the
+// principal axes of the Gaussian approximation at the posterior mode, each one sd long.
 #pragma once
 
 #include "inference/optimiser.hpp"

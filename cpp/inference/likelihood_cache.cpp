@@ -1,6 +1,8 @@
-// Evaluates batches of marginal likelihoods in parallel. A point that differs from a cached one
-// only by a common factor on all sds is computed by rescaling. Entry 0 of theta, the noise's log
-// sd, measures that factor.
+// Evaluates batches of marginal likelihoods in parallel, for the search that fits a wind power
+// model. A "point" `theta` holds the hyperparameters. Its entries 0, 1 and 3 are the log sds of the
+// noise, of each farm's own AR(1) term, and of the random field that the farms share. A point that
+// differs from a cached one only by a common factor on all sds is computed by rescaling, which
+// saves a factorisation. Entry 0 measures that factor.
 #include "inference/likelihood_cache.hpp"
 
 #include <cmath>
@@ -20,8 +22,8 @@ LikelihoodCache::LikelihoodCache(const LatentModel& model, MarginalLikelihood& l
       solver_(model.main_solver()),
       readings_(static_cast<double>((!model.problem().readings.array().isNaN()).count())) {
   const ModelKind kind = model.problem().model;
-  // Rescaling needs every variance to scale. Those of pseudo-observations do not, and neither does
-  // the prior variance of Model T's intercepts.
+  // Rescaling needs every variance to scale. Those of the pseudo-observations that replace censored
+  // readings do not, and neither does the prior variance of the temporal model's intercepts.
   if (!model.gaussian() || kind == ModelKind::temporal) return;
   for (const int sd : {0, 1, 3}) scale_direction_(sd) = has_hyperparameter(kind, sd) ? 1 : 0;
 }
@@ -32,6 +34,7 @@ void LikelihoodCache::set_solver(SolverKind solver) {
 }
 
 Index LikelihoodCache::find(const Theta& theta) const {
+  // If rescaling does not apply, nothing is ever found, and every point is computed afresh.
   for (Index k = 0; scale_direction_(0) > 0 && k < std::ssize(cached_); ++k) {
     const Theta offset = theta - cached_[k].theta;
     if ((offset - offset(0) * scale_direction_).cwiseAbs().maxCoeff() < 1e-13) return k;
@@ -40,6 +43,7 @@ Index LikelihoodCache::find(const Theta& theta) const {
 }
 
 Vector LikelihoodCache::at(const Matrix& thetas) {
+  // Old points are dropped only here, so that indices stay valid throughout the batch.
   while (std::ssize(cached_) > kCacheSize) cached_.pop_front();
   const Index first_new = std::ssize(cached_);
   std::vector<Index> sources;  // for each theta, the cached point that gives its value
@@ -69,6 +73,8 @@ FixedEffects LikelihoodCache::rescaled_to(const Theta& theta, const CachedPoint&
 }
 
 FixedEffects LikelihoodCache::effects_at(const Theta& theta) {
+  // This puts `theta` in the cache. If `find` then fails, as it does without rescaling, `theta` is
+  // the newest entry.
   at(theta);
   const Index index = find(theta);
   return rescaled_to(theta, index >= 0 ? cached_[index] : cached_.back());

@@ -1,5 +1,6 @@
-// Evaluates the marginal likelihood at many values of the hyperparameters, in parallel and with a
-// cache.
+// Evaluates a wind power model's marginal likelihood at the many values of the hyperparameters that
+// a fit tries, in parallel and with a cache. Each value is a "point" `theta`, in which the sds
+// appear as their logarithms.
 //
 // Multiplying every sd by one factor only rescales the readings' covariance. The likelihood at such
 // a point follows in closed form from that at a cached point, without another factorisation.
@@ -18,7 +19,7 @@ class LikelihoodCache {
   LikelihoodCache(const LatentModel& model, MarginalLikelihood& likelihood, const Control& control);
 
   /// Returns the direction in theta that scales every sd alike. It is zero if the shortcut does not
-  /// apply, which is in Model T and with inexact readings.
+  /// apply, which is in the temporal model (Model T) and with readings that are not Gaussian.
   [[nodiscard]] const Theta& scale_direction() const { return scale_direction_; }
 
   /// Switches to another solver, and empties the cache.

@@ -1,5 +1,11 @@
-// Measures the term that the iterating solver's log likelihood omits, and fits a quadratic to it by
-// finite differences about the posterior mode. inference/log_det_correction.hpp gives the methods.
+// Keeps a fit from being biased when many wind farms have gaps, and its solver iterates. That
+// solver's log likelihood omits −½ log|I + E|, where I + E is its preconditioned precision matrix.
+// This file measures the term with an exact solver or with batches of random "probe" vectors, and
+// fits a quadratic to it by finite differences about the hyperparameters' posterior mode.
+//
+// `theta` holds the hyperparameters on their unbounded scale, and a "point" holds those that are
+// being estimated. The mode's "axes" are the principal axes of the Gaussian approximation there,
+// each one posterior sd long.
 #include "inference/log_det_correction.hpp"
 
 #include <Eigen/LU>
@@ -22,6 +28,7 @@ constexpr int kMostBatches = 3;       // of random probes, per point
 /// Returns the largest standard error of a column's mean, for (estimate, axis) `slopes`.
 double slope_error(const Matrix& slopes) {
   const auto count = static_cast<double>(slopes.rows());
+  // A single row comes from the exact solver, which has no sampling error.
   if (count < 2) return 0;
   const Matrix centred = slopes.rowwise() - slopes.colwise().mean();
   return centred.colwise().norm().maxCoeff() / std::sqrt(count * (count - 1));
@@ -57,6 +64,7 @@ Matrix LogDetCorrection::estimates(const Matrix& points, int first_batch, int ba
   Matrix table =
       Matrix::Constant(std::max<Index>(1, std::ssize(by_point[0])), points.cols(), kInfinity);
   for (Index p = 0; p < points.cols(); ++p) {
+    // A point whose likelihood failed has no estimates from probes, and its column stays infinite.
     if (std::ssize(by_point[p]) == table.rows())
       std::ranges::copy(by_point[p], table.col(p).begin());
   }
@@ -124,6 +132,7 @@ void LogDetCorrection::fit_quadratic(const PosteriorMode& mode, bool with_cross_
   const double value = table.col(2 * size).mean();
   const Vector increases = table.leftCols(2 * size).colwise().mean().array() - value;
   Matrix curvature = (increases.head(size) + increases.tail(size)).asDiagonal();
+  // Measured in sds, the posterior's own curvature is 1 along every axis.
   const Eigen::ArrayXd relative_curvatures =
       curvature.diagonal().array().abs() / step_sizes.array().square();
   curved_ = relative_curvatures.maxCoeff() > kSlightCurvature;
@@ -134,6 +143,7 @@ void LogDetCorrection::fit_quadratic(const PosteriorMode& mode, bool with_cross_
     precise_ = precise_ && pairs.allFinite();
     if (pairs.allFinite()) fill_cross_terms(increases.head(size), pairs, curvature);
   }
+  // The differences are per step. The inverse converts them to the coordinates of a point.
   const Matrix inverse = steps.inverse();
   value_ = value;
   centre_ = mode.point;
@@ -158,6 +168,7 @@ Vector LogDetCorrection::errors_at(const Matrix& points) {
 }
 
 double LogDetCorrection::at(const Vector& point) const {
+  // Until a quadratic has been fitted, the correction is a constant.
   if (centre_.size() == 0) return value_;
   // Far from its centre the quadratic would outgrow the likelihood itself, so the offset is capped.
   Vector offset = point - centre_;

@@ -1,9 +1,16 @@
-// Corrects the log likelihood of the iterating solver, whose log determinant omits a term.
+// Corrects the log likelihood of the iterating solver, which fits wind farms that have many gaps in
+// their readings. Without the correction, the estimated hyperparameters would be biased.
 //
-// That term is small and smooth in the hyperparameters, but slow to compute. It is therefore
-// measured at a few points about the posterior mode, and approximated by a quadratic. The
-// measurements come from an exact solver, or from stochastic Lanczos quadrature with random probe
-// vectors (Ubaru, Chen and Saad, 2017).
+// The likelihood needs the log determinant of the posterior precision of the random field that the
+// farms share. That solver writes the precision as L (I + E) L', where L L' is its preconditioner
+// and E is the small remainder that the gaps cause. It computes only log|L L'|. The omitted term is
+// log|I + E|, so the correction to the log likelihood is −½ log|I + E|.
+//
+// That term is smooth in the hyperparameters, but slow to compute. It is therefore measured at a
+// few points about the posterior mode, and approximated by a quadratic. The measurements come from
+// an exact solver, or from stochastic Lanczos quadrature with random probe vectors (Ubaru, Chen and
+// Saad, 2017). The mode's "axes" are the principal axes of the Gaussian approximation to the
+// hyperparameters' posterior, each one posterior sd long.
 #pragma once
 
 #include "inference/marginal_likelihood.hpp"
@@ -12,7 +19,8 @@
 namespace windcore {
 
 /// A quadratic approximation to the exact log likelihood minus that of the iterating solver. A
-/// "point" is a vector of the hyperparameters that are being estimated, on the internal scale.
+/// "point" is a vector of the hyperparameters that are being estimated, on the unbounded scale of
+/// the search, such as the log of an sd.
 class LogDetCorrection {
  public:
   /// A function that completes a point to a `Theta`, by adding the hyperparameters that are fixed.
@@ -37,8 +45,9 @@ class LogDetCorrection {
   /// Returns the approximate correction at `point`, to be added to the log likelihood.
   [[nodiscard]] double at(const Vector& point) const;
 
-  /// Returns the measured correction minus `at`, for each column of `points`. The difference
-  /// matters a few sds from the mode. Unless the correction is `curved`, it is taken to be zero.
+  /// Returns the measured correction minus `at`, for each column of `points`. The fit adds it where
+  /// it measures the posterior's skew, two sds from the mode, because the quadratic is too rough
+  /// there. Unless the correction is `curved`, it is taken to be zero.
   Vector errors_at(const Matrix& points);
 
   /// Returns false if a measurement failed, or is so noisy that the mode may be off by a tenth of

@@ -1,5 +1,8 @@
-// Evaluates the marginal likelihood of the hyperparameters. It is the Gaussian likelihood of the
-// readings and any pseudo-observations, plus the pseudo-observations' correction term.
+// Evaluates the likelihood of the wind farms' readings at the hyperparameters `theta`, with all
+// latent variables integrated out, for fits and forecasts with the paper's models. Censored
+// readings are replaced by "pseudo-observations", which are values with Gaussian errors. The log
+// likelihood is then that of a Gaussian model, plus a correction for the replacement. A "worker" is
+// a thread, and `guesses_` are earlier solutions from which an iterating solver starts.
 #include "inference/marginal_likelihood.hpp"
 
 #include <cmath>
@@ -30,6 +33,7 @@ void MarginalLikelihood::update_approximation(const Theta& theta, int rounds) {
 
 void MarginalLikelihood::set_warm_start(const Theta& theta) {
   const SolverKind solver = model_.main_solver();
+  // Under the Laplace approximation, `at` takes its guesses from its own Newton search.
   if (!model_.iterates(solver) || model_.uses_laplace()) return;
   if (std::isfinite(at(theta, solver, 0))) guesses_ = posterior(solver, 0).series_fields();
 }
@@ -48,6 +52,7 @@ double MarginalLikelihood::at(const Theta& theta, SolverKind solver, int worker)
     const Fields guesses = model_.iterates(solver) ? main_posterior.series_fields() : Fields();
     return posterior(solver, worker).condition(hyper, at_mode.data, guesses) + at_mode.correction;
   } catch (const NumericalError&) {
+    // A breakdown at one trial value must not end the fit. The search backs away from −∞.
     return -kInfinity;
   }
 }

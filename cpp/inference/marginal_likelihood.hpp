@@ -1,6 +1,10 @@
-// The marginal likelihood of the hyperparameters, with all latent variables integrated out. It is
-// exact for Gaussian readings. Otherwise it comes from expectation propagation or from the Laplace
-// approximation (solvers/pseudo_observations.hpp).
+// The marginal likelihood of a wind power model: the probability density of the farms' readings
+// given the hyperparameters `theta`, with all latent variables integrated out. A fit searches over
+// it, and a forecast draws from the posterior that each evaluation leaves behind.
+//
+// Gaussian readings need no approximation. Others, such as those censored at zero output, are
+// replaced by "pseudo-observations", which are values with Gaussian errors. Those come from
+// expectation propagation or from the Laplace approximation.
 #pragma once
 
 #include <map>

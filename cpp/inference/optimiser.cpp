@@ -1,6 +1,8 @@
-// Maximises a log density by BFGS, with finite-difference derivatives and a backtracking line
-// search (Nocedal and Wright, 2006, chapters 3, 6 and 8). The Hessian is stored as the principal
-// axes of the Gaussian approximation, and "sds" below are distances in units of those axes.
+// Finds the most probable hyperparameters of a wind power model, and the curvature that gives their
+// uncertainty. It maximises a log density by BFGS, with finite-difference derivatives and a
+// backtracking line search (Nocedal and Wright, 2006, chapters 3, 6 and 8). The Hessian is stored
+// as the principal "axes" of the Gaussian approximation, each one sd long, and "sds" below are
+// distances in units of those axes.
 #include "inference/optimiser.hpp"
 
 #include <Eigen/Eigenvalues>
@@ -50,6 +52,7 @@ class BfgsSearch {
       usable_ = measure_hessian();
       mode_.converged = usable_ && concave_ && distance() < 2 * kModeTolerance;
     }
+    // One last Newton step brings the point nearer to the mode, for a single evaluation.
     if (usable_ && mode_.converged) try_step(newton_step(), false);
     return mode_;
   }
@@ -73,6 +76,8 @@ class BfgsSearch {
     householder.normalize();
     Matrix steps =
         kDifferenceStep * (mode_.axes - 2 * (mode_.axes * householder) * householder.transpose());
+    // The first step is set again without the reflection's rounding errors, so that the objective
+    // recognises its direction.
     steps.col(0) =
         objective_.scale_direction * (steps.col(0).norm() / objective_.scale_direction.norm());
     return steps;
@@ -159,6 +164,8 @@ class BfgsSearch {
   /// Takes `step` and returns true if the objective rises enough (the Armijo condition). If the
   /// step is `likely_accepted`, the forward differences at its end are evaluated in the same batch.
   bool try_step(const Vector& step, bool likely_accepted) {
+    // `on_move` may change the objective, so with it the differences must wait until after the
+    // move.
     TrialPoint trial = evaluate_trial(mode_.point + step, likely_accepted && !objective_.on_move);
     if (!(trial.value > mode_.value + 0.05 * gradient_.dot(step))) return false;
     move_to(std::move(trial));

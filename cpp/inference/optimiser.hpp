@@ -1,5 +1,8 @@
-// Finds the mode of a log density in a few dimensions, and the Hessian there. The method is BFGS
-// with finite-difference derivatives and a backtracking line search (Nocedal and Wright, 2006).
+// Finds the mode of a log density in a few dimensions, and the Hessian there. A fit uses it on the
+// posterior of a wind power model's hyperparameters, of which there are at most six. Each
+// evaluation is costly and gives no derivatives. The method is BFGS with finite-difference
+// derivatives and a backtracking line search (Nocedal and Wright, 2006). An "sd" is a standard
+// deviation of the Gaussian approximation at the mode.
 #pragma once
 
 #include <functional>

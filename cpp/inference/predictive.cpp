@@ -1,6 +1,12 @@
-// Builds future paths from the posterior at one value of the hyperparameters. The field is
-// interpolated between its knots. Each site's local AR(1) term and noise are simulated in the
-// innovations form of the Kalman filter (Durbin and Koopman, 2012).
+// Builds the paths of future wind power that make up a forecast, at one value of the
+// hyperparameters. A path covers each "lead" (future step) at each "target" (farm to forecast), on
+// the logit scale.
+//
+// The "field", the random process that the farms share, arrives as coefficients of basis vectors in
+// time, the "modes". It is evaluated at its "knots" in time, and interpolated between them. Each
+// farm's "local" AR(1) term and noise are simulated in the innovations form of the Kalman filter
+// (Durbin and Koopman, 2012). Series 0 is the readings, and series 1 + e is the regressor of fixed
+// effect e.
 #include "inference/predictive.hpp"
 
 #include <algorithm>
@@ -23,6 +29,7 @@ WINDCORE_KERNEL void dot_at_targets(const Matrix& field, const double* weights, 
     std::array<const double*, 4> columns{};
     std::array<const double*, 4> factors{};
     for (int j = 0; j < 4; ++j) {
+      // A last group of fewer than four repeats the last target, and its spare sums are discarded.
       const Index start = targets[std::min(first + j, count - 1)] * modes;
       columns[j] = field.data() + start;
       factors[j] = weights + (by_site ? start : 0);
@@ -79,6 +86,8 @@ Predictive<Real>::Predictive(Posterior& posterior, const Hyperparameters& hyper,
   const LatentModel& model = posterior.model();
   while (model.basis()(model.steps(), first_knot_) == 0) ++first_knot_;
   future_modes_ = posterior.solver().modes().bottomRows(model.knots() - first_knot_).transpose();
+  // The sign is negative because what the field explains of the readings is taken from the local
+  // term.
   state_modes_ = -posterior.solver().to_modes(posterior.information().knot_states());
   set_means(posterior);
   set_innovations(hyper);
@@ -118,6 +127,7 @@ void Predictive<Real>::set_innovations(const Hyperparameters& hyper) {
   const double noise = hyper.noise_sd * hyper.noise_sd;
   Eigen::ArrayXd variance(mean_.rows());
   for (Index j = 0; j < variance.size(); ++j) {
+    // A farm without readings keeps the local term's prior variance.
     const bool active = posterior_.model().data().active(targets_[j]) > 0;
     variance(j) = active ? end_variances(targets_[j]) : local;
   }
@@ -140,6 +150,7 @@ Matrix Predictive<Real>::extrapolate(const Matrix& field, const Vector& state) c
   Vector local = state(targets_) + inputs.col(future);
   Matrix paths =
       inputs.leftCols(future) * model.basis().bottomRightCorner(model.leads(), future).transpose();
+  // The local term's mean decays by ρ at each lead, before it is added.
   for (Index h = 0; h < model.leads(); ++h) paths.col(h) += local *= rho_;
   return paths;
 }
@@ -169,6 +180,7 @@ void Predictive<Real>::path(Table inputs, const Real* normals, Real* out) const 
                                 .before = &inputs(0, k),
                                 .after = &inputs(0, std::min(k + 1, future - 1)),
                                 .share = static_cast<Real>(1 - weights(k))};
+    // The last column of `inputs`, which is a copy, serves as the local terms' running state.
     advance_one_lead(count, static_cast<Real>(rho_), lead, &inputs(0, future), out);
     for (Index e = 0; e < std::ssize(effect_paths_); ++e) {
       add_scaled(count, normals[mean_.size() + e], &effect_paths_[e](0, h), out);

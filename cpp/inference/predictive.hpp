@@ -1,4 +1,10 @@
-// The posterior predictive distribution of future readings at one value of the hyperparameters.
+// Builds single paths of future wind power, at one value of the hyperparameters. A forecast with
+// the paper's models consists of many such paths.
+//
+// A "lead" is a future time step, and a "target" is a site (farm) to forecast. A reading is the sum
+// of fixed effects (an intercept and the weather's effects), the "field" that the sites share, the
+// site's "local" AR(1) term, and noise. The field is defined at a few times, its "knots". A solver
+// returns it as coefficients in a basis over the knots, whose vectors are the "modes".
 #pragma once
 
 #include "solvers/posterior.hpp"

@@ -1,6 +1,8 @@
-// Computes starting values for the hyperparameters from empirical variograms (Cressie, 1993). The
-// variogram in time separates the noise from the local AR(1) term. The variogram in space separates
-// the local term, which is its nugget, from the Matérn field.
+// Guesses a wind power model's hyperparameters from empirical variograms (Cressie, 1993), so that a
+// fit starts its search near the answer. The readings are the sum of white noise, a "local" AR(1)
+// term at each site (farm), and a Matérn "field" that the sites share. The variogram in time
+// separates the noise from the local term. The variogram in space separates the local term, which
+// is its nugget, from the field.
 #include "inference/start.hpp"
 
 #include <algorithm>
@@ -54,6 +56,7 @@ Matrix spatial_variogram(const Problem& problem) {
          rank /= 2) {
       std::nth_element(order.begin(), order.begin() + rank, end, nearer);
       end = order.begin() + rank;
+      // The value −1 marks a pair that has no readings at the same steps.
       const double mean_square = mean_of_known((y.col(site) - y.col(*end)).array().square(), -1);
       if (mean_square >= 0 && *end != site)
         pairs.insert(pairs.end(), {std::sqrt(squares(*end)), mean_square / 2});
@@ -121,6 +124,8 @@ Theta starting_point(const Problem& problem, double extent_km) {
                                          : fit_variogram(problem, variance, extent_km);
   const double local = std::max(in_space.local, 2 * slope);
   const bool spatial = problem.model == ModelKind::spatial;
+  // The order is noise_sd, local_sd, local_rho, field_sd, field_range_km and field_rho, the last of
+  // which is a fixed guess. The spatial model has no local term, so its noise must take up more.
   const std::array natural{std::sqrt(spatial ? variogram(2) : noise),
                            std::sqrt(local),
                            std::min(1 - slope / local, 0.999),

@@ -1,5 +1,11 @@
-// Implements the censored normal (Tobit) likelihood (Tobin, 1958). Below, φ and Φ are the standard
-// normal density and distribution function.
+// Computes the censored normal (Tobit) likelihood (Tobin, 1958), with which a fit handles wind
+// farms that stand at zero or at their highest output. Such a reading says only that the model's
+// Gaussian value lies beyond the bound. A reading between the bounds is "exact": it equals that
+// value.
+//
+// The results are a log probability, its derivative by the Gaussian's mean (the slope), and minus
+// its second derivative (the curvature). φ and Φ are the standard normal density and distribution
+// function.
 #include "latent/censored.hpp"
 
 #include <cmath>
@@ -36,6 +42,7 @@ bool Censored::is_exact(Index site, double reading) const {
 Likelihood::Evidence Censored::evidence(Index site, double reading, double mean,
                                         double variance) const {
   const bool at_lower_bound = reading <= lower_(site);
+  // The sign turns the probability of lying below the lower bound into the same form, Φ(z).
   const double scale = (at_lower_bound ? -1 : 1) / std::sqrt(variance);
   const Evidence standard =
       log_normal_cdf((mean - (at_lower_bound ? lower_(site) : upper_(site))) * scale);

@@ -1,5 +1,9 @@
-// The censored normal (Tobit) likelihood (Tobin, 1958), for readings at zero or at a farm's
-// ceiling.
+// The censored normal (Tobit) likelihood (Tobin, 1958). Wind farms often stand at exactly zero or
+// at their highest output, which a Gaussian model cannot describe, so a fit can treat such readings
+// as censored.
+//
+// A site is a wind farm, and a reading is its share of capacity on the logit scale. The "latent
+// value" is the Gaussian value, noise included, that the reading would have had without the bounds.
 #pragma once
 
 #include "latent/likelihood.hpp"

@@ -1,6 +1,10 @@
-// Converts the hyperparameters between their natural and internal scales, and evaluates their
-// priors. The indices are those of `Theta`: 0 is the noise's sd, 1 and 2 are the local term's sd
-// and correlation, and 3 to 5 are the field's sd, range and correlation.
+// Converts the wind power models' hyperparameters between their natural scale and the unbounded
+// "internal" scale on which a fit searches for them, and evaluates their priors. The internal value
+// is the logarithm of an sd or a range, and log((1 + ρ) / (1 − ρ)) for a correlation ρ.
+//
+// Index 0 is the noise's sd. Indices 1 and 2 are the sd and correlation of the local term, an AR(1)
+// process at each farm. Indices 3 to 5 are the sd, range and correlation in time of the field, a
+// Matérn process that the farms share. τ and κ are that process's scale and inverse length scale.
 #include "latent/hyperparameters.hpp"
 
 #include <cmath>
@@ -16,7 +20,7 @@ bool is_correlation(int index) { return index == 2 || index == 5; }
 
 bool has_hyperparameter(ModelKind model, int index) {
   if (index == 0) return true;
-  // Model S-T lacks the local term, and Model T lacks the field.
+  // The spatial model lacks the local term, and the temporal model lacks the field.
   return model != (index < 3 ? ModelKind::spatial : ModelKind::temporal);
 }
 
@@ -58,6 +62,7 @@ Priors default_priors(double extent_km) {
 
 double log_prior(const Priors& priors, const Theta& theta, ModelKind model) {
   const Matern matern(std::exp(theta(3)), std::exp(theta(4)));
+  // The priors are on R-INLA's quantities, which have log precisions in place of two of the sds.
   const std::array values{-2 * theta(0),        -2 * theta(1),          theta(2),
                           std::log(matern.tau), std::log(matern.kappa), theta(5)};
   double sum = 0;

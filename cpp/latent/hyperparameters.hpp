@@ -1,5 +1,9 @@
-// The three latent Gaussian models of Lenzi, Steinsland and Pinson, their six hyperparameters, and
-// the priors on those. The priors are parameterised as in R-INLA.
+// The three models of wind power by Lenzi, Steinsland and Pinson, their six hyperparameters, and
+// the priors on those. The hyperparameters are what a fit estimates: how large the fluctuations of
+// power are, how long they last, and how far they reach. The priors are parameterised as in R-INLA.
+//
+// A site is a wind farm, a step is the time between two readings, and a reading is the logit of a
+// share of capacity. "Knots" are equally spaced times, usually several steps apart.
 #pragma once
 
 #include <array>

@@ -1,6 +1,9 @@
-// Implements `SiteInformation`: Kalman filters (Durbin and Koopman, 2012) for each site's local
-// AR(1) term plus noise, summarised over the intervals between the field's knots. R is the
-// covariance of that term plus noise, B interpolates from the knots to the steps, and M = B'R⁻¹B.
+// Reduces each wind farm's readings to what they say about the field, the random process that the
+// farms share, so that a fit need not solve for every reading. The field is defined at a few times,
+// its "knots", and B interpolates from those to the readings' time steps. R is the covariance of a
+// site's (farm's) own AR(1) term plus noise, and M = B'R⁻¹B is the site's information about the
+// field. Kalman filters (Durbin and Koopman, 2012) compute it, one interval between knots at a
+// time.
 //
 // A filter turns a series y into independent innovations, so y'R⁻¹z is the sum over the steps of
 // precision × (innovation of y) × (innovation of z). Within one interval, the innovations of a
@@ -10,7 +13,10 @@
 //   b, the innovations per unit of x at the knot after it, and
 //   d, the innovations per unit of the filter's state at its start.
 //
-// Every `Pack` below holds one value for each of four sites.
+// A `Pack` is a SIMD vector with one value for each of a "group" of four sites, in its "lanes". A
+// "block" is a column of `summaries_`, and holds a group's interval summaries. "Active" sites have
+// readings. "Irregular" ones also have gaps of their own or censored readings, so their groups need
+// their own blocks. All other groups share block 0.
 #include "latent/information.hpp"
 
 #include <algorithm>
@@ -127,6 +133,7 @@ WINDCORE_KERNEL void run_filter(const Hyperparameters& hyper, const GapPattern& 
       load_sites(pattern.extra_variance + t * pattern.stride, 1, pattern.count, error_variance);
       error_variance += noise_variance;
       const Pack predicted = rho * rho * variance + shock_variance;
+      // In a gap the error variance is infinite, so the precision and the gain come out as zero.
       const Pack precision = 1 / (predicted + error_variance);
       const Pack gain = predicted * precision;
       variance = error_variance < kInfinity ? predicted * error_variance * precision : predicted;
@@ -168,8 +175,10 @@ WINDCORE_INLINE void gather_knots(const IntervalSummary* summaries, const Interv
                                   Index intervals, const SiteGroup& group, Matrix& out) {
   Pack later = {};  // the derivative of all later sums by the state at this interval's end
   Pack knot = {};
+  // Pass j completes knot j + 1, so one more pass, with j = −1, stores the first knot.
   for (Index j = intervals - 1; j >= -1; --j) {
     if (j >= 0) knot += sums[j].b + summaries[j].end_b * later;
+    // The last interval may have no knot after it.
     if (j + 1 < out.rows())
       store_sites(knot * group.active, out.rows(), group.count, &out(j + 1, group.first));
     if (j < 0) break;
@@ -270,6 +279,7 @@ WINDCORE_KERNEL void diagonals_of_group(const IntervalSummary* summaries, Index 
       cross_interval(summaries[j], before, after, state, sums);
       total += sums.a * before + sums.b * after + sums.d * start;
     }
+    // M is positive semidefinite, so a negative total is a rounding error.
     total = total > 0 ? total * group.active : Pack{};
     store_sites(total, out.rows(), group.count, &out(k, group.first));
   }
@@ -327,6 +337,7 @@ WINDCORE_KERNEL void draw_group(const IntervalSummary* summaries, Index interval
 SiteInformation::SiteInformation(const Eigen::Ref<const Matrix>& basis)
     : knots_(basis.cols()), starts_{0}, weights_(2, basis.rows()) {
   for (Index t = 0, knot = 0; t < basis.rows(); ++t) {
+    // A new interval starts at the step where the earlier knot's weight has fallen to zero.
     for (; basis(t, knot) == 0; ++knot) starts_.push_back(t);
     weights_.col(t) << basis(t, knot), knot + 1 < knots_ ? basis(t, knot + 1) : 0;
   }
@@ -359,6 +370,7 @@ SiteInformation::FilteredSeries SiteInformation::filter(const Hyperparameters& h
     return reinterpret_cast<IntervalSummary*>(&summaries_(0, block));
   };
   FilterTotals common{};
+  // The regular sites' filter runs as a group of one site, which fills all four lanes of block 0.
   run_filter(hyper, {data.common_extra_variance.data(), 1, 1}, starts_, weights_.data(),
              steps.data(), summaries(0), common);
   for (Index pack = 0; pack < std::ssize(blocks_); ++pack) {

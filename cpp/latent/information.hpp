@@ -1,10 +1,17 @@
-// Integrates out each site's local AR(1) term and noise with a Kalman filter (Durbin and Koopman,
-// 2012), which leaves what the site's readings say about the field.
+// Reduces each wind farm's readings to what they say about the field, the random process in space
+// and time that the farms share. Every fit and forecast with the paper's models starts with this
+// step, so that the solvers work on a few times (the field's "knots") rather than on every reading.
 //
-// At site i, the readings are y = B x + u. Here x holds the field's values at the knots, B
-// interpolates from the knots to the steps, and u is the local term plus noise, with covariance
-// R_i. The readings then enter the field's posterior only through the information matrix M_i =
-// B'R_i⁻¹B and the vector B'R_i⁻¹y. `GaussianData` defines active, regular and irregular sites.
+// At site (farm) i, the readings are y = B x + X β + u. Here x holds the field's values at the
+// knots, and B interpolates from the knots to the readings' time steps. X β are the fixed effects:
+// the intercept and any weather covariates. u is the site's own "local" AR(1) term plus noise, with
+// covariance R_i. A Kalman filter (Durbin and Koopman, 2012) integrates u out, which leaves the
+// information matrix M_i = B'R_i⁻¹B and the vector B'R_i⁻¹y. This file does not estimate β. It
+// filters the covariates like the readings, so that the caller can.
+//
+// A site is "active" if it has any reading. An active site is "regular" if none of its readings is
+// censored, and it lacks only the steps that every site lacks. Regular sites all have the same M_i.
+// The other active sites are "irregular", and each has its own.
 #pragma once
 
 #include <vector>
@@ -15,11 +22,15 @@ namespace windcore {
 
 /// Represents the (knot, knot) information matrix M_i of every site.
 ///
-/// When the filter runs on a series B x, its innovations between two knots are linear in only three
-/// numbers: x at those two knots, and the filter's state at the start of the interval. One pass
-/// over the steps can therefore summarise each interval in nine numbers. With those, a product with
-/// M_i takes time proportional to the number of knots. Four sites are processed at once, in SIMD
-/// lanes.
+/// When the filter runs on a series B x, its innovations (one-step prediction errors) between two
+/// knots are linear in only three inputs: x at those two knots, and the filter's state at the start
+/// of the interval. Each interval therefore has a "summary" of nine numbers. Six are the distinct
+/// entries of the symmetric 3 × 3 information matrix of those inputs, and three are the inputs'
+/// weights in the state at the interval's end. With the summaries, a product with M_i takes time
+/// proportional to the number of knots.
+///
+/// A "group" is four consecutive sites, which are processed at once in the four positions ("lanes")
+/// of a SIMD vector. A "block" is one column of `summaries_`, and holds the summaries for a group.
 class SiteInformation {
  public:
   /// The sufficient statistics of several (site, step) series y_a, such as readings and covariates.
@@ -71,6 +82,7 @@ class SiteInformation {
   [[nodiscard]] Matrix times(const Eigen::Ref<const Matrix>& x) const;
 
   /// Returns the diagonal of V'M_iV for each site, as (mode, site). `modes` is V, as (knot, mode).
+  /// Its columns may be any vectors over the knots, such as a solver's basis in time.
   [[nodiscard]] Matrix diagonals(const Matrix& modes) const;
 
   /// Maps standard normal numbers, as (root_size(), site), linearly to a (knot, site) matrix whose
@@ -88,7 +100,7 @@ class SiteInformation {
   [[nodiscard]] Index intervals() const { return std::ssize(starts_) - 1; }
   [[nodiscard]] Index sites() const { return active_.size(); }
 
-  /// Returns the interval summaries of the site in one lane of one column of `summaries_`.
+  /// Returns the interval summaries of the site in one lane of one block.
   [[nodiscard]] Vector summaries_of(Index block, Index lane) const;
 
   /// Returns the information matrix that one site's interval summaries represent.
@@ -100,8 +112,7 @@ class SiteInformation {
   Vector active_;
   Vector end_variance_;
   std::vector<Index> irregular_sites_;
-  /// For each group of four sites, its column of `summaries_`. Groups without an irregular site
-  /// share column 0.
+  /// For each group, the index of its block. Groups without an irregular site share block 0.
   std::vector<Index> blocks_;
   Matrix summaries_;  // (interval × 9 × lane, block): the interval summaries
 };

@@ -1,5 +1,8 @@
-// Builds the linear B-spline basis that interpolates the field between its knots in time, and
-// multiplies by the Cholesky factor of the knots' AR(1) correlation matrix.
+// Builds the structure in time of the field, the part of wind power's fluctuations that the farms
+// share. The field is defined only at equally spaced times, the "knots", which keeps a fit small.
+// This file builds the linear B-spline basis that interpolates from the knots to the readings'
+// steps and the forecast's leads. It also multiplies by the lower Cholesky factor of the knots'
+// AR(1) correlation matrix, in which `rho` is the correlation between neighbouring knots.
 #include "latent/knots.hpp"
 
 #include <algorithm>
@@ -17,6 +20,8 @@ Matrix knot_basis(Index steps, Index leads, double spacing) {
   Matrix basis(steps + leads, knots_before + 1 + knots_to_cover(leads));
   for (Index k = 0; k < basis.cols(); ++k) {
     for (Index t = 0; t < basis.rows(); ++t) {
+      // The time from knot k to step t, in knot spacings. Knot `knots_before` is on the last
+      // reading.
       const double offset =
           static_cast<double>(t - steps + 1) / spacing - static_cast<double>(k - knots_before);
       basis(t, k) = std::max(0.0, 1 - std::abs(offset));
@@ -46,6 +51,7 @@ Matrix ar1_root_times(Matrix x, double rho) {
 
 Matrix times_ar1_root(Matrix x, double rho) {
   for (Index j = x.cols() - 2; j >= 0; --j) x.col(j) += rho * x.col(j + 1);
+  // The first knot has the full stationary variance, so its column is not scaled.
   x.rightCols(x.cols() - 1) *= std::sqrt((1 - rho) * (1 + rho));
   return x;
 }

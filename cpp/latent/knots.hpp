@@ -1,5 +1,7 @@
-// The field's structure in time. The field is defined at equally spaced times, the knots. It is an
-// AR(1) process from knot to knot, and is interpolated linearly between them.
+// The structure in time of the field, the part of wind power's fluctuations that the farms share.
+// To keep fits and forecasts small, the field is defined only at equally spaced times, the "knots".
+// It is an AR(1) process from knot to knot, and is interpolated linearly between them. "Steps" are
+// the times of the readings, and "leads" are the future steps to forecast.
 #pragma once
 
 #include "base/types.hpp"

@@ -1,4 +1,7 @@
-// The interface for likelihoods that are not Gaussian. latent/censored.hpp implements it.
+// The interface for likelihoods that are not Gaussian. It lets the wind power models handle
+// readings that a Gaussian cannot describe, such as those of a farm that stands at exactly zero
+// (latent/censored.hpp). A site is a wind farm, and a reading is its share of capacity on the logit
+// scale.
 #pragma once
 
 #include "base/types.hpp"

@@ -1,6 +1,11 @@
-// Classifies the sites by their gaps, and multiplies time series by R⁻¹, where R is the covariance
-// of an AR(1) process plus noise. The method is the Kalman filter followed by the disturbance
-// smoother (Durbin and Koopman, 2012, chapter 4).
+// Prepares the wind farms' readings for the Kalman filters, and multiplies time series by R⁻¹,
+// which the approximations for censored readings need. R is the covariance of a site's (farm's) own
+// AR(1) process plus noise. The method is the Kalman filter followed by the disturbance smoother
+// (Durbin and Koopman, 2012, chapter 4).
+//
+// A reading's "extra variance" is added to the noise's, and is infinite in a gap. A site is
+// "active" if it has any reading. It is "irregular", and needs a filter of its own, if it is active
+// and lacks a step that another site has, or if it has inexact (censored) readings.
 #include "latent/local_covariance.hpp"
 
 #include <algorithm>
@@ -91,6 +96,7 @@ LocalCovariance::LocalCovariance(const Hyperparameters& hyper, const Matrix& ext
     for (Index i = 0; i < extra_variance.rows(); ++i) {
       const double predicted = rho_ * rho_ * variance(i) + shock_variance;
       const double error_variance = noise_variance + extra_variance(i, t);
+      // In a gap the error variance is infinite, so the precision and the gain come out as zero.
       precision_(i, t) = 1 / (predicted + error_variance);
       gain_(i, t) = predicted * precision_(i, t);
       variance(i) =

@@ -1,7 +1,11 @@
-// The part of the model that is independent between sites: a local AR(1) process plus white noise.
-// R denotes its covariance over the steps at one site. The Kalman filter and smoother multiply by
-// R⁻¹ in linear time, without forming R (Durbin and Koopman, 2012). This file also defines the form
-// in which the filters take the readings.
+// The part of the wind power models that is independent between sites (farms): a "local" AR(1)
+// process plus white noise. R denotes its covariance over the time steps at one site. Fits with
+// censored readings need products with R⁻¹, which the Kalman filter and smoother give in linear
+// time, without forming R (Durbin and Koopman, 2012).
+//
+// This file also defines the form in which every fit and forecast with these models passes on its
+// readings. A reading is "exact" if it gives the model's value itself, and "inexact" if it does
+// not, as when it is censored at zero output.
 #pragma once
 
 #include <vector>

@@ -1,4 +1,10 @@
-// `Problem`, the input of `fit` and `sample`: a latent Gaussian model together with its readings.
+// The input of `fit` and `sample`: the wind farms' readings and places, and the choice of model and
+// of numerical method.
+//
+// A site is a wind farm, a step is the time between two readings, and a lead is a future step.
+// Model T gives each site its own time series. Model S-T instead has a "field" that the sites
+// share: a random process on a mesh in space, and at equally spaced times, the "knots". Model ST+T
+// has both. The fixed effects are the intercept and the coefficients of any weather covariates.
 #pragma once
 
 #include <memory>

@@ -1,5 +1,7 @@
-// Maps sampled paths from the logit scale to shares of capacity, with a logistic function that the
-// compiler can vectorise.
+// Maps forecast paths from the logit scale, on which the models work, to shares of each wind farm's
+// capacity. The share is (1 + 2 margin) / (1 + exp(−(logit + offset))) − margin, clipped to lie
+// between 0 and the farm's ceiling. This runs for every path, farm and future step, so the logistic
+// function is written in a form that the compiler can vectorise.
 #include "latent/transform.hpp"
 
 #include <algorithm>
@@ -27,11 +29,13 @@ WINDCORE_KERNEL void logistic(const float* logits, double* out, Index count, flo
   std::array<float, kChunk> x, power;  // NOLINT(*-member-init, *-isolate-declaration): filled next
   for (Index i = 0; i < count; ++i) {
     const float y = logits[i] + offset;
+    // The logistic function is flat beyond ±40, and the limit keeps 2^k within a float's range.
     x[i] = -std::copysign(std::min(std::abs(y), 40.F), y);
   }
   for (Index i = 0; i < count; ++i) {
     const float shifted = x[i] * std::numbers::log2e_v<float> + kRound;
     x[i] -= (shifted - kRound) * std::numbers::ln2_v<float>;
+    // This builds 2^k by moving k, plus the exponent's bias of 127, into a float's exponent bits.
     power[i] = std::bit_cast<float>((std::bit_cast<std::uint32_t>(shifted) + 127U) << 23U);
   }
   for (Index i = 0; i < count; ++i) {

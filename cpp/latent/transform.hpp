@@ -1,4 +1,6 @@
-// The inverse of the logit transform, which maps the models' output back to shares of capacity.
+// The last stage of a forecast with the paper's models. They describe wind power on the logit
+// scale, where it is nearer to Gaussian, and this inverse transform maps their sampled paths back
+// to shares of each farm's capacity. A site is a farm, and a lead is a future time step.
 #pragma once
 
 #include "base/types.hpp"

@@ -1,5 +1,6 @@
-// Wraps CHOLMOD's sparse Cholesky factorisation (Chen, Davis, Hager and Rajamanickam, 2008) as a
-// `SparseCholesky`. No other file calls CHOLMOD.
+// Wraps CHOLMOD (Chen, Davis, Hager and Rajamanickam, 2008), which orders and factorises a sparse
+// symmetric matrix as L L'. The spatial wind power models use it to order their mesh, and to
+// factorise the general solver's large posterior precision. No other file calls CHOLMOD.
 #include "linalg/cholmod_backend.hpp"
 
 #include <cholmod.h>
@@ -68,6 +69,7 @@ cholmod_sparse view_lower(const Sparse& matrix) {
   view.p = const_cast<int*>(matrix.outerIndexPtr());
   view.i = const_cast<int*>(matrix.innerIndexPtr());
   view.x = const_cast<double*>(matrix.valuePtr());
+  // A negative `stype` means a symmetric matrix of which only the lower triangle is read.
   view.stype = -1;
   view.itype = CHOLMOD_INT;
   view.xtype = CHOLMOD_REAL;
@@ -111,6 +113,7 @@ class CholmodCholesky final : public SparseCholesky {
     cholmod_sparse view = view_lower(matrix);
     cholmod_factorize(&view, factor_, &common_);
     throw_if_fatal();
+    // `minor` is the column at which the factorisation failed, or n if it succeeded.
     return factor_->minor == factor_->n && std::isfinite(log_det());
   }
 
@@ -157,6 +160,9 @@ class CholmodCholesky final : public SparseCholesky {
   /// the diagonal down.
   template <class Visit>
   void for_each_column(Visit visit) const {
+    // CHOLMOD stores L by supernodes, which are runs of columns with the same rows, each as a dense
+    // column-major array. `super`, `pi` and `px` give the start of each one's columns, rows and
+    // values.
     const auto* first = static_cast<const int*>(factor_->super);
     const auto* row_start = static_cast<const int*>(factor_->pi);
     const auto* value_start = static_cast<const int*>(factor_->px);

@@ -1,5 +1,7 @@
-// The CHOLMOD back end of linalg/sparse_cholesky.hpp (Chen, Davis, Hager and Rajamanickam, 2008).
-// These functions are defined only in builds with CHOLMOD.
+// Sparse Cholesky factorisation by the CHOLMOD library (Chen, Davis, Hager and Rajamanickam, 2008).
+// The spatial wind power models use it to order their mesh, and in the general solver, whose one
+// large matrix it factorises much faster than Eigen does. These functions are defined only in
+// builds with CHOLMOD.
 #pragma once
 
 #include "linalg/sparse_cholesky.hpp"

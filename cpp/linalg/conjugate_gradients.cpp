@@ -1,5 +1,7 @@
-// Implements conjugate gradients for several right-hand sides at once (Hestenes and Stiefel, 1952),
-// and the Lanczos quadrature that follows from their coefficients.
+// Solves (I + E) x = b by conjugate gradients (Hestenes and Stiefel, 1952), for several right-hand
+// sides b at once, and estimates log|I + E| by Lanczos quadrature. Fits and forecasts use this when
+// too many wind farms have gaps for an exact solver to be quick. I + E is then the preconditioned
+// posterior precision, and `couple` multiplies by E. A "pack" is a SIMD vector of four doubles.
 #include "linalg/conjugate_gradients.hpp"
 
 #include <Eigen/Eigenvalues>
@@ -105,6 +107,7 @@ Vector ConjugateGradients::log_quadratic_forms() const {
     const Eigen::SelfAdjointEigenSolver<Matrix> eigen(lanczos);
     const Eigen::ArrayXd nodes = eigen.eigenvalues();
     const Eigen::ArrayXd weights = eigen.eigenvectors().row(0).array().square();
+    // The nodes belong to I + E, so the function log(I + E) − E is log(node) − (node − 1).
     forms(side) = squares[0] * (weights * (nodes.log() - nodes + 1)).sum();
   }
   return forms;

@@ -1,5 +1,7 @@
 // The conjugate gradient method (Hestenes and Stiefel, 1952), with Lanczos quadrature for log
-// determinants (Ubaru, Chen and Saad, 2017). solvers/iterating.cpp uses both.
+// determinants (Ubaru, Chen and Saad, 2017). When many wind farms have gaps in their readings, an
+// exact factorisation of the model's posterior is slow. The iterating solver then uses the first
+// method for means and forecast paths, and the second for the likelihood.
 #pragma once
 
 #include <functional>
@@ -19,7 +21,7 @@ class ConjugateGradients {
   /// Solves the systems.
   ///
   /// @param couple Multiplies by E.
-  /// @param b The right-hand sides, one per column. The number of rows is a multiple of kLanes.
+  /// @param b The right-hand sides, one per column. The number of rows is a multiple of four.
   /// @param x The starting values, shaped like `b`, or an empty matrix to start from zero.
   /// @param goals For each right-hand side, the squared norm of the residual at which to stop.
   /// @throws NumericalError if a system has not converged after 2000 iterations.

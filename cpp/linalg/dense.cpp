@@ -1,6 +1,7 @@
-// Implements the dense kernels. Products and factorisations all rest on `add_product`, a matrix
-// multiplication in tiles that fit the SIMD registers. The Cholesky factorisation is the blocked,
-// left-looking one (Golub and Van Loan, 2013).
+// The dense matrix products and Cholesky factorisations that the wind power models' solvers use at
+// every likelihood evaluation. They rest on `add_product`, a matrix multiplication in tiles that
+// fit the SIMD registers. A "pack" is a SIMD vector of kLanes (four) doubles, its "lanes". The
+// Cholesky factorisation is the blocked, left-looking one (Golub and Van Loan, 2013).
 #include "linalg/dense.hpp"
 
 #include <algorithm>
@@ -59,6 +60,7 @@ WINDCORE_KERNEL void add_product(const ProductOperands& in) {
       add_tile<decltype(packs)::value, columns>(in, row, column, skipped);
     });
   };
+  // With fewer rows than one pack holds, a tile would reach outside the arrays.
   if (in.rows < kLanes) {
     for (Index j = 0; j < in.columns; ++j) {
       for (Index k = 0; k < in.depth; ++k) {
@@ -83,6 +85,7 @@ WINDCORE_KERNEL void add_product(const ProductOperands& in) {
 void update_columns(Matrix& matrix, Index from, Index first, Index count) {
   if (from == first) return;
   const Index size = matrix.rows();
+  // The same entries serve as both factors. Swapping the strides transposes the second.
   const double* finished = &matrix(first, from);
   add_product({size - first, first - from, count, -1, finished, size, finished, size, 1,
                &matrix(first, first), size});
@@ -138,6 +141,7 @@ bool factorise_in_place(Matrix& matrix) {
     if (j % kPanel == 0) update_columns(matrix, 0, j, std::min(kPanel, size - j));
     if (j % 4 == 0) update_columns(matrix, j - j % kPanel, j, std::min<Index>(4, size - j));
     update_columns(matrix, j - j % 4, j, 1);
+    // The negated test also rejects NaN.
     if (!(matrix(j, j) > 0)) return false;
     matrix.col(j).tail(size - j) *= 1 / std::sqrt(matrix(j, j));
   }
@@ -156,6 +160,7 @@ Matrix semidefinite_root(const Matrix& matrix, double negligible) {
                  0, &root(0, rank), root.rows()});
     root.col(rank) /= std::sqrt(remaining(pivot));
     remaining -= root.col(rank).cwiseAbs2();
+    // Rounding may leave a remainder, which must not be chosen as a pivot again.
     remaining(pivot) = 0;
   }
   return root.leftCols(rank);

@@ -1,5 +1,8 @@
-// Dense matrix products and Cholesky factorisations. Eigen has these too, but it fixes its vector
-// instructions at compile time. These kernels use AVX2 whenever the processor has it.
+// Dense matrix products and Cholesky factorisations. The solvers of the wind power models use them
+// at every likelihood evaluation, to change the basis in time and to correct for missing readings.
+// Eigen has these too, but it fixes its vector instructions at compile time. These functions use
+// AVX2 whenever the processor has it. A "lane" is one of the kLanes (four) positions of a SIMD
+// vector.
 #pragma once
 
 #include "base/types.hpp"

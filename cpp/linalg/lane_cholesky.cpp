@@ -1,8 +1,12 @@
-// Implements `LaneCholesky`: a left-looking supernodal Cholesky factorisation (Ng and Peyton, 1993)
-// in which every entry is a SIMD pack that holds four matrices.
+// Factorises four sparse matrices with the same pattern at once, as L L', and solves with the
+// factors. A fit of a spatial wind power model needs many such matrices, one for each independent
+// component in time. The method is left-looking supernodal Cholesky (Ng and Peyton, 1993). Every
+// entry is a SIMD vector (a "pack") with one matrix in each of its four positions ("lanes").
 //
-// Each supernode stores its columns of L as a dense, row-major "panel" with `width` columns. The
-// first `width` rows of the panel are its triangular diagonal block.
+// A supernode is a run of columns of L that share their rows. It is stored as a dense, row-major
+// "panel" with `width` columns, whose first `width` rows are its triangular diagonal block.
+// Diagonal entries are stored as reciprocals, so the solves multiply where one would expect a
+// division.
 #include "linalg/lane_cholesky.hpp"
 
 #include <algorithm>
@@ -85,6 +89,7 @@ WINDCORE_KERNEL void update_target(const Pack* rows, Index width, Index count, I
       subtract_products(sums, rows + row * width, rows + column * width, width, width);
       for (int j = 0; j < kColumns; ++j) {
         const Index position = positions[column + j];
+        // The sums started at zero and were subtracted from, so adding them subtracts the products.
         for (int i = 0; i < kRows; ++i) out_rows[i][position] += sums[i][j];
       }
     });
@@ -208,6 +213,7 @@ WINDCORE_KERNEL void backward(const Supernodes& pattern, const typename Precisio
   const auto for_each_entry = [&](const auto& visit) WINDCORE_INLINED {
     for (Index r = 0; r < count; ++r) {
       Pack* first = x + r * Precision::kSides * size * stride;
+      // If an entry has only one right-hand side to hold, `last` is the same as `first`.
       Pack* last = x + (std::min((r + 1) * Precision::kSides, sides) - 1) * size * stride;
       for (Index i = 0; i < size; ++i) visit(first + i * stride, last + i * stride, i * count + r);
     }
@@ -278,6 +284,7 @@ WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entri
     forward(node, panel, x, stride, pattern.size(), count);
   }
   for (int lane = 0; lane < kLanes; ++lane) {
+    // The sign is negative because the product is of the reciprocals of L's diagonal.
     log_dets[lane] = -2 * (sum[lane] + std::log(product[lane]));
   }
 }
@@ -286,6 +293,7 @@ WINDCORE_KERNEL void factorise_pack(const Supernodes& pattern, const Pack* entri
 
 LaneCholesky::LaneCholesky(const Supernodes& pattern, Index lanes, Keep keep)
     : pattern_(pattern), keep_(keep), log_dets_(lanes) {
+  // The offset just past the last pack is the size of the array.
   factors_.resize(start(keep == Keep::double_precision ? packs() : 1, true));
   if (keep == Keep::single_precision) single_factors_.resize(start(packs(), true));
 }
@@ -322,6 +330,7 @@ void LaneCholesky::solve_upper(Eigen::Ref<Matrix> x) const {
 
 void LaneCholesky::solve_along_path(Index pack, Index column, Pack* x) const {
   const Pack* factor = as_packs(factors_.data() + start(pack));
+  // There is one contiguous right-hand side, so `forward` needs no size to reach the next.
   pattern_.visit_path_to_root(
       column, [&](const Node& node) { forward(node, factor + node.offset, x, 1, 0, 1); });
 }

@@ -1,5 +1,10 @@
 // A supernodal sparse Cholesky factorisation (Ng and Peyton, 1993) of many matrices that have the
-// same sparsity pattern. The solvers need one such matrix for each temporal mode of the field.
+// same sparsity pattern. The spatial wind power models split into independent components in time,
+// each with one such matrix on the same mesh, and a fit factorises them all at every likelihood
+// evaluation.
+//
+// A "pack" is a SIMD vector of kLanes (four) doubles, and a "lane" is one of its positions. A
+// supernode is a run of columns of the factor that is stored as one dense array.
 #pragma once
 
 #include "base/simd.hpp"

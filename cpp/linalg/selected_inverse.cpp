@@ -1,7 +1,13 @@
-// Implements the recursion of Takahashi, Fagan and Chin (1973) by supernodes, from the last to the
-// first. Let a supernode's columns of L have the diagonal block D and the rows B below it, and let
-// S be the part of the inverse that is already known for those rows. Then the inverse is −S B D⁻¹
-// below the diagonal block, and D⁻ᵀ D⁻¹ + (B D⁻¹)' S (B D⁻¹) on it.
+// Computes the inverse of a sparse precision matrix L L', only where its Cholesky factor L is
+// nonzero. That gives the posterior covariances at each wind farm which the general solver needs to
+// fit censored readings. Each position of the sparsity pattern stands for a dense square of
+// `block_size_` rows.
+//
+// The method is the recursion of Takahashi, Fagan and Chin (1973). It runs from the last to the
+// first supernode, which is a run of columns that share their rows and form a dense "panel". Let a
+// panel of L have the square D on the diagonal and the rows B below it, and let S be the part of
+// the inverse that is already known for those rows. Then the inverse is −S B D⁻¹ in the place of B,
+// and D⁻ᵀ D⁻¹ + (B D⁻¹)' S (B D⁻¹) in the place of D.
 #include "linalg/selected_inverse.hpp"
 
 namespace windcore {
@@ -50,6 +56,7 @@ Matrix SelectedInverse::panel_of(const Supernodes::Node& node, const Sparse& fac
 Matrix SelectedInverse::inverse_below(const Supernodes::Node& node) const {
   const Index height = std::ssize(node.rows);
   Matrix lower((height - node.width) * block_size_, (height - node.width) * block_size_);
+  // The supernodes that this one updates in a factorisation are those whose panels hold S.
   for (const auto& update : node.updates) {
     const auto start = [&](Index i) { return update.positions[i - update.begin] * block_size_; };
     for (Index j = update.begin; j < update.end; ++j) {

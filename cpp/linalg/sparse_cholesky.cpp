@@ -1,4 +1,6 @@
-// Implements the Eigen back end of `SparseCholesky`, and chooses between it and CHOLMOD.
+// Chooses the library, CHOLMOD or Eigen, that orders and factorises sparse precision matrices for
+// the spatial wind power models. It also wraps Eigen's factorisation, with which a build that lacks
+// CHOLMOD can still fit every model.
 #include "linalg/sparse_cholesky.hpp"
 
 #include <Eigen/OrderingMethods>
@@ -44,6 +46,7 @@ class EigenCholesky final : public SparseCholesky {
 
 Backend default_backend() { return kDefaultBackend; }
 
+// Here and below, `if constexpr` discards the call to CHOLMOD in a build that cannot link it.
 Permutation fill_reducing_order(const Sparse& symmetric, Backend backend) {
   if constexpr (kDefaultBackend == Backend::cholmod) {
     if (backend == Backend::cholmod) return cholmod_order(symmetric);

@@ -1,5 +1,7 @@
 // One interface to the sparse Cholesky factorisations of CHOLMOD and Eigen, and to their
-// fill-reducing orderings.
+// fill-reducing orderings, so that windcore works with or without CHOLMOD. The spatial wind power
+// models use the orderings for their mesh. The general solver, which is exact for any pattern of
+// missing readings, uses the factorisation for its one large precision matrix.
 #pragma once
 
 #include <cstdint>

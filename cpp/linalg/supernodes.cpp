@@ -1,5 +1,8 @@
-// Implements the symbolic Cholesky factorisation from the elimination tree (Davis, 2006), and
-// merges columns with nearly equal patterns into relaxed supernodes (Ashcraft and Grimes, 1989).
+// Works out where the Cholesky factor of a sparse matrix is nonzero, once for all the
+// factorisations that a fit of a spatial wind power model makes on one mesh. It follows the
+// elimination tree, in which a column's parent is its first nonzero row below the diagonal (Davis,
+// 2006). Consecutive columns with nearly equal patterns are merged into relaxed "supernodes", each
+// of which is stored as one dense array (Ashcraft and Grimes, 1989).
 #include "linalg/supernodes.hpp"
 
 #include <algorithm>
@@ -25,6 +28,7 @@ std::vector<std::vector<int>> column_patterns(const Sparse& lower) {
     auto& rows = patterns[column];
     unite(rows, lower.innerIndexPtr() + lower.outerIndexPtr()[column],
           lower.innerIndexPtr() + lower.outerIndexPtr()[column + 1]);
+    // rows[0] is the diagonal, and rows[1] is the parent, which inherits the rest of the pattern.
     if (rows.size() > 1) unite(patterns[rows[1]], rows.begin() + 1, rows.end());
   }
   return patterns;
@@ -47,6 +51,8 @@ Supernodes::Supernodes(const Sparse& lower) {
   for (int column = 0; column < lower.cols(); ++column) {
     if (!extends_last(column)) nodes_.emplace_back().first = column;
     Node& node = nodes_.back();
+    // The earlier columns' diagonal rows stay. The new column's pattern includes all their other
+    // rows, and replaces them.
     node.rows.resize(node.width++);
     node.rows.insert(node.rows.end(), patterns[column].begin(), patterns[column].end());
     node_of_.push_back(static_cast<int>(nodes_.size()) - 1);

@@ -1,5 +1,7 @@
-// Symbolic Cholesky factorisation: where the factor L of a sparse matrix is nonzero, worked out
-// once for all matrices with that pattern. Davis (2006) explains elimination trees and supernodes.
+// Symbolic Cholesky factorisation: where the factor L of a sparse matrix is nonzero. A fit of a
+// spatial wind power model factorises many matrices with the pattern of one mesh, so this is worked
+// out only once. In the "elimination tree", a column's parent is the first row below the diagonal
+// at which that column of L is nonzero (Davis, 2006).
 #pragma once
 
 #include <vector>

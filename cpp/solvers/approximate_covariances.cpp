@@ -1,6 +1,12 @@
-// Approximates the field's posterior covariance at single sites, for expectation propagation. A
-// site's cavity precision, which the prior and all other sites contribute, is tabulated as a
-// function of the precision λ that each of those sites' readings give to a temporal mode.
+// Approximates the posterior covariance over time, at single sites (wind farms), of the random
+// field that the sites share. It lets expectation propagation fit censored readings in large
+// portfolios.
+//
+// A site's "information" is the precision that its readings add. Its "cavity precision" is what the
+// prior and all other sites contribute. That is tabulated as a function of λ, the precision that
+// each of those sites gives to one independent component in time (a "mode"), with one λ in each
+// SIMD "lane". "Active" sites have readings. "Irregular" ones also have gaps of their own or
+// censored readings, and the other active sites are "regular".
 #include "solvers/approximate_covariances.hpp"
 
 #include <Eigen/Cholesky>
@@ -52,6 +58,7 @@ ApproximateCovariances::ApproximateCovariances(const SpatialField& field,
   for (const Index site : information.irregular_sites()) {
     irregular_.push_back(std::ranges::lower_bound(active_, site) - active_.begin());
     Vector distances = (places.rowwise() - places.row(irregular_.back())).rowwise().squaredNorm();
+    // A site is not its own neighbour.
     distances(irregular_.back()) = kInfinity;
     std::iota(order.begin(), order.end(), 0);
     const auto end = order.begin() + std::min(kNeighbours, std::ssize(order) - 1);
@@ -96,6 +103,7 @@ std::vector<Matrix> ApproximateCovariances::site_covariances(const Hyperparamete
       .head(kGridSize)
       .minCoeff(&median_lane);
   systems_.set_data_precisions(grid, information.active());
+  // The factors are not kept, so the sites' columns are solved as each four lanes are factorised.
   Matrix no_right_hand_sides(systems_.lanes(), 0);
   if (!systems_.factorise(Matern(hyper.field_sd, hyper.field_range_km), no_right_hand_sides,
                           [&](Index pack) { columns_.solve(systems_.factors(), pack); })) {
@@ -109,8 +117,8 @@ std::vector<Matrix> ApproximateCovariances::site_covariances(const Hyperparamete
   control.parallel_for(std::ssize(irregular_), [&](Index i, int) {
     Vector table(systems_.lanes());
     columns_.covariance(irregular_[i], irregular_[i], table.data());
-    // The cavity precision is the posterior precision minus the site's own λ, and at least the
-    // prior's.
+    // The cavity precision is the posterior precision minus the site's own λ. It is at least the
+    // prior's, which is in lane kGridSize, where λ = 0.
     table = (table.cwiseInverse() - grid).cwiseMax(1 / table(kGridSize));
     const TemporalModes modes = modes_of(neighbour_information(i, matrices, median_lane));
     Matrix precision =

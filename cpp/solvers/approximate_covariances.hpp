@@ -1,5 +1,12 @@
-// Approximate posterior covariances of the field at single sites. Expectation propagation needs
-// them, and uses this approximation when an exact solver would be too slow.
+// Approximate posterior covariances, at single sites (wind farms), of the random field that the
+// sites share. Expectation propagation needs them to fit readings that are censored at zero or full
+// output, and uses this approximation when an exact solver would be too slow.
+//
+// The field is defined at a few times, its "knots". A site's "information" is the (knot, knot)
+// precision that its readings add. An "active" site has readings. A "temporal mode" is a vector of
+// the basis in time that makes both the prior and a given information diagonal, and its eigenvalue
+// is the information about it. A "lane" is the place of one of several systems that are factorised
+// together.
 #pragma once
 
 #include "base/control.hpp"

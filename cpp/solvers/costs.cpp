@@ -1,6 +1,11 @@
-// Estimates each solver's running time from counts of its operations. The coefficients are rough
-// times per operation, in microseconds. `python bench/speed.py solvers` shows how much a wrong
-// choice of solver costs.
+// Estimates each solver's running time from counts of its operations, so that windcore can pick the
+// fastest for a set of wind farms. The coefficients are rough times per operation, in microseconds.
+// `python bench/speed.py solvers` shows how much a wrong choice of solver costs.
+//
+// The solvers find the posterior of the field that the sites (farms) share. It is defined at
+// "knots" in time, and splits into as many independent "modes". Those are factorised in SIMD
+// "packs" of four "lanes". An "irregular" site has gaps of its own or inexact (censored) readings,
+// and a "regular" one has neither.
 #include "solvers/costs.hpp"
 
 #include <cmath>
@@ -58,6 +63,7 @@ SolverCosts SolverCosts::of(const SpatialField& field, const GaussianData& data,
                             Index knots) {
   const Supernodes& pattern = field.supernodes();
   const auto size = static_cast<double>(knots);
+  // As in `ModeSystems`, there is always a spare lane for the prior's log determinant.
   const double lanes = kLanes * (std::floor(size / kLanes) + 1);
   const auto sites = static_cast<double>(field.sites());
   const auto irregular = static_cast<double>(data.irregular_sites.size());
@@ -66,6 +72,8 @@ SolverCosts SolverCosts::of(const SpatialField& field, const GaussianData& data,
   double rank = 0;  // an upper estimate of the rank of the correction for all gaps
   double gaps = 0;
   double runs = 0;
+  // The low-rank solver visits the Cholesky factor along each irregular site's path in the
+  // elimination tree. These count the entries and the columns on those paths.
   double path_entries = 0;
   double path_lengths = 0;
   for (const Index site : data.irregular_sites) {
@@ -98,6 +106,7 @@ SolverCosts SolverCosts::of(const SpatialField& field, const GaussianData& data,
   costs.few_sites = sites < kFewSites;
   const double time_per_flop = field.backend() == Backend::cholmod ? 4e-5 : 5e-4;
   costs.general = size * size * (time_per_flop * size * pattern.flops() + 1e-2 * entries);
+  // In a small problem, a search that starts by iterating still finishes on an exact solver.
   if (costs.exact_search_pays()) costs.iterating += costs.exact() / 2;
   return costs;
 }

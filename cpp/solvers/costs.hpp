@@ -1,4 +1,12 @@
-// A model of the solvers' running times, from which `SolverKind::automatic` picks a solver.
+// A model of the solvers' running times, from which windcore picks the fastest way to fit a set of
+// wind farms. That depends on the number of sites (farms), on the mesh, and on the gaps in the
+// readings.
+//
+// A solver computes the posterior of the field, the random process that the sites share, at its
+// "knots" in time. The "exact" solvers factorise matrices. The iterating solver uses conjugate
+// gradients, and its log determinant omits a term, which an exact solver or random "probe" vectors
+// must estimate. "Inexact" readings are another matter: they are those that are not Gaussian, such
+// as censored ones.
 #pragma once
 
 #include <algorithm>

@@ -1,5 +1,10 @@
-// The code that the solvers of the field's posterior share. solvers/field_solver.hpp describes
-// them.
+// Code that is common to the solvers for the "field", the random process that the wind farms share.
+// `condition` solves the field's posterior precision P for each right-hand side g, which stands for
+// the readings or for a regressor. It returns the products g_a' P⁻¹ g_b, from which a fit computes
+// the likelihood.
+//
+// Each g has a row for each of the field's "knots" in time, and a column for each farm. Solutions
+// are coefficients in the solver's own basis in time, whose vectors are the columns of `modes_`.
 #include "solvers/field_solver.hpp"
 
 #include "linalg/dense.hpp"

@@ -1,10 +1,14 @@
-// The interface of the solvers that compute the field's Gaussian posterior, and their factories.
+// The interface of the solvers that compute the Gaussian posterior of the "field", the random
+// process in space and time that the sites (wind farms) share. A fit calls a solver for every
+// likelihood, and a forecast calls it for draws of the field. Which solver is fastest depends on
+// the number of sites and on their gaps.
 //
-// The unknowns are the field's values at every knot and site. F is their prior covariance. M is the
-// information in the readings, with one (knot, knot) block per site (latent/information.hpp). The
-// posterior precision is F⁻¹ + M, and the posterior mean is (F⁻¹ + M)⁻¹ g, where the right-hand
-// side g is the readings' projection on the knots. A site is "irregular" if it has gaps
-// of its own or censored readings, so that its block of M differs from the usual one.
+// The unknowns are the field's values at every site and "knot", one of the few times at which it is
+// defined. F is their prior covariance. M is the information (precision) in the readings, with one
+// (knot, knot) block per site. The posterior precision is F⁻¹ + M, and the posterior mean is
+// (F⁻¹ + M)⁻¹ g, where the right-hand side g is the readings' projection on the knots. A site is
+// "irregular" if it has gaps of its own or censored readings, so that its block of M differs from
+// the usual one.
 #pragma once
 
 #include <memory>
@@ -52,7 +56,8 @@ class FieldSolver {
   /// Returns (F⁻¹ + M)⁻¹ g as (mode, site), for each right-hand side of the last `condition`.
   virtual std::vector<Matrix> solutions() = 0;
 
-  /// Returns the basis V as (knot, mode). A field is V times its (mode, site) coefficients.
+  /// Returns the basis V as (knot, mode). A field is V times its (mode, site) coefficients. V may
+  /// end in columns of zeros, which fill up a SIMD vector.
   [[nodiscard]] const Matrix& modes() const { return modes_; }
 
   /// Returns V'g, which takes a right-hand side from (knot, site) to (mode, site).
@@ -116,8 +121,8 @@ std::unique_ptr<FieldSolver> make_iterating_solver(const SpatialField& field, In
 /// for any gaps. `field` must outlive the solver.
 std::unique_ptr<FieldSolver> make_general_solver(const SpatialField& field, Index knots);
 
-/// Returns the solver for Model T. It treats the sites' intercepts as a field with one knot that is
-/// independent between sites, and has the given prior `precision`.
+/// Returns the solver for Model T, in which the sites share nothing. It treats their intercepts as
+/// a field with one knot that is independent between sites, and has the given prior `precision`.
 std::unique_ptr<FieldSolver> make_independent_solver(double precision);
 
 }  // namespace windcore

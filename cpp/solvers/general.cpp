@@ -1,14 +1,18 @@
-// The general solver, which is exact for any pattern of gaps. It treats the field at all vertices
-// and knots as one Gaussian Markov random field, and factorises its precision by sparse Cholesky
-// (Rue and Held, 2005).
+// The general solver, which gives a fit the exact likelihood however many gaps the wind farms'
+// readings have. It finds the posterior of the "field", the random process that the sites (farms)
+// share. The field is defined at the vertices of a mesh and at a few times, the "knots". The solver
+// treats all those values as one Gaussian Markov random field, and factorises its precision by
+// sparse Cholesky (Rue and Held, 2005).
 //
-// Let V be the Cholesky factor of the knots' AR(1) correlation. In the basis V, the knots are
-// independent a priori, and the posterior precision is
+// Let V be the Cholesky factor of the knots' AR(1) correlation. In the basis V, whose vectors are
+// this solver's "modes", the prior is independent in time, and the posterior precision is
 //
 //   Q ⊗ I + Σ_i a_i a_i' ⊗ V'M_iV.
 //
-// Q is the spatial prior precision, a_i interpolates from the vertices to site i, and M_i is that
-// site's information. This matrix has the pattern of Q, with a dense (knot, knot) block per entry.
+// Q is the spatial prior precision, a_i interpolates from the vertices to site i, and M_i is the
+// precision that the site's readings add at the knots. This matrix has the pattern of Q, with a
+// dense (knot, knot) block per entry. "Irregular" sites have gaps of their own or censored
+// readings.
 #include <new>
 
 #include "latent/knots.hpp"
@@ -38,6 +42,7 @@ class GeneralSolver final : public DirectSolver {
     modes_ = ar1_root(knots_, hyper.field_rho);
     if (!prior_factor_->factorise(prior)) return false;
     if (!factor_->factorise(expand(prior, blocks(prior, information)))) return false;
+    // The prior precision Q ⊗ I has the log determinant knots × log|Q|.
     log_det_ = factor_->log_det() - static_cast<double>(knots_) * prior_factor_->log_det();
     return true;
   }
@@ -63,6 +68,7 @@ class GeneralSolver final : public DirectSolver {
     for (const auto& pair : field_.corner_pairs()) {
       const Matrix block = pair.weight * inverse.block(pair.row, pair.column);
       covariances[pair.site] += block;
+      // The pairs of corners cover only the lower triangle, so the mirror image is added too.
       if (pair.row != pair.column) covariances[pair.site] += block.transpose();
     }
     std::vector<Matrix> at_knots;
@@ -88,6 +94,7 @@ class GeneralSolver final : public DirectSolver {
     Index current = -1;
     Matrix whitened;
     for (const auto& pair : field_.corner_pairs()) {
+      // The pairs are sorted by site, so V'M_iV is computed once for each site.
       if (pair.site != current)
         whitened = to_modes(product(information.of_site(pair.site), modes_));
       current = pair.site;

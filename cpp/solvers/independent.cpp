@@ -1,5 +1,8 @@
-// The solver for Model T, which has no spatial field. Each site's intercept takes the field's
-// place. The intercepts are independent, so each posterior is a scalar normal distribution.
+// The solver for Model T, the wind power model in which each site (farm) has its own intercept and
+// time series, and the sites share no random field. The intercepts pose as a field with one point
+// in time (a "knot") and one basis vector (a "mode"), so that the same code fits and forecasts
+// every model. They are independent, so each posterior is a scalar normal distribution. Its
+// precision is the prior's plus the "information" in the site's readings.
 #include "solvers/field_solver.hpp"
 
 namespace windcore {
@@ -14,6 +17,7 @@ class IndependentSolver final : public DirectSolver {
 
   bool factorise(const Hyperparameters& /*hyper*/, const SiteInformation& information) override {
     variance_ = (prior_precision_ + information.diagonals(modes_).array()).inverse();
+    // This is the sum over the sites of log(posterior precision / prior precision).
     log_det_ = -(prior_precision_ * variance_).array().log().sum();
     return std::isfinite(log_det_);
   }

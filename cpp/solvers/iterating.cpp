@@ -1,10 +1,13 @@
-// The iterating solver, for problems with gaps at many sites. It uses preconditioned conjugate
-// gradients (Saad, 2003).
+// The iterating solver, which keeps fits and forecasts fast when many sites (wind farms) have gaps
+// in their readings. It finds the posterior of the "field", the random process that the sites
+// share, by preconditioned conjugate gradients (Saad, 2003). The field is defined at the vertices
+// of a mesh and at a few times, the "knots".
 //
-// Let V be the temporal modes (solvers/modes.hpp) of a typical site's information. In that basis,
-// site i's information V'M_iV is nearly diagonal. Keeping only the diagonals gives one sparse
-// system P_k = L_k L_k' for each mode k, and these form the preconditioner L L'. The preconditioned
-// precision is I + E, where
+// Site i's readings add the (knot, knot) precision M_i, its "information". Let V be the basis in
+// time that makes both the prior and a typical site's information diagonal. Its vectors are the
+// "modes", and each occupies one SIMD "lane". V'M_iV is then nearly diagonal. Keeping only the
+// diagonals gives one sparse system P_k = L_k L_k' for each mode k, and these form the
+// preconditioner L L'. The preconditioned precision is I + E, where
 //
 //   E = L⁻¹ A' offdiag(V'MV) A L⁻ᵀ
 //
@@ -40,6 +43,7 @@ class IteratingSolver final : public FieldSolver {
     if (!modes) return std::nullopt;
     hyper_ = hyper;
     information_ = &information;
+    // The spare lanes get modes of zeros. They have no information, and so factorise the prior.
     rotation_ = padded(modes->rotation, lanes()).transpose();
     modes_ = padded(modes->vectors, lanes());
     transposed_modes_ = modes_.transpose();
@@ -50,6 +54,7 @@ class IteratingSolver final : public FieldSolver {
     const Index count = std::ssize(g);
     Matrix sides(lanes(), vertices() * (count + std::ssize(guesses)));
     const Matrix knot_root = ar1_root(information.knots(), hyper.field_rho);
+    // This is V⁻¹, which takes a field from the knots to the modes.
     const Matrix from_knots =
         knot_root.triangularView<Eigen::Lower>().solve<Eigen::OnTheRight>(rotation_);
     for (Index a = 0; a < count; ++a) {
@@ -64,6 +69,8 @@ class IteratingSolver final : public FieldSolver {
 
     const Eigen::Map<const Matrix> columns(sides.data(), size(), sides.size() / size());
     const Matrix b = columns.leftCols(count);
+    // A whitened residual is in posterior sds. The tolerance is absolute for a large right-hand
+    // side and relative for a small one, and is never tighter than rounding allows.
     const Eigen::ArrayXd squares = b.colwise().squaredNorm();
     const Vector goals =
         tolerance_ * tolerance_ * squares.min(1.0) + kRounding * kRounding * squares;

@@ -1,6 +1,8 @@
-// The Laplace approximation for a likelihood that is not Gaussian (Rasmussen and Williams, 2006,
-// section 3.4). Newton's method finds the posterior mode of the latent variables. Each Newton step
-// replaces the inexact readings by Gaussian pseudo-observations, and solves that Gaussian model.
+// The Laplace approximation (Rasmussen and Williams, 2006, section 3.4), which is one of two ways
+// to fit "inexact" readings: those that are not Gaussian, such as a wind farm's when it is censored
+// at zero output. Newton's method finds the posterior mode of the model's latent Gaussian
+// variables. Each Newton step replaces the inexact readings by "pseudo-observations", which are
+// values with Gaussian errors, and solves that Gaussian model.
 #include <cmath>
 
 #include "solvers/pseudo_observations.hpp"
@@ -42,6 +44,7 @@ class NewtonSearch {
     NewtonPoint point{Vector(cells_.size()), Vector(cells_.size())};
     for (Index c = 0; c < std::ssize(cells_); ++c) {
       const auto [i, t] = cells_[c];
+      // A value minus its error variance times its weighted residual is the predictor's mean.
       point.prior_gradient(c) = weighted(i, t);
       point.predictor(c) =
           data.values(i, t) - (noise_variance_ + data.extra_variance(i, t)) * weighted(i, t);
@@ -59,6 +62,7 @@ class NewtonSearch {
       const auto derivatives = evidence(c, point.predictor(c));
       const GaussianMatch match(derivatives, point.predictor(c));
       pseudo_observations.data.values(i, t) = match.value;
+      // The solvers add the noise's variance themselves.
       pseudo_observations.data.extra_variance(i, t) = match.variance - noise_variance_;
       pseudo_observations.correction += match.correction;
       largest = std::max(largest,

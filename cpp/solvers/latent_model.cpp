@@ -1,5 +1,11 @@
-// Checks a `Problem`, prepares what does not depend on the hyperparameters, and chooses and
-// configures the solvers of the field's posterior.
+// Checks a wind power model and its readings before a fit or a forecast, prepares what does not
+// depend on the hyperparameters, and chooses and configures a solver. The solver computes the
+// posterior of the "field", the random process that the sites (farms) share, at its "knots" in
+// time. Model T, the temporal model, has no field. "Leads" are the steps to forecast, and a fit has
+// none.
+//
+// An "inexact" reading is one that is not Gaussian, such as a censored one. A site is "irregular"
+// if it has such readings or gaps of its own. An "exact" solver is one that does not iterate.
 #include "solvers/latent_model.hpp"
 
 #include <algorithm>
@@ -41,6 +47,7 @@ LatentModel::LatentModel(const Problem& problem, Index leads, bool exact_draws)
     : problem_(problem), exact_draws_(exact_draws) {
   check(problem, leads);
   if (problem.model == ModelKind::temporal) {
+    // Each site's intercept takes the field's place, as a single knot that holds for all time.
     basis_.setOnes(steps() + leads, 1);
   } else {
     field_.emplace(problem.mesh, problem.places, problem.backend);
@@ -108,6 +115,7 @@ std::unique_ptr<FieldSolver> LatentModel::make_solver(SolverKind solver) const {
   using enum LaneCholesky::Keep;
   auto keep = leads() == 0 ? nothing : single_precision;
   if (!gaussian_ || exact_draws_ || (leads() > 0 && !data_.all_regular())) keep = double_precision;
+  // What remains is `low_rank`, or `separable` without irregular sites. They are the same solver.
   return make_separable_solver(make_mesh_space(*field_, knots(), data_.irregular_sites, keep));
 }
 

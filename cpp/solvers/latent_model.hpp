@@ -1,5 +1,19 @@
-// A `Problem` that has been checked and prepared for the solvers, and the choice among those
-// solvers.
+// Checks a wind power model and its readings, prepares them once for a fit or a forecast, and
+// chooses the solver. At site (farm) s and time step t, the logit of the share of capacity is
+//
+//   y(s, t) = fixed effects + local term w(s, t) + field z(s, t) + white noise.
+//
+// The fixed effects are an intercept and any weather covariates. w is an AR(1) process at each
+// site. z is shared by the sites, and is defined on a mesh in space and at equally spaced times,
+// the "knots". Model ST+T has every term, and Model S-T lacks w. Model T lacks z, and has an
+// intercept for each site in its place. A "solver" computes the posterior of z, or of those
+// intercepts.
+//
+// The word "exact" has three uses here:
+//
+//   - An exact reading gives y itself. An inexact one does not, as when it is censored at zero.
+//   - An exact solver computes the whole log determinant. The iterating solver omits a term.
+//   - Exact draws are samples of the posterior of z that are accurate to double precision.
 #pragma once
 
 #include <optional>
@@ -19,7 +33,9 @@ class LatentModel {
   ///
   /// @param problem The model and its readings. It must outlive the object.
   /// @param leads The number of steps to forecast, or 0 if only likelihoods are needed.
-  /// @param exact_draws If false, the solvers may draw in single precision or to a loose tolerance.
+  /// @param exact_draws If true, the solvers keep their factors in double precision and iterate to a
+  ///   tight tolerance, as `moments` needs. If false, they save time by giving the field's mean
+  ///   and random draws only as precisely as sampled paths need them.
   /// @throws std::invalid_argument if the problem is malformed.
   LatentModel(const Problem& problem, Index leads, bool exact_draws = false);
 

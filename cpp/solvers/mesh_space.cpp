@@ -1,6 +1,14 @@
-// The sparse form of `ModeSpace`, with one unknown per vertex of the mesh. Each temporal mode k has
-// a sparse Cholesky factorisation Q + λ_k A'A = L_k L_k', and its whitening map is W_k = L_k⁻¹ A'.
-// solvers/mode_space.hpp defines the symbols.
+// The sparse spatial systems with which the separable and low-rank solvers fit and forecast many
+// wind farms. The random field that the sites (farms) share splits into independent components in
+// time, the "modes". Here each mode has one unknown per vertex of the mesh, and occupies one of the
+// four "lanes" of a SIMD "pack".
+//
+// Mode k has the posterior precision Q + λ_k A'A = L_k L_k'. Q is the spatial prior precision, and
+// λ_k is the precision that a site's readings give the mode. A interpolates from the mesh to the
+// sites, and only "active" sites, which have readings, count in A'A. W_k = L_k⁻¹ A' maps a
+// right-hand side at the sites to "whitened" unknowns, whose posterior covariance is the identity.
+// "Irregular" sites have gaps of their own or censored readings, and their correction needs their
+// columns of W.
 #include "solvers/mode_space.hpp"
 #include "solvers/modes.hpp"
 #include "solvers/site_columns.hpp"
@@ -27,6 +35,7 @@ class MeshSpace final : public ModeSpace {
       field_.to_vertices(sides[a], whitened.middleCols(a * size(), size()));
     }
     if (solves_at_once()) solved_.resizeLike(whitened);
+    // The callback does the work that needs a pack's factor, before the next pack can overwrite it.
     return systems_.factorise(matern, whitened, [&](Index pack) {
       columns_.solve(systems_.factors(), pack);
       if (!solves_at_once()) return;

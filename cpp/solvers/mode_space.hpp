@@ -1,10 +1,12 @@
-// The spatial systems behind the separable solver (solvers/separable.cpp), in a sparse form on the
-// mesh and in a dense form on the sites.
+// The spatial systems that the separable solver factorises for each likelihood of a fit, and draws
+// from in a forecast. There is a sparse form on the mesh for many sites (wind farms), and a dense
+// form on the sites for few.
 //
-// If all active sites have the same information, the field splits into independent temporal modes
-// (solvers/modes.hpp). At the sites, mode k has the posterior covariance A (Q + λ_k A'A)⁻¹ A'. Q is
-// the spatial prior precision, λ_k is the mode's eigenvalue, and A interpolates from the mesh to
-// the sites. In A'A, only the active sites count.
+// The sites share a random "field", which is defined at a few times, its "knots". If all "active"
+// sites, those with readings, have the same gaps, the field splits into independent components in
+// time, the "modes". At the sites, mode k has the posterior covariance A (Q + λ_k A'A)⁻¹ A'. Q is
+// the spatial prior precision, λ_k is the precision that a site's readings give the mode, and A
+// interpolates from the mesh to the sites. In A'A, only the active sites count.
 #pragma once
 
 #include <memory>

@@ -1,10 +1,13 @@
-// Splits the space-time field into independent spatial fields by simultaneous diagonalisation in
+// Splits the "field", the random process in space and time that the sites (wind farms) share, into
+// independent spatial fields. A fit then factorises several small sparse matrices in place of one
+// large one, which is the main source of its speed. The method is simultaneous diagonalisation in
 // time (Golub and Van Loan, 2013, section 8.7).
 //
-// The field's prior precision is Q ⊗ C⁻¹, where Q is the spatial precision and C is the knots'
-// AR(1) correlation. If every site has the same information M, the readings add A'A ⊗ M, where A
-// interpolates from the mesh to the sites. One basis V in time makes both C⁻¹ and M diagonal. Its
-// vectors are the "modes", and mode k has the posterior precision Q + λ_k A'A.
+// The field is defined at the vertices of a mesh and at a few times, the "knots". Its prior
+// precision is Q ⊗ C⁻¹, where Q is the spatial precision and C is the knots' AR(1) correlation. If
+// every site's readings have the same (knot, knot) precision M, their "information", they add
+// A'A ⊗ M, where A interpolates from the mesh to the sites. One basis V in time makes both C⁻¹ and
+// M diagonal. Its vectors are the "modes", and mode k has the posterior precision Q + λ_k A'A.
 #pragma once
 
 #include <functional>
@@ -30,8 +33,9 @@ struct TemporalModes {
   static std::optional<TemporalModes> of(const Matrix& information, double rho);
 };
 
-/// Factorises the modes' sparse precisions P_k = Q + A' diag(λ_k) A = L_k L_k', one in each SIMD
-/// lane. The "data precision" λ_k may differ from site to site.
+/// Factorises the modes' sparse precisions P_k = Q + A' diag(λ_k) A = L_k L_k'. Each occupies one
+/// of the four positions ("lanes") of a SIMD vector (a "pack"). The "data precision" λ_k may differ
+/// from site to site.
 class ModeSystems {
  public:
   /// Allocates lanes for `count` modes, and at least one more. The last lane must have λ = 0, so

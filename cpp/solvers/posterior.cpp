@@ -1,5 +1,12 @@
-// Computes the posterior and the marginal likelihood at given hyperparameters, by block elimination
-// of the local terms, the field and the fixed effects. solvers/posterior.hpp defines the terms.
+// Computes the posterior and the marginal likelihood of a Gaussian wind power model at given
+// hyperparameters, on which both fits and forecasts rest. Block elimination removes first each
+// site's (farm's) "local" AR(1) term, then the "field" that the sites share, and lastly the fixed
+// effects, which are the intercept and the weather's coefficients.
+//
+// A "series" is a (site, step) array: series 0 is the readings, and series 1 + e is the regressor
+// of fixed effect e. `products` holds the series' inner products, weighted by the inverse
+// covariance of the terms removed so far. `projections` holds the weighted series' projections on
+// the field's "knots" in time.
 #include "solvers/posterior.hpp"
 
 #include <cmath>
@@ -79,6 +86,7 @@ Matrix Posterior::series_states() const {
   if (model_.intercepts() == 0) return filtered_.states;
   Matrix states(model_.sites(), 1 + model_.effects());
   states.col(0) = filtered_.states.col(0);
+  // The intercept's regressor equals 1 at every knot, so its state is the sum of the knots' states.
   states.col(1) = information_.knot_states().colwise().sum();
   states.rightCols(states.cols() - 2) = filtered_.states.rightCols(states.cols() - 2);
   return states;
@@ -94,6 +102,7 @@ Matrix Posterior::weighted_residuals(const Hyperparameters& hyper, const Gaussia
                                      const Fields& fields) const {
   Matrix residuals = data.values;
   residuals -= Matrix(field_mean(fields).transpose()) * model_.past_basis().transpose();
+  // The sum is the intercept, or 0 in a model without a common one.
   residuals.array() -= effects_.mean.head(model_.intercepts()).sum();
   for (Index e = model_.intercepts(); e < model_.effects(); ++e) {
     const Matrix& covariate = model_.problem().covariates[e - model_.intercepts()];
@@ -103,6 +112,7 @@ Matrix Posterior::weighted_residuals(const Hyperparameters& hyper, const Gaussia
   LocalCovariance(hyper, data.all_regular() ? Matrix(data.common_extra_variance.transpose())
                                             : data.extra_variance)
       .solve(residuals, weighted);
+  // A site without readings has placeholders for values, so its row is set to zero.
   return data.active.asDiagonal() * weighted;
 }
 

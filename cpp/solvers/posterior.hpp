@@ -1,9 +1,13 @@
-// The exact posterior and marginal likelihood of the Gaussian model at given hyperparameters.
+// The posterior and the marginal likelihood of a Gaussian wind power model at given
+// hyperparameters. A fit searches over that likelihood, and a forecast draws its paths from that
+// posterior.
 //
-// The latent variables are integrated out in three stages: the local terms by Kalman filters, the
-// field by a `FieldSolver`, and the fixed effects by Bayesian generalised least squares. Below, a
-// "series" is a (site, step) array: series 0 is the readings, and series 1 + e is the regressor of
-// fixed effect e. Σ is the covariance of the readings given the fixed effects.
+// The latent variables are integrated out in three stages. Kalman filters remove the "local terms",
+// an AR(1) process at each site (farm). A `FieldSolver` removes the "field", which the sites share
+// and which is defined at "knots" in time. Bayesian generalised least squares removes the fixed
+// effects, which are the intercept and the weather's coefficients. A "series" is a (site, step)
+// array: series 0 is the readings, and series 1 + e is the regressor of fixed effect e. Σ is the
+// covariance of the readings given the fixed effects.
 #pragma once
 
 #include <Eigen/Cholesky>

@@ -1,10 +1,13 @@
-// Expectation propagation (Minka, 2001; Rasmussen and Williams, 2006, section 3.6), which replaces
-// each inexact reading by a Gaussian pseudo-observation. It runs on two levels.
+// Expectation propagation (Minka, 2001; Rasmussen and Williams, 2006, section 3.6), the default way
+// to fit "inexact" readings, such as a wind farm's when it is censored at zero output. It replaces
+// each by a "pseudo-observation": a value with a Gaussian error, whose variance is its "extra
+// variance". It runs on two levels.
 //
-// In the outer loop, one factorisation gives each site (wind farm) the distribution of its knots
-// and of the fixed effects, given all other sites. In the inner loop, each site takes that as its
-// prior and updates its own pseudo-observations, by Kalman filter sweeps whose cost is linear in
-// the steps.
+// In the outer loop, one factorisation gives each site (farm) the distribution, given all other
+// sites, of the fixed effects and of the field at its knots. The field is the random process that
+// the sites share, and the knots are the times at which it is defined. In the inner loop, each site
+// takes that as its prior and updates its own pseudo-observations, by Kalman filter sweeps whose
+// cost is linear in the steps.
 //
 // The pseudo-observations refer to the latent value including its noise. The likelihood of a
 // reading given that value has no hyperparameters. The marginal likelihood therefore has the right
@@ -142,9 +145,12 @@ class SitePropagation {
                                                             cavity_mean, cavity_variance);
       const GaussianMatch match(derivatives, cavity_mean);
       new_values(t) = match.value;
+      // The matched variance includes the cavity's. The limits keep the rest positive and finite.
       new_extra_variance(t) = std::clamp(match.variance - cavity_variance, 1e-8 * cavity_variance,
                                          1e6 * cavity_variance);
       correction_ += match.correction;
+      // This is the latent value's marginal sd. Its current and its moment-matched mean differ by
+      // the cavity variance times the difference of the two slopes.
       const double sd = std::sqrt(cavity_variance * extra_variance_(t) / predictive_variance);
       error = std::max(error, cavity_variance * std::abs(derivatives.slope - weighted(t)) / sd);
     }
@@ -193,6 +199,7 @@ PseudoObservations expectation_propagation(Posterior& posterior, const Hyperpara
     Vector corrections = errors;
     control.parallel_for(std::ssize(covariances), [&](Index irregular, int) {
       const Index i = current.data.irregular_sites[irregular];
+      // `covariances` covers every irregular site, and those that only have gaps need no update.
       if (model.inexact()[i].empty()) return;
       Vector mean(knots + effects);
       mean.head(knots) = field.col(i);

@@ -1,5 +1,8 @@
-// What the Laplace approximation and expectation propagation share: the Gaussian pseudo-observation
-// that matches a likelihood at one point, and the pseudo-observations from which both start.
+// To fit "inexact" readings, such as a wind farm's when it is censored at zero output, windcore
+// replaces each by a "pseudo-observation": a value with a Gaussian error. This file holds what the
+// two methods for that, the Laplace approximation and expectation propagation, share. One part is
+// the Gaussian whose logarithm matches a reading's log likelihood in value, slope and curvature at
+// one point. The other is the pseudo-observations from which both methods start.
 #include "solvers/pseudo_observations.hpp"
 
 #include <algorithm>
@@ -19,6 +22,7 @@ GaussianMatch::GaussianMatch(const Likelihood::Evidence& evidence, double mean)
 PseudoObservations initial_pseudo_observations(const LatentModel& model) {
   PseudoObservations result{model.data()};
   for (Index site = 0; site < model.sites(); ++site) {
+    // Each starts at its recorded value, with an error variance of 1 on top of the noise's.
     for (const Index t : model.inexact()[site]) result.data.extra_variance(site, t) = 1;
   }
   return result;

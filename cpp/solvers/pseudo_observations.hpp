@@ -1,4 +1,6 @@
-// Gaussian approximations to a likelihood that is not Gaussian, such as the censored one.
+// Gaussian approximations with which the models fit "inexact" readings. Those do not give the
+// model's Gaussian "latent" value itself, as when a wind farm's power is censored at zero or at its
+// highest output.
 //
 // Both methods here replace each inexact reading by a pseudo-observation: a value with a Gaussian
 // error, chosen to have nearly the same effect on the posterior. The Gaussian solvers then apply

@@ -1,9 +1,13 @@
-// The separable solver, with an exact correction of low rank for irregular sites (those with gaps
-// of their own or with censored readings).
+// The separable solver, which makes fits and forecasts fast and exact when the sites (wind farms)
+// have few gaps. It finds the posterior of the "field", the random process that the sites share. A
+// site's "information" is the precision that its readings add over time. "Regular" sites all have
+// the same information, and "irregular" ones have gaps of their own or censored readings.
 //
-// If every site had the information of a regular site, the field's temporal modes V would be
-// independent in the posterior (solvers/modes.hpp). Mode k would have the precision Q + λ_k A'A,
-// and a `ModeSpace` gives the map W that whitens it.
+// If every site were regular, one basis V in time would split the posterior into independent
+// "modes". Mode k would have the precision Q + λ_k A'A. Q is the prior precision on the mesh, A
+// interpolates to the sites, and the eigenvalue λ_k is a site's information about the mode. A
+// `ModeSpace` gives the map W from the sites to "whitened" unknowns, in which that precision is the
+// identity. Each mode occupies one of the four "lanes" of a SIMD "pack".
 //
 // An irregular site has less information. In the basis V, its information is Λ − Z_i Z_i', where Λ
 // holds the eigenvalues λ_k, and the "downdate" Z_i has a few columns for each gap. With U = W Z,
@@ -57,10 +61,12 @@ class SeparableSolver final : public FieldSolver {
     }
     find_downdates(common, information);
     if (!factorise_capacitance()) return std::nullopt;
+    // `capacitance_` now holds K, and log|I − U U'| = 2 log|K|.
     log_det_ = space_->log_det() + 2 * capacitance_.diagonal().array().log().sum();
     projected_.resize(rank(), count);
     for (Index a = 0; a < count; ++a) projected_.col(a) = project(side(whitened_, a));
     if (rank() > 0) capacitance_.triangularView<Eigen::Lower>().solveInPlace(projected_);
+    // Each product is the low-rank correction's part, plus that of the whitened right-hand sides.
     Matrix products = projected_.transpose().lazyProduct(projected_);
     for (Index a = 0; a < count; ++a) {
       for (Index b = 0; b <= a; ++b) products(b, a) = products(a, b) += dot(a, b);
@@ -151,6 +157,7 @@ class SeparableSolver final : public FieldSolver {
   /// Builds and factorises the capacitance matrix. Returns false if it is not positive definite.
   bool factorise_capacitance() {
     capacitance_.setZero(rank(), rank());
+    // Column 0 takes two sites' covariance in each mode, and column 1 is the kernel's workspace.
     Matrix work(lanes(), 2);
     for (Index j = 0; j < irregular_count(); ++j) {
       for (Index i = j; i < irregular_count(); ++i) {

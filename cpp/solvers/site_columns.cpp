@@ -1,6 +1,11 @@
-// Computes and applies the sparse columns L⁻¹a of chosen sites, where L is a Cholesky factor on the
-// mesh and a holds a site's interpolation weights. Each column is stored only along its path in the
-// elimination tree (Davis, 2006, chapters 3 and 4).
+// Computes and applies the sparse columns L⁻¹a of chosen sites (wind farms). Their dot products are
+// posterior covariances between sites, which the solvers need to correct for gaps and censored
+// readings. L is the Cholesky factor of a posterior precision on the mesh, and a holds a site's
+// interpolation weights. Each of the four "lanes" of a SIMD "pack" has its own L, for one
+// independent component in time.
+//
+// A column is nonzero only on one path to the root of L's elimination tree (Davis, 2006, chapters 3
+// and 4), and only that path is stored.
 #include "solvers/site_columns.hpp"
 
 #include <algorithm>
@@ -38,6 +43,7 @@ SiteColumns::SiteColumns(const SpatialField& field, const std::vector<Index>& si
                                             for (int k = 0; k < node.width; ++k)
                                               vertices_.push_back(node.first + k);
                                           });
+    // With the root first, the part that two paths share comes first in both.
     std::reverse(vertices_.begin() + starts_.back(), vertices_.end());
     starts_.push_back(std::ssize(vertices_));
   }
@@ -55,6 +61,7 @@ void SiteColumns::solve(const LaneCholesky& factors, Index pack) {
     factors.solve_along_path(pack, field_.first_corner(sites_[i]), work);
     for (Index entry = starts_[i]; entry < starts_[i + 1]; ++entry) {
       as_packs(&values_(0, entry))[pack] = work[vertices_[entry]];
+      // Clearing the path leaves the whole workspace zero for the next site.
       work[vertices_[entry]] = Pack{};
     }
   }

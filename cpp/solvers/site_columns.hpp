@@ -1,5 +1,10 @@
-// Posterior covariances of the field between chosen sites, from sparse triangular solves that
-// follow the elimination tree (Davis, 2006, chapters 3 and 4).
+// Posterior covariances, between chosen sites (wind farms), of the random field that the sites
+// share. The solvers need them to correct for the sites that have gaps or censored readings. They
+// come from sparse triangular solves that follow the Cholesky factor's elimination tree (Davis,
+// 2006, chapters 3 and 4), which is much cheaper than solving on the whole mesh.
+//
+// The field splits into independent components in time, the "modes". Each occupies one of the four
+// "lanes" of a SIMD "pack".
 #pragma once
 
 #include <vector>

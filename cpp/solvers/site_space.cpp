@@ -1,9 +1,14 @@
-// The dense form of `ModeSpace`, with one unknown per site. It is faster than the sparse form when
-// there are far fewer sites than vertices.
+// The spatial systems of the dense solver, which fits and forecasts small sets of wind farms. The
+// random "field" that the sites (farms) share splits into independent components in time, the
+// "modes", each in one of the four "lanes" of a SIMD "pack". Here a mode has one unknown per site,
+// which is faster than one per vertex of the mesh when there are far fewer sites than vertices.
 //
 // Write the field's prior covariance at the sites as Φ Φ'. The field is then Φ u for standard
-// normal u, and in the temporal mode k, u has the posterior precision I + λ_k Φ'Φ = L_k L_k'. Only
-// the active sites' rows of Φ count in that product. The mode's whitening map is W_k = L_k⁻¹ Φ'.
+// normal u. In mode k, to which a site's readings give the precision λ_k, u has the posterior
+// precision I + λ_k Φ'Φ = L_k L_k'. Only "active" sites, which have readings, count in Φ'Φ.
+// W_k = L_k⁻¹ Φ' maps from the sites to "whitened" unknowns, whose posterior covariance is the
+// identity. "Irregular" sites have gaps of their own or censored readings, and their correction
+// needs their columns of W.
 #include <utility>
 
 #include "linalg/dense.hpp"
@@ -45,6 +50,8 @@ class SiteSpace final : public ModeSpace {
                  const std::vector<Matrix>& sides, Matrix& whitened) override {
     const Matrix prior = prior_.covariance(matern);
     if (prior.size() == 0 || !prior.allFinite()) return false;
+    // The covariance is singular if, for example, two sites coincide. Columns of zeros keep Φ
+    // square.
     const Matrix root =
         padded(semidefinite_root(prior, 1e-15 * prior.diagonal().maxCoeff()), size());
     loadings_ = root.transpose();
@@ -60,6 +67,7 @@ class SiteSpace final : public ModeSpace {
       all.col(index).setConstant(
           loadings_(index % size(), irregular_sites_[(index - side_columns) / size()]));
     }
+    // The spare lanes get λ = 0. They factorise the identity, and add nothing to `log_det`.
     const Matrix by_lane = padded(eigenvalues.transpose(), lanes());
     Matrix entries(kLanes, pattern_.nonzeros());
     for (Index pack = 0; pack < factors_.packs(); ++pack) {

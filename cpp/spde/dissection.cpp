@@ -1,5 +1,8 @@
-// Implements geometric nested dissection (George, 1973). Each part of the mesh is cut by the
-// straight line that best combines a small separator with halves of equal size.
+// Orders the vertices of the mesh around the wind farms so that Cholesky factors stay sparse, which
+// speeds up fits of the spatial models. The method is geometric nested dissection (George, 1973).
+// Each part of the mesh is cut into two halves and a "separator", the vertices without which no
+// edge joins the halves. The cut is the straight line that best combines a small separator with
+// halves of equal size.
 #include "spde/dissection.hpp"
 
 #include <algorithm>
@@ -78,6 +81,8 @@ class Dissection {
     }
     for (const int v : part) rank_[v] = -1;
     int chosen = -1;
+    // The line passes just after rank `line`. `before` counts the vertices that reach no further,
+    // so the other `line + 1 − before` vertices behind the line form the separator.
     for (int line = 0, before = 0; line + 1 < size; ++line) {
       before += reach_counts[line];
       if (reach_counts[line] == 0) continue;
@@ -101,6 +106,7 @@ class Dissection {
     std::vector<std::pair<int, int>> keyed;  // (−neighbours outside the part, vertex)
     for (const int v : part) {
       keyed.emplace_back(0, v);
+      // `rank_` is now 0 inside the part and −1 outside, so the sum counts the outside neighbours.
       for (Sparse::InnerIterator it(graph_, v); it; ++it) keyed.back().first += rank_[it.row()];
     }
     for (const int v : part) rank_[v] = -1;

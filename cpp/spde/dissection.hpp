@@ -1,4 +1,7 @@
 // A fill-reducing ordering for matrices on a mesh, by geometric nested dissection (George, 1973).
+// The spatial wind power models are defined on a mesh of triangles around the farms. A fit
+// factorises sparse matrices on that mesh many times, and the order of the vertices sets how long
+// that takes.
 #pragma once
 
 #include "linalg/sparse_cholesky.hpp"

@@ -1,5 +1,11 @@
-// Builds the sparse precision matrix of a Matérn field on a mesh (Lindgren, Rue and Lindström,
-// 2011), and interpolates between the mesh's vertices and the sites.
+// Builds the sparse prior precision of the Matérn field through which the models correlate the
+// power of nearby sites (wind farms), and interpolates between the sites and the vertices of the
+// field's mesh. A fit needs the precision anew for each sd and range that it tries, so its terms
+// are stored.
+//
+// The precision is τ²(κ⁴C + 2κ²G + GC⁻¹G) (Lindgren, Rue and Lindström, 2011). κ is the inverse
+// length scale and τ sets the variance. C and G are the finite elements' mass and stiffness
+// matrices, and `stiffness2` is GC⁻¹G. A site's "corners" are those of the triangle that holds it.
 #include "spde/matern.hpp"
 
 #include <algorithm>
@@ -68,6 +74,7 @@ SpatialField::SpatialField(const Mesh& mesh, const Matrix& places, Backend backe
       projector_(locate(mesh, places)) {
   const Permutation order = cheaper_order(fem_.stiffness2, mesh, backend);
   const auto reorder = [&](const Sparse& matrix) {
+    // The matrix is symmetric, so permuting the rows of the transpose permutes the columns.
     const Sparse rows = order * matrix;
     return Sparse(order * Sparse(rows.transpose()));
   };

@@ -1,8 +1,12 @@
-// The Matérn field in space, approximated on a mesh by a Gaussian Markov random field. This is the
-// SPDE approach of Lindgren, Rue and Lindström (2011): the field solves (κ² − Δ) τ z = white noise.
+// The prior in space of the "field", the random process through which the models let nearby sites
+// (wind farms) rise and fall together. It is a Matérn field, approximated on a mesh of triangles by
+// a Gaussian Markov random field, whose sparse precision makes fits with many farms affordable.
+// This is the SPDE approach of Lindgren, Rue and Lindström (2011): the field z solves
+// (κ² − Δ) τ z = white noise.
 //
-// Below, Q is the precision of the field's values at the vertices, C and G are the mass and
-// stiffness matrices of spde/mesh.hpp, and A interpolates from the vertices to the sites.
+// Below, Q is the precision of the field's values at the mesh's vertices, C and G are the finite
+// elements' diagonal mass matrix and stiffness matrix, and A interpolates from the vertices to the
+// sites.
 #pragma once
 
 #include "linalg/sparse_cholesky.hpp"

@@ -1,5 +1,8 @@
-// Assembles the finite-element matrices of a triangular mesh (Lindgren, Rue and Lindström, 2011,
-// appendix A), and locates places in the mesh by their barycentric coordinates.
+// Prepares the triangular mesh on which the spatial models represent the fluctuations that wind
+// farms share. It assembles the finite elements' mass and stiffness matrices, from which the prior
+// in space is built (Lindgren, Rue and Lindström, 2011, appendix A). It also finds the triangle
+// that holds each place, such as a farm, and the barycentric weights that interpolate from its
+// corners.
 #include "spde/mesh.hpp"
 
 #include <algorithm>
@@ -95,6 +98,7 @@ Projector locate(const Mesh& mesh, const Matrix& places) {
       for (int i = 0; i < 3; ++i) {
         weights(i) = cross(edges.row(i), place - corners.row((i + 1) % 3)) / twice_area;
       }
+      // The negated test also rejects NaN weights, which a triangle without area can give.
       if (!(weights.array() >= -kSlack).all()) continue;
       projector.vertices.col(*it) = mesh.triangles.row(t).transpose();
       projector.weights.col(*it) = weights;

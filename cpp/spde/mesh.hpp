@@ -1,5 +1,7 @@
-// Triangular meshes, and the linear finite elements on them from which the spatial field is built.
-// The method is the SPDE approach of Lindgren, Rue and Lindström (2011).
+// Triangular meshes, and the linear finite elements on them. The spatial models describe the
+// fluctuations that sites (wind farms) share by a random "field" over the region. They represent it
+// by its values at a mesh's vertices, from which it is interpolated to any site. The method is the
+// SPDE approach of Lindgren, Rue and Lindström (2011).
 #pragma once
 
 #include "base/types.hpp"

@@ -1,6 +1,10 @@
-// Computes the Matérn field's covariance between the sites as H H', with H = A D⁻¹ C^½. A
-// interpolates from the mesh to the sites, D is the SPDE's operator and C the mass matrix (see
-// spde/matern.hpp).
+// Computes the prior covariance between the sites (wind farms) of the Matérn field that they share.
+// With few farms, a fit is faster on this dense matrix than on the field's mesh.
+//
+// The covariance is H H', with H = A D⁻¹ C^½. A interpolates from the mesh to the sites, and C and
+// G are the finite elements' mass and stiffness matrices. D = τ(κ²C + G) is the field's
+// differential operator, with the scale τ and the inverse length scale κ. A "pack" is a SIMD vector
+// of four "lanes".
 #include "spde/site_prior.hpp"
 
 #include <cmath>
@@ -44,8 +48,10 @@ Matrix SitePrior::covariance(const Matern& matern) {
   for (Index e = 0; e < entries.cols(); ++e)
     as_packs(entries.data())[e] = Pack{} + lower_.valuePtr()[e];
   for (Index v = 0; v < vertices; ++v) {
+    // The first entry in each column of a lower triangle is the diagonal one.
     as_packs(entries.data())[lower_.outerIndexPtr()[v]] += matern.kappa * matern.kappa * mass_(v);
   }
+  // The factorisation also does the forward substitution on x, so only the backward one remains.
   if (!factor_.factorise(0, entries, x)) return {};
   factor_.solve_upper(0, x);
   Matrix root(kLanes * packs, vertices);  // H, with rows of zeros to fill the last pack

@@ -1,5 +1,10 @@
-// The prior covariance of the Matérn field between the sites, as a dense matrix. The solver for few
-// sites (solvers/site_space.cpp) works with it in place of the mesh.
+// The prior covariance between the sites (wind farms) of the Matérn field that they share, as a
+// dense matrix. With few farms, a fit is faster on this matrix than on the field's mesh, and the
+// dense solver (solvers/site_space.cpp) uses it for that.
+//
+// A interpolates from the mesh's vertices to the sites, and Q is the field's precision at the
+// vertices. C and G are the finite elements' mass and stiffness matrices. D = τ(κ²C + G) is the
+// field's differential operator, with the scale τ and the inverse length scale κ.
 #pragma once
 
 #include "linalg/lane_cholesky.hpp"
@@ -7,9 +12,8 @@
 
 namespace windcore {
 
-/// Computes the covariance A Q⁻¹ A', in the notation of spde/matern.hpp. Since Q = D C⁻¹ D, it
-/// equals A D⁻¹ C D⁻¹ A'. That form is used because D is much sparser and better conditioned than
-/// Q.
+/// Computes the covariance A Q⁻¹ A'. Since Q = D C⁻¹ D, it equals A D⁻¹ C D⁻¹ A'. That form is used
+/// because D is much sparser and better conditioned than Q.
 class SitePrior {
  public:
   /// Orders and analyses the pattern of D. `field` must outlive the object.
