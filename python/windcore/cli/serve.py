@@ -80,13 +80,19 @@ def listen(live: Live, rules: "Rules", listener: socket.socket) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """Open the state, or create it from the input files, and serve it."""
+    """Open the state file, or create it from the input files, and serve it.
+
+    The input files, and the flags that say how to read them, are used only to create the state.
+    These flags apply at every start: --refit, --horizon, --threads, --keep-stuck, --weather-delay,
+    and those for the address and the token. --model must agree with a saved model.
+    """
     require_extra()
     from windcore.live.service.guard import Rules
 
     rules = Rules(_access_token(options))
 
     def read_history() -> Portfolio:
+        """Read the input files. `Live` calls this only if it has no model to open or rebuild."""
         if not options.power:
             raise InputError(
                 f"There is no {options.state} yet, so the first start needs --power and --sites."
@@ -100,18 +106,20 @@ def run(options: argparse.Namespace) -> None:
         refit=options.refit,
         horizon=options.horizon,
         threads=options.threads,
-        background=True,
+        background=True,  # Refit and issue forecasts on other threads, so that no request waits.
     ) as live:
         if options.model not in (None, live.fit.model.name):
             raise InputError(
                 f"{options.state} holds a {live.fit.model.name!r} model. Drop --model, or use "
                 "another state file."
             )
-        # These two flags also apply to a state that exists already.
+        # `take` is how anything in a running model changes. Here it gets no data, only two settings
+        # that replace the saved ones. A flag that was not given is None, and changes nothing.
         live.take(keep_stuck=options.keep_stuck, weather_delay=options.weather_delay)
         with bind_socket(options.host, options.port) as listener:
-            port = listener.getsockname()[1]
+            port = listener.getsockname()[1]  # the one that the system picked, with --port 0
+            last_reading_time = live.fit.origin
             print_message(
-                f"Listening on http://{options.host}:{port}/, with readings to {live.fit.origin}."
+                f"Listening on http://{options.host}:{port}/, with readings to {last_reading_time}."
             )
             listen(live, rules, listener)

@@ -1,7 +1,8 @@
 """Units of power and energy: recognise them in headers, convert them, and spot a wrong one.
 
-The file readers use the first two. `Portfolio` calls `check_units` on the whole table of readings,
-and `screening/` later finds single rows that are in another unit.
+The file readers call the functions that recognise and convert units. `Portfolio` calls
+`check_units` on the whole table of readings, and `screening/` later finds single rows that are in
+another unit.
 """
 
 import re
@@ -29,7 +30,9 @@ _PRICE = re.compile(r"(?:eur|usd|gbp|dkk|nok|sek|aud|ct|[€$£]) ?/ ?[kmg]wh?",
 _UNIT_PATTERNS = [
     r"(?i)(?:^|[\s_(\[/-])([kmg]wh?)[)\]]?\s*$",  # at the end: "Power (kW)", "capacity_mw"
     r"(?i)[(\[](wh?)[)\]]\s*$",  # plain watts, only in brackets: "Power [W]"
-    r"(?i)[(\[](?:[^()\[\]\d]*[\s,])?([kmg]wh?)(?![a-z]|/m(?!in))",  # "Wind [net, MWh] measured"
+    # Anywhere in brackets, as in "Wind [net, MWh] measured", but not after a number. The lookahead
+    # refuses a longer word, and a unit per metre such as "kW/m²". It lets "MW/min" through.
+    r"(?i)[(\[](?:[^()\[\]\d]*[\s,])?([kmg]wh?)(?![a-z]|/m(?!in))",
     # Within a name only a unit's own spelling counts, since KW and GW may be a site's initials.
     r"(?<![A-Z\d])(?<!\d )(kWh?|MWh?|GWh)(?![a-z\d])",  # "Wind MW actual", not "Farm 50 MW east"
     r"(?:^|_)([kmg]wh|[km]w)_",  # "wind_mw_actual"
@@ -42,6 +45,11 @@ _FAR_TOO_LOW = 0.005
 
 # A site is in another unit if over this fraction of its positive readings are far too high.
 _MOSTLY = 0.6
+
+# Energy per step that is taken for power peaks at the step's length in hours, as a share of
+# capacity: 0.25 for quarter-hours. A peak between these multiples of that length suggests it.
+_ENERGY_PEAK_MIN = 0.6  # The wind may never have reached full power.
+_ENERGY_PEAK_MAX = 1.05  # A farm may slightly exceed its capacity.
 
 
 def in_symbols(text: str) -> str:
@@ -100,36 +108,40 @@ def check_units(power: pd.DataFrame, capacity: pd.Series, step: pd.Timedelta) ->
     """
     values = power.to_numpy()
     capacities = capacity.to_numpy()
+    # Loggers write codes such as -9999 or 9999 for "no value". Those must not count as extremes.
     if (invalid := is_code(values) | np.isinf(values)).any():
         values = np.where(invalid, np.nan, values)
     peaks = np.fmax.reduce(values, axis=0, initial=0) / capacities  # (site), shares
     if peaks.max() < _NO_OUTPUT:
         lows = np.fmin.reduce(values, axis=0, initial=0) / capacities
         all_negative = lows.min() < 0 and not (values >= 0).any()
+        # MIN_SHARE is negative: it is the most that an idle farm can draw from the grid.
         if np.median(lows) < MIN_SHARE or all_negative:
             raise InputError(NEGATIVE_READINGS)
     if not (peaks > 0).any():
         return
 
     advice = "Say which with --power-unit and --capacity-unit."
-    too_high = peaks > _FAR_TOO_HIGH
-    suspect_values = values[:, too_high]
-    high_counts = (suspect_values > _FAR_TOO_HIGH * capacities[too_high]).sum(axis=0)
-    too_high[too_high] = high_counts > _MOSTLY * (suspect_values > 0).sum(axis=0)
-    if too_high.sum() > (peaks > 0).sum() / 2:
+    # One spike does not show a wrong unit, so count the high readings at each site with a high peak.
+    suspects = np.flatnonzero(peaks > _FAR_TOO_HIGH)
+    suspect_values = values[:, suspects]
+    high_counts = (suspect_values > _FAR_TOO_HIGH * capacities[suspects]).sum(axis=0)
+    positive_counts = (suspect_values > 0).sum(axis=0)
+    sites_in_other_unit = suspects[high_counts > _MOSTLY * positive_counts]
+    if len(sites_in_other_unit) > (peaks > 0).sum() / 2:
         raise InputError(
-            f"The readings reach {np.median(peaks[too_high]):,.1f} times the capacity (as at "
-            f"{listed(power.columns[too_high], 3)}), so they are in another unit, such as kW "
-            f"against MW. {advice}"
+            f"The readings reach {np.median(peaks[sites_in_other_unit]):,.1f} times the capacity "
+            f"(as at {listed(power.columns[sites_in_other_unit], 3)}), so they are in another "
+            f"unit, such as kW against MW. {advice}"
         )
 
-    if len(power) * step < pd.Timedelta("1D"):
+    if len(power) * step < pd.Timedelta("1D"):  # Low output for under a day may be a calm.
         return
     step_hours = step / pd.Timedelta("1h")
+    peaks_like_energy = _ENERGY_PEAK_MIN * step_hours < peaks.max() < _ENERGY_PEAK_MAX * step_hours
     if peaks.max() < _FAR_TOO_LOW:
         warn(f"No reading reaches 0.5% of capacity. Is it MW against kW? {advice}")
-    elif step_hours < 1 and 0.6 * step_hours < peaks.max() < 1.05 * step_hours:
-        # Energy per quarter of an hour, taken as power, peaks near a quarter of the capacity.
+    elif step_hours < 1 and peaks_like_energy:
         warn(
             f"No reading exceeds {peaks.max():.0%} of capacity. If the readings are energy per "
             "interval, say so with --power-unit MWh (or kWh)."
