@@ -104,7 +104,8 @@ void normal_scores(const FloatView& quantiles, std::span<const float> outcomes,
     look_up_scores(quantiles.data(), &outcomes[first], cases, &out[first]);
   Random random(seed.value_or(0), 0);
   for (Index i = 0; i < std::ssize(out); ++i) {
-    if (!(outcomes[i] <= 0 || outcomes[i] >= 1)) continue;
+    const bool at_bound = outcomes[i] <= 0 || outcomes[i] >= 1;  // false for a missing outcome
+    if (!at_bound) continue;
     const float sign = outcomes[i] <= 0 ? 1 : -1;
     const float part = seed ? static_cast<float>(1 - random.uniform()) : 0.5F;
     const float score = sign * score_at_probability(part * probability_below(sign * out[i]));

@@ -92,7 +92,8 @@ using Harmonics = Eigen::Matrix<float, 1, kHarmonics>;
 Harmonics daily_harmonics(Index step_index, Index step_nanoseconds) {
   constexpr Index kDay = 24 * kHourNanoseconds;
   const float angle = 2 * std::numbers::pi_v<float> *
-                      static_cast<float>(step_index * step_nanoseconds % kDay) / kDay;
+                      static_cast<float>(step_index * step_nanoseconds % kDay) /
+                      static_cast<float>(kDay);
   const float sin = std::sin(angle);
   const float cos = std::cos(angle);
   return {sin, 2 * sin * cos,     sin * (3 - 4 * sin * sin),
@@ -125,12 +126,13 @@ struct LeadTiming {
   LeadTiming(const OriginData& origins, Index origin_index, Index lead_steps)
       : origin(origin_index), lead(lead_steps) {
     const Index now = origins.step_indices[origin];
-    const Index step = origins.step_nanoseconds;
-    const float hours = static_cast<float>(lead * step) / kHourNanoseconds;
-    const Harmonics midway = daily_harmonics(now + lead / 2, step);
+    const Index nanoseconds = origins.step_nanoseconds;
+    const float hours =
+        static_cast<float>(lead * nanoseconds) / static_cast<float>(kHourNanoseconds);
+    const Harmonics midway = daily_harmonics(now + lead / 2, nanoseconds);
     features = {std::log(hours), saturated_hours(hours), 1 / static_cast<float>(lead), midway(0),
                 midway(kHarmonics / 2)};
-    turn = daily_harmonics(now + lead, step) - daily_harmonics(now, step);
+    turn = daily_harmonics(now + lead, nanoseconds) - daily_harmonics(now, nanoseconds);
     change_size = kHourlyChange * std::sqrt(hours / (1 + hours / kLevellingHours));
     if (origins.long_range.rows() == 0) return;
     const Index vintage = origins.vintages.newest_at(now);
@@ -141,7 +143,7 @@ struct LeadTiming {
     for (Index back = 0; back < std::ssize(at_target); ++back)
       at_target[back] = locate(lead - back);
     const auto hour = std::max<Index>(
-        1, std::lrint(static_cast<double>(kHourNanoseconds) / static_cast<double>(step)));
+        1, std::lrint(static_cast<double>(kHourNanoseconds) / static_cast<double>(nanoseconds)));
     for (Index k = 0; k < std::ssize(past); ++k) past[k] = locate(-kPastHours[k] * hour);
   }
 };
@@ -335,11 +337,11 @@ FloatRows long_range_table(const FloatView& forecasts, const NeighbourGraph& gra
   check_graph(graph, forecasts.rows());
   require(forecasts.cols() == 3, "each forecast needs a mean and two bounds");
   const Index sites = graph.neighbours.rows();
-  const Index rows = forecasts.rows() / sites;
+  const Index times = forecasts.rows() / sites;
   FloatRows table(forecasts.rows(), kLongRangeColumns);
   table.col(kOwnMean) = forecasts.col(0);
   table.rightCols(2) = forecasts.rightCols(2);
-  const FloatRows by_site = forecasts.col(0).reshaped(sites, rows);
+  const FloatRows by_site = forecasts.col(0).reshaped(sites, times);
   const auto mean_by = [&](const FloatRows& weights) {
     return weights.cols() > 0 ? weighted_sums(graph.neighbours, weights, by_site) : by_site;
   };
@@ -354,8 +356,8 @@ LeadFeatures lead_features(const OriginData& origins, const ReadingsCases& cases
   const bool with_long_range = origins.long_range.rows() > 0;
   LeadFeatures features{FloatRows(count, std::ssize(lead_feature_names(with_long_range))),
                         FloatRows(count, 3)};
-  const float root_step =
-      std::sqrt(static_cast<float>(origins.step_nanoseconds) / kHourNanoseconds);
+  const float root_step = std::sqrt(static_cast<float>(origins.step_nanoseconds) /
+                                    static_cast<float>(kHourNanoseconds));
   LeadTiming timing;
   for (Index i = 0; i < count; ++i) {
     const auto [cell, lead, hidden] = cases[i];

@@ -59,8 +59,9 @@ FloatRows forecast_from_readings(const std::vector<Network>& networks, const Inp
   const Index sites = data.sites();
   const auto fold_of = [&](Index origin) { return held_out ? data.folds[origin] : 0; };
   std::vector<Index> order;
+  order.reserve(by_origin.size());
   for (const auto& [origin, pairs] : by_origin) order.push_back(origin);
-  std::ranges::stable_sort(order, {}, fold_of);
+  std::ranges::sort(order, {}, [&](Index origin) { return std::pair(fold_of(origin), origin); });
   std::vector<std::vector<Index>> groups;
   for (Index cases = 0; const Index origin : order) {
     if (groups.empty() || cases >= kCasesPerGroup || fold_of(origin) != fold_of(groups.back()[0])) {

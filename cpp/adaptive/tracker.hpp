@@ -24,9 +24,10 @@ enum StateVariable : std::uint8_t {
   kIdle,            // steps for which the site has stood at zero while its neighbours produced
   kPeak,            // the highest reading, which is slowly forgotten
   kAverages,        // exponentially weighted means of the readings, one for each half-life
-  kVolatilities = kAverages + kAverageHours.size(),  // the same, of the changes' sizes
-  kStateVariables = kVolatilities + kVolatilityHours.size(),
 };
+/// After the averages come the volatilities: the same kind of means, of the changes' sizes.
+inline constexpr Index kVolatilities = kAverages + std::ssize(kAverageHours);
+inline constexpr Index kStateVariables = kVolatilities + std::ssize(kVolatilityHours);
 
 /// Advances `state` through (step, site) readings, which are NaN where missing. Returns the state
 /// after each of the rising steps `keep`, as (kept step × site, state variable).

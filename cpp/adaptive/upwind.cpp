@@ -87,7 +87,7 @@ UpwindFit fit_upwind(const FloatView& states, const FloatView& changes,
           "each origin needs a fold, and each site's state and changes");
   std::vector<Index> order(origins);  // of the origins, fold by fold
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](Index origin) { return folds[origin]; });
+  std::ranges::sort(order, {}, [&](Index origin) { return std::pair(folds[origin], origin); });
   std::vector<Index> bounds{0};
   for (Index i = 1; i <= origins; ++i) {
     if (i == origins || folds[order[i]] != folds[order[i - 1]]) bounds.push_back(i);
