@@ -5,6 +5,7 @@
 Unless a case says otherwise, the job is a fit of ST+T to 192 steps, with integration over the
 hyperparameters, and 1,000 joint paths of 20 leads, on one thread. All cases run by default.
 
+headline   The job on complete readings, with four kinds of gap, and at 3,490 farms.
 scaling    The job at 35 to 3,490 farms. It redraws docs/images/scaling.png.
 gaps       The job with ever more readings missing. It redraws docs/images/gaps.png.
 exactness  How far the fast solvers' answers lie from those of the exact general solver.
@@ -36,7 +37,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OMP_THREAD_LIMI
 import numpy as np
 import windcore as wc
 from support import console, other_methods
-from support.simulated import GapPattern, simulate_farms, with_gaps
+from support.simulated import GapPattern, simulate_farms, with_dark_region, with_gaps
 from support.timing import best_seconds, median_and_range, peak_kilobytes
 from windcore.models.latent.model import Latent
 
@@ -106,15 +107,32 @@ def against_inla(seconds: float, record: Path | None) -> str:
     return f", {speedup:.0f} times R-INLA's speed on 349 farms ({inla_seconds:.0f} s here)"
 
 
-def scaling(inla_record: Path | None) -> None:
+def headline(inla_record: Path | None) -> None:
+    """Print the job's cost in the cases of the first table in docs/speed.md."""
+    complete = simulate_farms(349)
+    cases = {
+        "complete readings": complete,
+        "one reading missing": with_gaps(complete, "random", 1 / complete.power.size),
+        # As many readings as a tenth of the farms lose in one outage each.
+        "outages": with_gaps(complete, "outages", 0.014),
+        "5% missing at random": with_gaps(complete, "random", 0.05),
+        "a dark region": with_dark_region(complete),
+        "3,490 farms": simulate_farms(3490),
+    }
+    for name, portfolio in cases.items():
+        cost = measure(portfolio, repeats=3)
+        comparison = against_inla(cost.seconds, inla_record)
+        print(f"{name}: {cost.seconds:.2f} s, {cost.peak_megabytes:.0f} MB{comparison}")
+
+
+def scaling() -> None:
     """Print and draw the job's time and peak memory against the number of farms."""
     from matplotlib.figure import Figure
 
     farm_counts = [35, 100, 349, 1000, 3490]
     costs = [measure(simulate_farms(farms), repeats=3) for farms in farm_counts]
     for farms, cost in zip(farm_counts, costs, strict=True):
-        comparison = against_inla(cost.seconds, inla_record) if farms in (349, 3490) else ""
-        print(f"{farms} farms: {cost.seconds:.2f} s, {cost.peak_megabytes:.0f} MB{comparison}")
+        print(f"{farms} farms: {cost.seconds:.2f} s, {cost.peak_megabytes:.0f} MB")
 
     figure = Figure((8, 3), layout="constrained")
     time_axis = figure.add_subplot(1, 2, 1, ylabel="seconds")
@@ -319,7 +337,8 @@ def gpboost() -> None:
 def cases_by_name(inla_record: Path | None = None) -> dict[str, Callable[[], None]]:
     """Return the cases in the order in which they run."""
     return {
-        "scaling": partial(scaling, inla_record),
+        "headline": partial(headline, inla_record),
+        "scaling": scaling,
         "gaps": gaps,
         "exactness": exactness,
         "solvers": solvers,

@@ -10,6 +10,7 @@ PAPER_FARMS = 349
 PAPER_AREA_KM = (180, 320)  # east to west, and south to north
 REGION_GAP_START = 100  # a row
 REGION_GAP_STEPS = 48  # twelve hours of quarter-hours
+DARK_ROWS = slice(48, 144)  # the middle day of two days of quarter-hours
 
 GapPattern = Literal["random", "outages", "region"]
 
@@ -43,3 +44,11 @@ def with_gaps(complete: wc.Portfolio, pattern: GapPattern, share: float) -> wc.P
             start, farm = rng.integers(missing.shape)
             missing[start : start + rng.integers(4, 49), farm] = True
     return wc.Portfolio(complete.power.mask(missing), complete.sites)
+
+
+def with_dark_region(complete: wc.Portfolio) -> wc.Portfolio:
+    """Return the portfolio without a day of readings from the northern two fifths of its farms."""
+    northings = complete.sites["y_km"]
+    power = complete.power.copy()
+    power.iloc[DARK_ROWS, (northings > northings.quantile(0.6)).to_numpy()] = np.nan
+    return wc.Portfolio(power, complete.sites)
