@@ -1,3 +1,10 @@
+// Computes the forward pass of the quantile regression networks with which windcore's default model
+// forecasts wind power. Training and prediction both use it. Each of the three layers is a matrix
+// product over a batch of "cases" (rows of inputs), followed by an activation function.
+//
+// A layer's "slopes" are the derivatives of its outputs with respect to its weighted sums, which
+// backpropagation needs. A "share" is power divided by capacity. A site (wind farm) may add weights
+// of its own to the first layer. WINDCORE_KERNEL marks a loop that is also compiled for AVX2.
 #include "network/network.hpp"
 
 #include "base/simd.hpp"
@@ -7,7 +14,9 @@ namespace {
 
 constexpr float kOvershoot = 0.1F;  // how far beyond 0 and 1 an output in shares can reach
 
-// The sigmoids here are algebraic, because a square root vectorises and an exponential does not.
+/// Replaces each x by x s(x), with the sigmoid s(x) = (1 + x / √(x² + 2)) / 2, and writes the
+/// derivative. The sigmoids here are algebraic, because a square root vectorises and an exponential
+/// does not.
 WINDCORE_KERNEL void activate_smoothly(float* __restrict values, float* __restrict slopes,
                                        Index count) {
   for (Index i = 0; i < count; ++i) {
@@ -19,6 +28,8 @@ WINDCORE_KERNEL void activate_smoothly(float* __restrict values, float* __restri
   }
 }
 
+/// Maps each value into (−0.1, 1.1) with a sigmoid, and writes the derivative. Quantiles beyond 0
+/// or 1 are clipped later, which gives a probability to exactly zero or full power.
 WINDCORE_KERNEL void squash_to_shares(float* __restrict values, float* __restrict slopes,
                                       Index count) {
   for (Index i = 0; i < count; ++i) {
@@ -33,6 +44,7 @@ WINDCORE_KERNEL void relu_slopes(const float* values, float* __restrict slopes, 
   for (Index i = 0; i < count; ++i) slopes[i] = values[i] > 0 ? 1.F : 0.F;
 }
 
+/// Applies dropout. Each factor is zero for a silenced unit, and above one for a unit that is kept.
 WINDCORE_KERNEL void drop_out(float* __restrict values, float* __restrict slopes,
                               const float* factors, Index count) {
   for (Index i = 0; i < count; ++i) {
@@ -45,6 +57,8 @@ WINDCORE_KERNEL void add_site_weights(float* __restrict weights, const float* si
   for (Index i = 0; i < count; ++i) weights[i] += site[i];
 }
 
+/// Writes `inputs` × `weights` to the layer's (case, unit) values. The last row of `weights` holds
+/// the biases.
 void apply_weights(const FloatRows& weights, const StridedMatrix& inputs, Index cases,
                    ProductOptions options, ForwardPass::Layer& layer) {
   const Index depth = weights.rows() - 1;
@@ -70,6 +84,7 @@ void ForwardPass::choose_site(const Network& network, const FloatRows& weights, 
   weights_ = &weights;
   if (site < 0 || network.site_inputs == 0) return;
   with_site_ = weights;
+  // A site's weights act on the last inputs, whose rows come just before the row of biases.
   add_site_weights(with_site_.row(weights.rows() - 1 - network.site_inputs).data(),
                    network.site_weights.row(site * network.site_inputs).data(),
                    network.site_inputs * weights.cols());
@@ -82,6 +97,7 @@ void ForwardPass::run(const Network& network, const StridedMatrix& inputs, Index
   const float* dropout = options.dropout;
   const auto activate = [&](Layer& layer) {
     const Index count = layer.values.size();
+    // The matrix product has already applied a ReLU, through its option `rectify`.
     if (!relu) activate_smoothly(layer.values.data(), layer.slopes.data(), count);
     if (relu && options.slopes) relu_slopes(layer.values.data(), layer.slopes.data(), count);
     if (dropout == nullptr) return;

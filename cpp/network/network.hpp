@@ -1,6 +1,11 @@
-// A quantile regression neural network (Taylor, 2000): two hidden layers, and one output for each
-// quantile level. Every network of the default model is one of these. training.hpp fits one, and
-// prediction.hpp runs an ensemble of them.
+// Defines a quantile regression neural network (Taylor, 2000) with two hidden layers, and its
+// forward pass. windcore's default model uses such networks to forecast wind power from recent
+// readings and from the weather. training.hpp fits them, and prediction.hpp runs an ensemble.
+//
+// A "case" is one row of inputs, which describes one forecast for one site (wind farm). The network
+// has an output for each of 16 quantile "levels", or probabilities. A "share" is power divided by
+// capacity. All sites use the same network, but each site may add weights of its own to the first
+// layer, which learn how it differs from the other sites.
 #pragma once
 
 #include <cstdint>
@@ -10,14 +15,17 @@
 
 namespace windcore {
 
+/// The function that the hidden units apply to their weighted sums.
 enum class Activation : std::uint8_t {
   relu,
   smooth,  // x times an algebraic sigmoid of x, which is close to the SiLU
 };
 
+/// The range of the outputs. A quantile of a share is clipped to [0, 1] later, so quantiles beyond
+/// those bounds give a probability to exactly zero power or exactly full power.
 enum class OutputScale : std::uint8_t {
   unbounded,
-  shares,  // squashed into (−0.1, 1.1); the part beyond 0 or 1 gives the mass at that bound
+  shares,  // squashed into (−0.1, 1.1)
 };
 
 /// A network's weights. Each layer is (input, unit) with one more row for the biases, and has a
@@ -51,7 +59,8 @@ class ForwardPass {
   Layer first, second, out;
 
   /// Chooses the weights of the first layer: `weights`, plus the site's own unless `site` is
-  /// negative. `weights` is the network's first layer, or some of its rows with the biases last.
+  /// negative. `weights` is the network's first layer, or some of its rows, which must end with the
+  /// site inputs and the biases. Call this before `run`, and keep `weights` alive until then.
   void choose_site(const Network& network, const FloatRows& weights, Index site);
 
   /// What a pass does besides computing the outputs.
@@ -66,7 +75,7 @@ class ForwardPass {
 
  private:
   const FloatRows* weights_ = nullptr;
-  FloatRows with_site_;
+  FloatRows with_site_;  // room for the sum of the shared weights and a site's own
 };
 
 }  // namespace windcore

@@ -1,3 +1,11 @@
+// Averages the quantiles of an ensemble of neural networks, which is how windcore's default model
+// gets a wind power forecast from them. Quantiles that cross are put in order by sorting.
+//
+// A "case" is one row of inputs, for one site (wind farm), and gets quantiles at 16 "levels", or
+// probabilities. Cases go through the networks in small batches of one site, because a site may add
+// its own weights to the first layer. "Common" inputs are those that many cases share, such as the
+// latest readings. The first layer is linear before its activation, so their part of its sums is
+// computed once and then copied to each case. `Floats` is a SIMD vector of eight floats.
 #include "network/prediction.hpp"
 
 #include <algorithm>
@@ -14,6 +22,8 @@ constexpr Index kCasesPerBatch = 96;  // whose activations fit in the first-leve
 /// Sorts each case's quantiles, and returns false if any of them is not finite.
 WINDCORE_KERNEL bool sort_levels(float* quantiles, Index cases) {
   for (Index i = 0; i < cases; ++i, quantiles += kLevels) {
+    // Most cases are in order already. These two vectors hold all 15 gaps between successive
+    // levels, and a NaN or an infinity fails the test too.
     const Floats low = *as_floats(quantiles + 1) - *as_floats(quantiles);
     const Floats high = *as_floats(quantiles + 8) - *as_floats(quantiles + 7);
     const auto rising = (low >= 0) & (high >= 0) & (low + high < 1e30F);
@@ -27,6 +37,7 @@ WINDCORE_KERNEL bool sort_levels(float* quantiles, Index cases) {
   return true;
 }
 
+/// Copies the given `rows` of `table` to `out`. The number of columns must be a multiple of 16.
 WINDCORE_KERNEL void gather_rows(const FloatRows& table, const Index* rows, FloatRows& out) {
   for (Index i = 0; i < out.rows(); ++i) {
     const Floats* from = as_floats(table.data() + rows[i] * table.cols());
@@ -53,8 +64,8 @@ bool all_within(std::span<const Index> indices, Index low, Index end) {
 
 /// One network's first layer, split between the common inputs and each case's own.
 struct SplitLayer {
-  FloatRows common_sums;  // (common row, unit)
-  FloatRows case_weights;
+  FloatRows common_sums;   // (common row, unit)
+  FloatRows case_weights;  // (input that is not common, unit), with a last row of biases
 
   SplitLayer(const Network& network, const CommonInputs& common) {
     std::vector<Index> rest(network.first.rows());
@@ -93,12 +104,14 @@ FloatRows predict(std::span<const Network> networks, const FloatView& inputs,
     if (has_common) layers.emplace_back(network, common);
   }
   const auto site_of = [&](Index row) { return sites.empty() ? -1 : sites[row]; };
+  // Each network has this weight in the mean.
   const float share = 1.F / static_cast<float>(networks.size());
   FloatRows quantiles(cases, kLevels);
   control.parallel_for((cases + kCasesPerTask - 1) / kCasesPerTask, [&](Index task, int) {
     ForwardPass pass;
     const Index stop = std::min(cases, (task + 1) * kCasesPerTask);
     for (Index from = task * kCasesPerTask, to = from; from < stop; from = to) {
+      // The batch [from, to) ends where the site changes, since the first layer changes with it.
       while (to < stop && to < from + kCasesPerBatch && site_of(to) == site_of(from)) ++to;
       Eigen::Map<Eigen::ArrayXf> mean(&quantiles(from, 0), (to - from) * kLevels);
       mean.setZero();

@@ -1,4 +1,9 @@
-// Prediction by an ensemble of networks, and the standardisation of their inputs.
+// Runs an ensemble of quantile regression networks, and standardises their inputs. windcore's
+// default model forecasts wind power with the mean of several networks' quantiles.
+//
+// A "case" is one row of inputs, which describes one forecast for one site (wind farm). A "level"
+// is one of the 16 probabilities at which a network gives a quantile. A site may have weights of
+// its own, which are added to a network's first layer. Shapes are given as (rows, columns).
 #pragma once
 
 #include <span>
@@ -9,12 +14,13 @@
 
 namespace windcore {
 
-/// Inputs that many cases have in common, as all leads from one origin have its readings. Their
-/// part of the first layer is worked out once for each row, and not once for each case.
+/// Inputs that many cases have in common. For example, a site's latest readings are the same for
+/// every lead time of its forecast. Their part of the first layer is worked out once for each row
+/// of `values`, and not once for each case.
 struct CommonInputs {
   FloatView values{nullptr, 0, 0};     // (row, common input)
   std::span<const Index> positions;    // (common input): its place among the network's inputs
-  std::span<const Index> row_of_case;  // (case)
+  std::span<const Index> row_of_case;  // (case): its row of `values`
 };
 
 /// Returns the (case, level) mean of the networks' quantiles, sorted so that they do not cross.

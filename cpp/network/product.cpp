@@ -1,3 +1,9 @@
+// Computes out = a × b in single precision, for the neural networks and the other steps of
+// windcore's default forecasting model. `a` is (rows, depth), and `b` is (depth, width).
+//
+// The method is register blocking. The output is computed in blocks of six rows by 16 columns.
+// `Floats` is a SIMD vector of eight floats, so a block's sums take 12 of AVX2's 16 registers, and
+// are written to memory only once. WINDCORE_KERNEL compiles a function both with and without AVX2.
 #include "network/product.hpp"
 
 #include "base/floats.hpp"
@@ -43,6 +49,7 @@ WINDCORE_INLINE void multiply_block(const StridedMatrix& a, Index row, const flo
 WINDCORE_KERNEL void multiply_all(const StridedMatrix& a, Index rows, const float* b, Index depth,
                                   Index width, const ProductOptions& options, float* out) {
   for (Index j = 0; j < width; j += 16) {
+    // `size` is a compile-time constant: six, or fewer for the last block of rows.
     in_blocks<6>(0, rows, [&](auto size, Index i) WINDCORE_INLINED {
       multiply_block<size>(a, i, b, j, depth, options, out);
     });

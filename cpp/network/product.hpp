@@ -1,12 +1,15 @@
-// The matrix product in single precision, in which the networks spend most of their time. Eigen's
-// product cannot choose its vector instructions at run time, and this one can.
+// Declares a matrix product in single precision. The neural networks of windcore's default
+// forecasting model spend most of their time in it, and the model's other steps use it too. Eigen's
+// product cannot choose its vector instructions at run time, and this one can. It can also add a
+// layer's biases and apply its ReLU before it stores the result.
 #pragma once
 
 #include "base/types.hpp"
 
 namespace windcore {
 
-/// A matrix that is read with any strides, so that transposing it is free.
+/// A matrix whose entry (i, j) is data[i × row_stride + j × column_stride]. Swapping the two
+/// strides transposes it without a copy.
 struct StridedMatrix {
   const float* data;
   Index row_stride, column_stride;
@@ -21,8 +24,9 @@ struct ProductOptions {
   Index stride = 0;                // from row to row of b and the output, if it is not the width
 };
 
-/// Computes out (rows, width) = a (rows, depth) × b (depth, width). The width must be a multiple of
-/// 16. A row's result does not depend on the other rows, to the last bit.
+/// Computes out (rows, width) = a (rows, depth) × b (depth, width). `b` and `out` are stored row by
+/// row, and the width must be a multiple of 16. A row's result does not depend on the other rows,
+/// to the last bit, so a forecast does not depend on how its inputs were split into batches.
 void multiply(const StridedMatrix& a, Index rows, const float* b, Index depth, Index width,
               float* out, const ProductOptions& options = {});
 

@@ -1,3 +1,13 @@
+// Trains a quantile regression network by backpropagation of the pinball loss, with the AdamW
+// optimiser. windcore's default model forecasts wind power with such networks. Noise on the inputs,
+// dropout and weight decay keep them from learning a short history by heart.
+//
+// A "case" is one training example, and a "block" is a minibatch of cases. A "step" updates the
+// weights that all sites (wind farms) share, from the summed gradients of its blocks. If sites have
+// weights of their own, a block's cases are all from one site. A case's four "targets" are its
+// outcome, the lowest and the highest possible outcome, and its weight. A "level" is one of the 16
+// quantiles' probabilities. A layer's "slopes" start as its activation's derivatives, and are
+// overwritten by the loss's derivatives. `Floats` is a SIMD vector of eight floats.
 #include "network/training.hpp"
 
 #include <algorithm>
@@ -15,9 +25,9 @@ namespace {
 constexpr Index kNoisePool = 4096;
 constexpr Index kCasesPerPool = 1024;
 constexpr Index kPrefetchParts = 5;
-constexpr Index kDropoutPool = 1 << 15;
+constexpr Index kDropoutPool = 1 << 15;  // dropout factors are a stretch of a pool too, drawn once
 // A quantile beyond a bound is clipped later, so its exact value hardly matters. Weakening its
-// gradient lets it rest out there, which gives a forecast its mass at zero and at capacity.
+// gradient lets it rest out there, which gives a probability to exactly zero or full power.
 constexpr float kGradientBeyondBounds = 0.05F;
 
 WINDCORE_KERNEL void add_noise(const float* inputs, const float* sds, const float* noise,
@@ -32,6 +42,7 @@ WINDCORE_KERNEL void add_noise(const float* inputs, const float* sds, const floa
   }
 }
 
+/// Adds every row of the (rows, width) values to `sum`. The width must be a multiple of 16.
 WINDCORE_KERNEL void add_rows(const float* values, Index rows, Index width, float* __restrict sum) {
   for (Index j = 0; j < width; j += 16) {
     Floats low = as_floats(sum + j)[0];
@@ -49,7 +60,9 @@ WINDCORE_KERNEL void add_gradient(const float* part, Index count, float* __restr
   for (Index i = 0; i < count; ++i) sum[i] += part[i];
 }
 
-// The tiny constants keep an idle weight's moments from becoming subnormal numbers, which are slow.
+/// Takes one step of AdamW, with β₁ = 0.9, β₂ = 0.99 and no bias correction. `kept` is the fraction
+/// of each weight that the decay leaves. The tiny constants prevent a division by zero, and keep an
+/// idle weight's moments from becoming subnormal numbers, which are slow.
 WINDCORE_KERNEL void adamw_update(const float* gradient, Index count, float rate, float kept,
                                   float* __restrict mean, float* __restrict square,
                                   float* __restrict weights) {
@@ -83,10 +96,11 @@ class LayerTrainer {
   explicit LayerTrainer(FloatRows& weights)
       : gradient(0 * weights), weights_(weights), optimiser_(weights) {}
 
-  /// Adds a block's gradient, given the loss's derivative `delta` in this layer's sums. It also
-  /// turns `before.slopes` into that derivative for the layer before.
+  /// Adds a block's gradient, given the loss's (case, unit) derivative `delta` with respect to this
+  /// layer's sums. It also turns `before.slopes` into that derivative for the layer before.
   void backpropagate(ForwardPass::Layer& before, const FloatRows& delta) {
     const Index inputs = before.values.cols();
+    // The swapped strides transpose the values, so this adds values' × delta to the gradient.
     multiply({before.values.data(), 1, inputs}, inputs, delta.data(), delta.rows(), delta.cols(),
              gradient.data(), {.accumulate = true});
     add_bias_gradient(delta);
@@ -118,6 +132,7 @@ class LayerTrainer {
   bool transposed_is_stale_ = true;
 };
 
+/// The constants of the smoothed pinball loss: each level's probability and its weight in the loss.
 struct PinballLoss {
   explicit PinballLoss(const TrainingPlan& plan)
       : steepness(0.5F / std::max(plan.smoothing, 1e-9F)) {
@@ -128,11 +143,13 @@ struct PinballLoss {
     }
   }
 
-  float steepness;
+  float steepness;  // the slope of the ramp that replaces the step in the loss's derivative
   std::array<float, kLevels> levels{}, weights{};
 };
 
-/// Multiplies the (case, level) slopes by the loss's derivative in each quantile.
+/// Multiplies the (case, level) slopes by the loss's derivative in each quantile. At the
+/// probability τ, that is 1 − τ for a quantile above the outcome and −τ for one below, with a ramp
+/// in between.
 WINDCORE_KERNEL void differentiate_loss(const PinballLoss& loss, const float* quantiles,
                                         const float* targets, Index cases,
                                         float* __restrict slopes) {
@@ -187,12 +204,14 @@ class BlockSampler {
   void prefetch(Index part) const {
     for (Index i = part; i < std::ssize(upcoming_); i += kPrefetchParts) {
       const float* row = cases_.inputs.row(upcoming_[i]).data();
+      // A cache line holds 16 floats. The extra 15 cover a row that starts in the middle of one.
       for (Index j = 0; j < inputs.cols() + 15; j += 16)
         __builtin_prefetch(row + std::min(j, inputs.cols() - 1), 0, 2);
       __builtin_prefetch(cases_.targets.row(upcoming_[i]).data(), 0, 2);
     }
   }
 
+  /// Returns a random integer from 0 to count − 1.
   Index below(Index count) {
     return static_cast<Index>(random_.uniform() * static_cast<double>(count));
   }
@@ -205,6 +224,8 @@ class BlockSampler {
     std::span<const Index> among = chosen_;
     if (!cases_.sites.empty()) {
       const auto site_of = [&](Index row) { return cases_.sites[row]; };
+      // Taking the site of a random case picks each site in proportion to its cases. The cases are
+      // sorted by site, so a binary search finds the rest of them.
       const Index site = site_of(chosen_[below(std::ssize(chosen_))]);
       among = std::ranges::equal_range(chosen_, site, {}, site_of);
     }
@@ -248,6 +269,7 @@ Network untrained_network(const Architecture& architecture, std::uint64_t seed) 
               second_width > 0 && sites >= 0 && site_inputs >= 0,
           "a layer cannot be empty");
   Random random(seed, 0);
+  // Only the first `random_rows` rows are random. Biases and site-only inputs start at zero.
   const auto layer = [&](Index rows, Index random_rows, Index units, float gain) {
     FloatRows weights = FloatRows::Zero(rows + 1, units);
     random.normals(weights.data(), random_rows * units);
@@ -272,6 +294,7 @@ Network train(Network network, const TrainingCases& cases, std::span<const Index
               const TrainingPlan& plan, std::uint64_t seed, const Control& control) {
   check_training(network, cases, chosen, plan);
   const Index inputs = network.inputs();
+  // The weights that all sites share act on this many inputs, which come first.
   const Index fleet_inputs = inputs - plan.site_only_inputs;
   const Index width = network.first.cols();
   Random random(seed, 1);
@@ -292,6 +315,7 @@ Network train(Network network, const TrainingCases& cases, std::span<const Index
   for (Index step = 0; step < plan.steps; ++step) {
     control.check();
     const float done = static_cast<float>(step) / static_cast<float>(plan.steps);
+    // The learning rates warm up linearly over the first eleventh, and then fall linearly to zero.
     const float pace = std::min(1 - done, 10 * done);
     for (Index block = 0; block < plan.blocks; ++block) {
       const Index site = sampler.next();

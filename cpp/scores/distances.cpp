@@ -1,3 +1,9 @@
+// Sums the Euclidean distances between all pairs of a forecast's samples. The energy score, which
+// judges a joint forecast of many wind farms or times, needs that sum as its measure of spread.
+//
+// `points` is (sample, coordinate) and is stored by column, so successive samples lie side by side.
+// A `Pack` is a SIMD vector of four doubles, or "lanes", and holds one coordinate of four samples.
+// Up to four packs are compared with one sample at a time.
 #include "scores/distances.hpp"
 
 #include <cmath>
@@ -25,6 +31,7 @@ WINDCORE_KERNEL double distances_before(const Matrix& points, Index to) {
     }
 #pragma GCC unroll 4
     for (int p = 0; p < kPacks; ++p) {
+      // Lanes at or beyond row `to` count as zero, so each pair counts once and padding never does.
       Pack root = lanes < static_cast<double>(to - (first + p) * kLanes) ? squares[p] : Pack{};
       for (int lane = 0; lane < kLanes; ++lane) root[lane] = std::sqrt(root[lane]);
       total += root;
