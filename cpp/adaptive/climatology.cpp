@@ -1,3 +1,11 @@
+// Computes quantiles of each site's (wind farm's) long-run output, which windcore's default model
+// forecasts when it knows nothing better. Output is a "share": power divided by capacity.
+//
+// The method is an empirical distribution function with two stages of shrinkage. It is tabulated on
+// a grid of shares and counted in days, so a prior is added as so many days of made-up readings.
+// The "fleet" gets the mean of the sites' counts plus a typical farm's. Each site gets its own
+// counts plus the fleet's. Inverting the result gives the quantiles at 16 probabilities, or
+// "levels".
 #include "adaptive/climatology.hpp"
 
 #include <algorithm>
@@ -8,7 +16,7 @@ namespace {
 
 constexpr Index kShareCells = 200;  // the distribution functions are tabulated at 0, 1/200, ..., 1
 
-/// Interpolates linearly in a table whose `from` does not fall, and is level beyond its ends.
+/// Interpolates linearly in a table whose `from` does not fall. It is constant beyond its ends.
 double interpolate(double x, std::span<const double> from, std::span<const double> to) {
   const auto after = static_cast<std::size_t>(std::ranges::upper_bound(from, x) - from.begin());
   if (after == 0) return to.front();
@@ -44,6 +52,7 @@ FloatRows fit_climatology(const FloatView& shares, double days, const Climatolog
     const double typical = cell < kShareCells ? probability_below(static_cast<float>(score)) : 1;
     fleet(cell) += prior.fleet_days * typical;
   }
+  // The last column has no readings of its own, so it becomes the fleet's distribution.
   below.colwise() += fleet * (prior.site_days / fleet(kShareCells));
 
   FloatRows quantiles(sites + 1, kLevels);

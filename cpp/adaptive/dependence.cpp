@@ -1,3 +1,12 @@
+// Estimates how wind farms' forecast errors are correlated between sites and over time, for the
+// factor copula from which windcore's default model draws scenarios. The data are "scores": past
+// errors on a standard normal scale, with NaN where they are missing.
+//
+// The correlations between sites are shrunk towards a prior that decays with distance. Principal
+// axis factoring then gives the "loadings", each site's weights on a few shared factors. The
+// autocorrelations are matched by a sum of AR(1) "terms" with the time scales `kTermHours`.
+// Non-negative least squares gives each term's fraction of the variance, called its "part" or
+// share.
 #include "adaptive/dependence.hpp"
 
 #include <Eigen/Eigenvalues>
@@ -14,17 +23,19 @@ constexpr Index kTerms = kTermHours.size();
 constexpr int kFactorIterations = 20;
 constexpr Index kSitesPerStrip = 64;
 
-/// Replaces the prior's (site, site) correlations by their weighted mean with the measured ones,
-/// and returns the mean of those measured between different sites. They are taken about zero and
-/// not about the mean, since a bias is an error too.
+/// Replaces the prior's (site, site) correlations by their weighted mean with the measured ones.
+/// Returns the mean of the measured matrix, with its diagonal counted as zero. Correlations are
+/// taken about zero and not about the mean, since a bias is an error too.
 double shrink_site_correlations(const FloatView& scores, double data_weight, Index fewest_pairs,
                                 FloatRows& correlations, const Control& control) {
   const Index sites = scores.cols();
   const Index strips = (sites + kSitesPerStrip - 1) / kSitesPerStrip;
-  // The tables are (site, time), with empty sites that fill up the last strip.
+  // The tables are (site, time). A "strip" of 64 sites is one parallel task, and empty sites fill
+  // up the last one.
   FloatRows values = FloatRows::Zero(strips * kSitesPerStrip, scores.rows());
   FloatRows known = values;
   values.topRows(sites) = scores.array().isNaN().select(0, scores).transpose();
+  // Only NaN differs from itself, so this is 1 where a score is known and 0 elsewhere.
   known.topRows(sites) = (scores.array() == scores.array()).cast<float>().transpose();
   const FloatRows squares = values.cwiseAbs2();
   Vector sums = Vector::Zero(strips);
@@ -38,6 +49,7 @@ double shrink_site_correlations(const FloatView& scores, double data_weight, Ind
                product.data());
       return product;
     };
+    // Missing scores are zero, so each sum runs over just the times at which both sites have one.
     const FloatRows products = sum_of_products(values, values);
     const FloatRows pairs = sum_of_products(known, known);
     const FloatRows norms =
@@ -59,6 +71,7 @@ double shrink_site_correlations(const FloatView& scores, double data_weight, Ind
 /// Solves min |Ax − b| for x ≥ 0. There are so few terms that every set of them can be tried.
 Vector nonnegative_least_squares(const Matrix& design, const Vector& target) {
   Vector best = Vector::Zero(kTerms);
+  // Each bit of `set` says whether one term is used.
   for (unsigned set = 1; set < 1U << kTerms; ++set) {
     std::vector<Index> used;
     for (Index term = 0; term < kTerms; ++term) {
@@ -75,7 +88,8 @@ Vector nonnegative_least_squares(const Matrix& design, const Vector& target) {
   return best;
 }
 
-/// Returns the terms' shares that give the measured autocorrelations, shrunk to those of `prior`.
+/// Returns the terms' fractions of the variance that best give the autocorrelations `measured` at
+/// lags of `hours`. Those are first shrunk towards the ones that the fractions `prior` give.
 Vector term_parts(const Vector& hours, const Vector& measured, const Vector& prior,
                   double data_weight) {
   constexpr double kHeavy = 100;  // the weight of the last row, which makes the shares sum to one
@@ -101,9 +115,13 @@ Vector term_parts(const Vector& hours, const Vector& measured, const Vector& pri
 FloatRows principal_axes(FloatRows correlations, const DependenceOptions& options) {
   const Index sites = correlations.rows();
   const Index factors = std::clamp<Index>(2 * sites / 3, 1, options.most_factors);
+  // The subspace has a few more axes than there are factors, in the multiple of 16 that `multiply`
+  // needs.
   const Index width = (options.most_factors / 16 + 1) * 16;
   const Index axes = std::min(sites, width);
   correlations.diagonal().setZero();
+  // A site's communality is the variance that the factors explain. It takes the place of the
+  // diagonal, and starts as the site's largest absolute correlation.
   Vector communalities = correlations.cwiseAbs().rowwise().maxCoeff().cast<double>();
   Matrix image(sites, axes);
   Random(0, 0).normals(image.data(), image.size());
@@ -120,6 +138,7 @@ FloatRows principal_axes(FloatRows correlations, const DependenceOptions& option
     loadings = basis * Matrix(eigen.eigenvectors().rightCols(factors));
     loadings *= eigen.eigenvalues().tail(factors).cwiseMax(0).cwiseSqrt().asDiagonal();
     const Eigen::ArrayXd explained = loadings.rowwise().squaredNorm();
+    // Scale down any site of which the factors explain more than `most_shared`.
     loadings.array().colwise() *= (options.most_shared / explained.max(options.most_shared)).sqrt();
     communalities = explained.min(options.most_shared);
   }
@@ -132,7 +151,9 @@ Autocorrelations lagged_correlations(const FloatView& now, const FloatView& late
                                      Index fewest_pairs) {
   require(now.rows() == later.rows() && now.cols() == later.cols(),
           "each score needs one for the later time");
-  // Sums of products at one site, and over all pairs of sites: across the lag, and at one time.
+  // Each array holds a sum of products across the lag, and then a sum of products at one time.
+  // Their ratio is an autocorrelation. The product of two sums over the sites covers all pairs of
+  // sites, so taking away `same_site` leaves the part that different sites share.
   Eigen::Array2d same_site = Eigen::Array2d::Zero();
   Eigen::Array2d all_pairs = Eigen::Array2d::Zero();
   const auto products = [](double a, double b) { return Eigen::Array2d(2 * a * b, a * a + b * b); };
@@ -189,6 +210,8 @@ Dependence fit_dependence(const std::vector<FloatView>& scores, const Vector& la
   }
   FloatRows loadings = principal_axes(std::move(correlations), options);
   const double explained = loadings.squaredNorm() / static_cast<double>(sites);
+  // The sites' own parts get the variance that the factors leave of each term. The tiny addition
+  // keeps their sum above zero.
   const Vector rest = (parts - explained * factor_parts).cwiseMax(0) + 1e-9 * parts;
   return {std::move(loadings), factor_parts, rest / rest.sum()};
 }

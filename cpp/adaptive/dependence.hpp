@@ -1,5 +1,12 @@
-// Fitting the factor model of factor_copula.hpp to past normal scores, by the method of moments.
-// The correlations between sites give the loadings, and those over time give the AR(1) terms.
+// Fits the correlations of the Gaussian factor copula (factor_copula.hpp), by the method of
+// moments. windcore's default model needs them to give totals over sites (wind farms) and ramps
+// over time their right spread.
+//
+// The data are past "scores": each outcome's place in its forecast distribution, or in climatology,
+// on a standard normal scale. A site's score is modelled as a weighted sum of a few "factors" that
+// all sites share, plus a part of its own. The weights are the "loadings", and come from the
+// correlations between sites. Each factor and each own part is a sum of AR(1) "terms" with fixed
+// time scales. The terms' fractions of the variance, or "parts", come from the autocorrelations.
 #pragma once
 
 #include <array>
@@ -16,15 +23,15 @@ inline constexpr std::array kTermHours{0.15, 0.7, 2., 6., 20., 80., 600.};
 /// What the correlations are taken to be where there is little or no history.
 struct DependencePrior {
   Vector parts;         // (term): its share of the variance
-  double range_km = 0;  // in which the correlation between sites falls by 1/e
+  double range_km = 0;  // the distance over which the correlation's excess over `far` falls to 1/e
   double near = 0;      // the correlation between two sites at one spot
-  double far = 0;       // and at any distance
+  double far = 0;       // the correlation between two very distant sites
 };
 
 struct DependenceOptions {
-  Index fewest_pairs = 0;  // of scores, to measure a correlation
+  Index fewest_pairs = 0;  // the pairs of scores that are needed to measure a correlation
   Index most_factors = 0;
-  double most_shared = 0;  // of a site's variance, which the factors may explain
+  double most_shared = 0;  // the largest fraction of a site's variance that the factors may explain
 };
 
 struct Dependence {
@@ -43,12 +50,12 @@ struct Autocorrelations {
 Autocorrelations lagged_correlations(const FloatView& now, const FloatView& later,
                                      Index fewest_pairs);
 
-/// Returns the model whose correlations match those of the scores, after shrinking them to the
-/// prior.
+/// Returns the model whose correlations match those of the scores, after shrinking those towards
+/// the prior.
 ///
 /// `scores` holds a (time, site) table for each of the `lag_hours`, of which the first must be
-/// zero. `data_weight`, from 0 to 1, is how far they count against the prior. `places` is (site, 2)
-/// in km.
+/// zero. Row t of a table holds the scores that many hours after row t of the first. `data_weight`,
+/// from 0 to 1, is how far the scores count against the prior. `places` is (site, 2) in km.
 Dependence fit_dependence(const std::vector<FloatView>& scores, const Vector& lag_hours,
                           double data_weight, const Matrix& places, const DependencePrior& prior,
                           const DependenceOptions& options, const Control& control);

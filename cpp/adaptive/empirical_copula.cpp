@@ -1,3 +1,11 @@
+// Draws scenarios ("paths") of wind power by a smoothed Schaake shuffle, and checks their total
+// against outcomes, so that windcore's default model can calibrate the total's width.
+//
+// Past forecast errors are kept as "scores" on a standard normal scale. Each past forecast has a
+// "slot", with a score for every site (wind farm) at a few "key leads" (steps ahead). A new path,
+// or "sample", is made in three stages. It mixes three random slots at the key leads. A Gaussian
+// Markov bridge then fills the leads in between. Last, each score z picks today's quantile at the
+// probability Φ(z), as a "share" (power divided by capacity). The "fleet" is all the sites.
 #include "adaptive/empirical_copula.hpp"
 
 #include <algorithm>
@@ -13,7 +21,8 @@ namespace {
 
 constexpr Index kPathsPerMixture = 3;
 constexpr Index kSamplesPerTask = 16;
-// An outcome falls beyond the third of 59 draws, from either end, with a probability of just 10%.
+// An outcome is equally likely to have any of 60 ranks among 59 draws. So it falls beyond the third
+// draw from either end with a probability of 6/60, which gives an exact 90% interval.
 constexpr Index kFewestDraws = 59;
 constexpr Index kTailDraws = 3;
 // The bridge is stable for correlations between two key leads that lie within these limits.
@@ -23,8 +32,8 @@ constexpr double kMostCorrelation = 0.995;
 /// For each sample, which past paths it mixes and with which weights. The weights' squares sum to
 /// one, which keeps the variance.
 struct PathMixtures {
-  IndexRows slots;
-  FloatRows weights;
+  IndexRows slots;    // (sample, past path)
+  FloatRows weights;  // (sample, past path)
 
   PathMixtures(const std::vector<Index>& usable, Index samples, Random& random)
       : slots(samples, kPathsPerMixture), weights(samples, kPathsPerMixture) {
@@ -93,14 +102,17 @@ FloatRows mixed_scores(const PastResiduals& past, Index key, const PathMixtures&
 struct BridgeStep {
   Index key;           // the next key lead
   Index other_sample;  // counted on from the sample itself
+  // The weights of the previous lead, of the next key lead, and of the other sample's scores at the
+  // key leads before and after.
   float previous, next, shock_start, shock_end;
 };
 
-/// Between two key leads the scores are a Markov chain. Its correlation between the leads g < h is
-/// (g / h) to the power that gives the two key leads the correlation that they have.
+/// Returns a step for each lead, given the (sample, site) scores at each key lead. Between two key
+/// leads the scores are a Markov chain. Its correlation between the leads g < h is (g / h) to the
+/// power that gives the two key leads the correlation that they have.
 std::vector<BridgeStep> bridge_steps(std::span<const Index> key_leads,
                                      const std::vector<FloatRows>& scores) {
-  std::vector<BridgeStep> steps{{0, 0, 0, 1, 0, 0}};
+  std::vector<BridgeStep> steps{{0, 0, 0, 1, 0, 0}};  // lead 1 is a key lead, and is copied
   for (Index key = 1; key < std::ssize(scores); ++key) {
     const auto low = static_cast<double>(key_leads[key - 1]);
     const auto high = static_cast<double>(key_leads[key]);
@@ -111,6 +123,10 @@ std::vector<BridgeStep> bridge_steps(std::span<const Index> key_leads,
     const double power = std::log(whole) / std::log(low / high);
     for (Index done = 0; done < key_leads[key] - key_leads[key - 1]; ++done) {
       const double lead = low + 1 + static_cast<double>(done);
+      // `back` is this lead's correlation with the one before, `ahead` is that with the next key
+      // lead, and `whole` is that between the two key leads. The weights give the normal
+      // distribution of this lead, conditional on the one before and on the next key lead. The
+      // shock is end − whole × start, scaled to the conditional sd.
       const double back = std::pow((lead - 1) / lead, power);
       const double ahead = std::pow(lead / high, power);
       const double rest = 1 - back * back * ahead * ahead;
@@ -154,6 +170,7 @@ void draw_empirical_paths(const PastResiduals& past, const FloatView& quantiles,
   require(!usable.empty(), "no past forecast has been verified this far ahead");
 
   Random random(seed, 0);
+  // Standardising the scores and borrowing shocks need many samples, even if few are wanted.
   const Index drawn = std::max(samples, kFewestDraws);
   const PathMixtures mixtures(usable, drawn, random);
   std::vector<FloatRows> scores(keys);

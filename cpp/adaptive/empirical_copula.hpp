@@ -1,8 +1,13 @@
-// An empirical copula, which joins quantiles into paths with the dependence of past forecast
-// errors. It is a smoothed Schaake shuffle (Clark et al., 2004): a new path is a random mixture of
-// three past ones, so it has their correlations over sites and leads without repeating any of them.
+// Joins quantiles of wind power into "paths", or joint scenarios for all sites (wind farms) and
+// leads (steps ahead), with the dependence of past forecast errors. windcore's default model uses
+// this empirical copula for the first hours. It is a smoothed Schaake shuffle (Clark et al., 2004):
+// a new path is a randomly weighted sum of three past ones, so it has their correlations without
+// repeating any of them.
 //
-// Past errors are kept only at a few key leads. A Brownian-like bridge fills the leads in between.
+// An error is kept as a "normal score": the outcome's place in its forecast distribution, on a
+// standard normal scale. Each past forecast has a "slot", with scores at only a few "key leads". A
+// Brownian-like bridge fills the leads in between. A "sample" is one new path, a "share" is power
+// divided by capacity, and a "level" is one of the 16 probabilities at which quantiles are given.
 #pragma once
 
 #include <cstdint>
@@ -13,13 +18,13 @@
 
 namespace windcore {
 
-/// The normal scores of past forecast errors, with a slot for each origin.
+/// The normal scores of past forecasts' errors.
 struct PastResiduals {
   FloatView scores;                  // (key lead × slot, site); a row of NaN is not known yet
   std::span<const Index> key_leads;  // in steps, rising from 1
-  Eigen::VectorXf capacities;        // (site): shares of the fleet's capacity
-  /// (key lead): the factor on the part of the scores that all sites share, which sets the width of
-  /// the total. Each site's own variance is restored afterwards.
+  Eigen::VectorXf capacities;        // (site): its fraction of all the sites' capacity
+  /// (key lead): the factor on the sites' mean score, weighted by capacity, which sets the width of
+  /// their total. Each site's own variance is restored afterwards.
   Eigen::VectorXf shared_widths;
 };
 

@@ -1,3 +1,12 @@
+// Simulates the Gaussian factor copula that joins windcore's quantiles of wind power into "paths",
+// or joint scenarios for all sites (wind farms) and leads (steps ahead).
+//
+// A site's "score" is a normal variable that picks its quantile at one lead. It is a mixture of
+// independent processes. In each process, the score is L'f + e, where f holds a few factors that
+// all sites share, L is their (factor, site) "loadings", and e is the site's own part. Each factor
+// and each own part is a sum of AR(1) "terms", whose correlation over one step is their "memory". A
+// "part" is a fraction of the variance. Sixteen paths are drawn at once, one in each "lane", or
+// column. To continue paths that have begun, the terms are conditioned on the last scores.
 #include "adaptive/factor_copula.hpp"
 
 #include <Eigen/Cholesky>
@@ -54,6 +63,7 @@ class ProcessState {
       advance_terms(terms_.row(term * sds_.cols()).data(), shocks_.data(), process_.memory(term),
                     sds_.row(term).data(), sds_.cols(), sums_.data());
     }
+    // The swapped strides transpose the loadings, so this is L'f.
     multiply({process_.loadings.data(), 1, sites_}, sites_, sums_.data(), factors_, kPathsPerTask,
              scores_.data());
     scores_ += sums_.bottomRows(sites_);
@@ -73,10 +83,14 @@ class ProcessState {
  private:
   const ScoreProcess& process_;
   Index factors_, sites_;
+  // `sds_` is (term, row), `terms_` is (term × row, lane), and `scores_` is (site, lane). The other
+  // two are room to work in, as (row, lane).
   FloatRows sds_, terms_, shocks_, sums_, scores_;
 };
 
-/// Multiplies by the inverse of the covariance between the sites, by the Woodbury identity.
+/// Multiplies by the inverse of the scores' covariance between the sites, which is D + L'L. D is
+/// the diagonal of the sites' own variances, and L stacks the processes' scaled loadings. The
+/// Woodbury identity gives D⁻¹ (I − L' (I + L D⁻¹ L')⁻¹ L D⁻¹), which needs no (site, site) matrix.
 class ScorePrecision {
  public:
   ScorePrecision(const std::vector<ScoreProcess>& processes, const Eigen::VectorXf& parts) {
@@ -108,6 +122,7 @@ class ScorePrecision {
   Matrix loadings_, correction_;
 };
 
+/// Returns the number of sites, after checking that the arrays fit an output of so many `values`.
 Index checked_sites(const std::vector<ScoreProcess>& processes, const LeadSpan& span,
                     Index values) {
   require(!processes.empty() && span.mixture.cols() == std::ssize(processes) &&
@@ -153,7 +168,8 @@ void draw_factor_paths(const std::vector<ScoreProcess>& processes, const LeadSpa
       }
     };
     if (span.start.rows() > 0) {
-      // Conditioning by kriging: draw a step freely, and correct it by its miss of the start.
+      // This is conditioning by kriging (Matheron's rule). Draw one step freely, and then move the
+      // terms by their regression on the gap between its scores and the start.
       step(0);
       scores.leftCols(count) -= span.start.middleRows(first, count).transpose();
       const FloatRows correction = precision.times(scores);

@@ -1,5 +1,12 @@
-// A Gaussian factor copula in space and time, which joins quantiles into paths of any length at a
-// cost that is linear in the sites and in the leads.
+// Draws "paths", or joint scenarios of power for all sites (wind farms) and leads (steps ahead),
+// from a Gaussian factor copula. Quantiles alone do not say how errors add up over farms or hours.
+// windcore's default model uses this copula beyond the first hours, because its cost is linear in
+// the sites and in the leads.
+//
+// It draws correlated "normal scores" z, and maps each to the quantile of its site and lead at the
+// probability Φ(z). Quantiles are given at 16 "levels", in "shares" (power divided by capacity). A
+// "sample" is one path. The scores can mix several independent processes, in proportions that
+// change with the lead. dependence.hpp fits such a process.
 #pragma once
 
 #include <cstdint>
@@ -15,7 +22,7 @@ namespace windcore {
 /// share, plus a part of its own. Each factor, and each site's own part, is a sum of AR(1) terms.
 struct ScoreProcess {
   Eigen::VectorXf memory;        // (term): its correlation from one step to the next
-  FloatRows loadings;            // (factor, site)
+  FloatRows loadings;            // (factor, site): the factor's weight in the site's score
   Eigen::VectorXf factor_parts;  // (term): its share of a factor's variance; these sum to one
   FloatRows own_parts;           // (term, site): the variance that it adds to the site's score
 };
@@ -30,8 +37,9 @@ struct LeadSpan {
   std::uint64_t seed = 0;
 };
 
-/// Writes those leads of the (sample, lead, site) shares in `out`. The scores are conditioned on
-/// `span.start`, so that each path goes on smoothly from where it stands.
+/// Writes the leads that `span` names in the (sample, lead, site) shares `out`, whose size sets the
+/// number of samples. The scores are conditioned on `span.start`, so that each path goes on
+/// smoothly from where it stands.
 void draw_factor_paths(const std::vector<ScoreProcess>& processes, const LeadSpan& span,
                        std::span<double> out, const Control& control);
 

@@ -1,3 +1,12 @@
+// Implements the kriging by which windcore's default model forecasts sites (wind farms) that have
+// little or no history. "Targets" borrow the sampled scenarios, or "paths", of nearby "donors".
+//
+// Paths hold "shares" (power divided by capacity), and are interpolated as logits by ordinary
+// kriging. A "level" here is such a kriged logit. Interpolation alone would be too sure, so each
+// target also gets an AR(1) error in time. Kriging theory gives the errors' correlation between
+// targets. Their size and persistence are measured by leaving out each donor in turn.
+//
+// `lean_on_analogues` is separate. It averages quantiles over sites with similar forecast wind.
 #include "adaptive/kriging.hpp"
 
 #include <Eigen/Cholesky>
@@ -19,6 +28,7 @@ constexpr double kLevelStep = 0.5;
 constexpr Index kTabulatedLevels = 13;
 
 template <std::size_t Size>
+/// Evaluates a polynomial by Horner's rule. The constant coefficient comes first.
 double polynomial(const std::array<double, Size>& coefficients, double x) {
   double sum = 0;
   for (std::size_t k = Size; k-- > 0;) sum = sum * x + coefficients[k];
@@ -45,6 +55,7 @@ double distance_km(const KrigingCovariance& covariance, Index a, Index b) {
 }
 
 Matrix site_correlations(const KrigingCovariance& covariance, const std::vector<Index>& sites) {
+  // With this convention, the Matérn correlation is about 0.14 at a distance of one range.
   const double kappa = std::sqrt(8.) / covariance.range_km;
   Matrix correlations = Matrix::Identity(std::ssize(sites), std::ssize(sites));
   for (Index i = 0; i < correlations.rows(); ++i) {
@@ -79,6 +90,7 @@ struct KrigingWeights {
     const Matrix correlations = site_correlations(covariance, with_site);
     const Eigen::LLT<Matrix> factor(correlations.topLeftCorner(count, count));
     const Vector with_target = correlations.col(count).head(count);
+    // Start from simple kriging's weights. A Lagrange multiplier then makes them sum to one.
     const Vector simple = factor.solve(with_target);
     const Vector of_ones = factor.solve(Vector::Ones(count));
     const double multiplier = (1 - simple.sum()) / of_ones.sum();
@@ -86,7 +98,8 @@ struct KrigingWeights {
     variance = 1 - weights.dot(with_target) + multiplier;
   }
 
-  /// Returns the kriged logit at each step. A donor without a reading takes the others' mean.
+  /// Returns the kriged logit at each step of the (step, site) logits. A donor without a reading
+  /// takes the others' mean, and the result is NaN if none has one.
   [[nodiscard]] Eigen::ArrayXd past_levels(const Matrix& logits) const {
     const Eigen::ArrayXXd around = logits(Eigen::all, donors);
     const Matrix missing = around.isNaN().cast<double>();
@@ -110,6 +123,8 @@ struct KrigingErrors {
   }
 };
 
+/// Measures the kriging error by predicting donors from the other donors, in (step, site) logits.
+/// With too few data, it returns the sd and the autocorrelation that `covariance` assumes.
 KrigingErrors cross_validate(const Matrix& logits, std::span<const Index> donors,
                              const KrigingCovariance& covariance, const KrigingOptions& options) {
   KrigingErrors errors{Eigen::ArrayXd::Constant(kTabulatedLevels, covariance.sd),
@@ -144,6 +159,8 @@ KrigingErrors cross_validate(const Matrix& logits, std::span<const Index> donors
   if (count < static_cast<double>(options.fewest_errors) || changes == 0) return errors;
   const double variance = squares / count + 1e-6;
   const double prior = options.prior_share * count;
+  // The sds are a kernel regression of the squared errors, shrunk towards their overall mean. The
+  // autocorrelation ρ follows from the mean squared change, which is 2 (1 − ρ) × the variance.
   return {((kernel_squares + prior * variance) / (kernel_sums + prior)).sqrt(),
           std::clamp(1 - squared_changes / changes / (2 * variance), 0., 0.999)};
 }
@@ -191,8 +208,10 @@ void krige_paths(std::span<double> paths, Index leads, const Matrix& recent,
   const KrigingErrors errors = cross_validate(logits, donors, covariance, options);
 
   std::vector<Index> used;  // the donors that any target needs
+  // `members` holds each target's donors, as positions in `used`.
   IndexRows members(count, std::min(options.nearest_donors, std::ssize(donors)));
   FloatRows weights(count, members.cols());
+  // A target that has reported before starts from its last known error, divided by `sd_at`.
   Eigen::ArrayXf last_error = Eigen::ArrayXf::Zero(count);
   Eigen::ArrayXf remembered = Eigen::ArrayXf::Zero(count);  // its correlation with the present one
   for (Index i = 0; i < count; ++i) {
@@ -229,9 +248,10 @@ void krige_paths(std::span<double> paths, Index leads, const Matrix& recent,
       multiply({root.data(), count, 1}, count, normals.data(), count, kLanesPerTask, shocks.data());
     };
     draw_shocks();
+    // Draw the (target, sample) errors at the last step of `recent`, given the last known ones.
     FloatRows error = (shocks.array().colwise() * (1 - remembered.square()).sqrt()).colwise() +
                       remembered * last_error;
-    FloatRows lent = FloatRows::Zero(std::ssize(used), kLanesPerTask);
+    FloatRows lent = FloatRows::Zero(std::ssize(used), kLanesPerTask);  // the donors' shares
     for (Index lead = 0; lead < leads; ++lead) {
       control.check();
       const auto path = [&](Index lane) { return &paths[((first + lane) * leads + lead) * sites]; };
@@ -248,6 +268,7 @@ void krige_paths(std::span<double> paths, Index leads, const Matrix& recent,
           kriged(i, lane) += static_cast<float>(sd) * error(i, lane);
         }
       }
+      // This is the inverse of `logit`, clipped to [0, 1].
       kriged = (0.5F + (0.5F + margin) * (kriged.array() / 2).tanh()).max(0.F).min(1.F);
       for (Index lane = 0; lane < lanes; ++lane) {
         for (Index i = 0; i < count; ++i) path(lane)[targets.sites[i]] = kriged(i, lane);
@@ -261,6 +282,7 @@ void lean_on_analogues(FloatOutput quantiles, const FloatView& winds,
   const Index sites = winds.rows();
   require(winds.size() > 0 && std::ssize(familiarity) == sites && quantiles.rows() % sites == 0,
           "the quantiles, the winds and the familiarity must cover the same sites");
+  // For series of unit variance, half the mean squared difference is 1 − their correlation.
   const auto similarity = [&](Index a, Index b) {
     const double squares = (winds.row(a) - winds.row(b)).squaredNorm();
     return std::exp(-squares / (2 * options.scale * static_cast<double>(winds.cols())));
@@ -279,6 +301,7 @@ void lean_on_analogues(FloatOutput quantiles, const FloatView& winds,
       with_site(i) = -known[i].first;
       for (Index j = 0; j <= i; ++j) among(i, j) += similarity(known[i].second, known[j].second);
     }
+    // Weights that are not negative, and sum to at most one, keep the quantiles in order.
     Eigen::VectorXf weights = Vector(among.llt().solve(with_site)).cwiseMax(0).cast<float>();
     weights *= 1 - familiarity[site];
     weights /= std::max(1.F, weights.sum());

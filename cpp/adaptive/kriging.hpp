@@ -1,7 +1,11 @@
-// Kriging (Cressie, 1993) for new sites. A site that has no forecast of its own gets its
-// neighbours' paths, by ordinary kriging on the logit scale; the sites that lend their paths are
-// called donors. A new site that has a forecast from the weather leans on the sites with similar
-// weather.
+// Forecasts new sites (wind farms) from known ones by kriging (Cressie, 1993), since windcore's
+// default model cannot learn from a site without a history. There are two methods.
+//
+// A site with no forecast of its own is a "target". It gets the "paths" (sampled scenarios) of
+// nearby "donors", interpolated by ordinary kriging, plus a random error. Paths hold "shares", or
+// power divided by capacity, at each "lead" (step ahead), and are kriged as logits. A new site that
+// has a forecast from the weather is instead moved towards its "analogues", the known sites whose
+// forecast wind is most like its own.
 #pragma once
 
 #include <cstdint>
@@ -13,10 +17,10 @@
 namespace windcore {
 
 /// The covariance between the sites' logits at one moment: a Matérn field of smoothness 1, and a
-/// nugget. The kriging weights follow from it.
+/// nugget, which is each site's independent part. The kriging weights follow from it.
 struct KrigingCovariance {
-  Matrix places;  // (site, 2), km
-  double range_km = 0;
+  Matrix places;           // (site, 2), km
+  double range_km = 0;     // the distance at which the field's correlation is about 0.14
   double field_share = 0;  // of the variance; below one, so that two sites at one spot can differ
   // These two describe the kriging error only if the readings are too few to measure it.
   double sd = 0;               // logits
@@ -25,13 +29,14 @@ struct KrigingCovariance {
 
 struct KrigingOptions {
   Index nearest_donors = 0;  // that each new site is kriged from
-  /// The error's size and persistence are measured by leave-one-out cross-validation, at up to so
-  /// many donors. That needs so many donors, and so many errors in all.
+  /// The error's size and persistence are measured by leave-one-out cross-validation, at up to
+  /// `most_validated` donors. That needs `fewest_donors` donors, and `fewest_errors` errors in all.
   Index most_validated = 0, fewest_donors = 0, fewest_errors = 0;
-  /// The size is smoothed over the neighbours' level, with a Gaussian kernel of this sd in logits.
-  /// Each level also gets `prior_share` of all the errors, which decides where it was hardly seen.
+  /// The error's size depends on the kriged logit, and is smoothed over that with a Gaussian kernel
+  /// whose sd is `bandwidth`, in logits. The overall size counts as `prior_share` of all the
+  /// errors, and so decides at logits that were hardly seen.
   double bandwidth = 0, prior_share = 0;
-  double logit_margin = 0;
+  double logit_margin = 0;  // m in the logit log((share + m) / (1 + m − share))
 };
 
 struct KrigingTargets {
@@ -55,13 +60,13 @@ struct AnalogueOptions {
   double nugget = 0;  // the variance of what is a farm's own, beside that of what is its place's
 };
 
-/// Moves each new site's (time × site, level) quantiles towards those of its analogue sites, in
-/// place.
+/// Moves each new site's quantiles towards those of its analogue sites, in place. `quantiles` is
+/// (time × site, level), with a column for each of 16 probabilities.
 ///
 /// A weather model misjudges a place in much the same way for every farm there. The weights are
 /// those of simple kriging, with the difference between two sites' forecast winds as their
-/// distance. `winds` is (site, time), standardised. `familiarity` is 0 for a new site and 1 for a
-/// known one.
+/// distance. `winds` is (site, time), standardised. `familiarity` runs from 0 for a site without
+/// history to 1 for a known one, and a site moves less as it grows.
 void lean_on_analogues(FloatOutput quantiles, const FloatView& winds,
                        std::span<const float> familiarity, const AnalogueOptions& options);
 

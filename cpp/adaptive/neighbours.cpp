@@ -1,3 +1,10 @@
+// Computes weighted sums of chosen rows of a table, and inner products between chosen rows.
+// windcore's default model uses them above all to average over each wind farm's neighbours.
+//
+// The "members" of an output row are the indices of the input rows that it sums. The columns are
+// taken in "strips" that fit in the cache, and within a strip in SIMD vectors of eight floats
+// (`Floats`). Every column goes through the same vector instructions, so its rounding does not
+// depend on how many columns are summed at once.
 #include "adaptive/neighbours.hpp"
 
 #include <algorithm>
@@ -10,6 +17,7 @@ namespace {
 // So many columns are summed for every row before the next ones, so that they stay in the cache.
 constexpr Index kStrip = 512;
 
+/// The `count` members of one output row, and their weights.
 struct WeightedRows {
   const Index* members;
   const float* weights;
@@ -55,6 +63,7 @@ FloatRows weighted_sums(const Eigen::Ref<const IndexRows>& members,
   FloatRows sums(members.rows(), columns);
   for (Index begin = 0; begin < columns; begin += kStrip) {
     for (Index i = 0; i < members.rows(); ++i) {
+      // A last strip of under eight columns starts early, so that it fills one vector.
       sum_strip({members.row(i).data(), weights.row(i).data(), members.cols()}, data, stride,
                 std::min(begin, columns - 8), std::min(begin + kStrip, columns), &sums(i, 0));
     }

@@ -1,4 +1,7 @@
-// Weighted sums over each site's neighbours.
+// Computes weighted sums and inner products over each site's (wind farm's) neighbours. windcore's
+// default model uses them to tell its neural networks what nearby farms are doing. `weighted_sums`
+// is a general product of a sparse and a dense matrix, so it also serves to interpolate to new
+// sites and to mix past forecast errors. Shapes are given as (rows, columns).
 #pragma once
 
 #include "network/levels.hpp"
@@ -12,14 +15,14 @@ struct NeighbourGraph {
   FloatRows wide;        // (site, neighbour): weights that spread over many
 };
 
-/// Returns a table whose row i is the sum of the rows `members(i, ·)` of `values`, each times its
-/// weight. A column's result does not depend on the other columns, to the last bit.
+/// Returns a table whose row i is the sum over k of weights(i, k) × row members(i, k) of `values`.
+/// A column's result does not depend on the other columns, to the last bit.
 FloatRows weighted_sums(const Eigen::Ref<const IndexRows>& members,
                         const Eigen::Ref<const FloatRows>& weights,
                         const Eigen::Ref<const FloatRows>& values);
 
-/// Returns the (site, neighbour) inner products of (site, time) series. For standardised series,
-/// those are the correlations.
+/// Returns the (site, neighbour) inner products of (site, time) series. For series that are centred
+/// and scaled to unit length, those are the correlations.
 FloatRows neighbour_products(const FloatView& series, const IndexRows& neighbours);
 
 }  // namespace windcore

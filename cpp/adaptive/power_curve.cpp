@@ -1,3 +1,10 @@
+// Fits and applies the generic power curve, which turns forecast wind speed into power while
+// windcore's default model has little history to learn from. Power is a "share" of capacity.
+//
+// Each site (wind farm) has one "factor" on its forecast speed. A grid search estimates its
+// logarithm, and a normal hierarchical model shrinks that towards the mean of the "fleet" of all
+// sites. A forecast takes the wind to be normal, and maps its quantiles at 16 probabilities, or
+// "levels", through the piecewise linear curve. Speeds are in m/s.
 #include "adaptive/power_curve.hpp"
 
 #include <algorithm>
@@ -59,19 +66,23 @@ FloatRows fit_speed_factors(const GenericCurve& curve, const FloatView& speeds,
   const Index sites = speeds.cols();
   require(speeds.rows() == shares.rows() && shares.cols() == sites && days.size() == sites,
           "each speed needs a share, and each site its days");
+  // The extra last entry is a new site. It has almost no history, and so gets the fleet's factor.
   Eigen::ArrayXd estimates = Eigen::ArrayXd::Zero(sites + 1);
   Eigen::ArrayXd history = Eigen::ArrayXd::Constant(sites + 1, 1e-9);  // days
   if (speeds.size() > 0) estimates.head(sites) = best_log_factors(curve, speeds, shares);
   history.head(sites) += days.array();
   const double fleet_variance = curve.fleet_sd * curve.fleet_sd;
   const double site_variance = curve.site_sd * curve.site_sd;
+  // A site's estimate differs from the fleet's mean by its own noise and by its true difference.
   const Eigen::ArrayXd precisions = 1 / (curve.daily_sd * curve.daily_sd / history + site_variance);
+  // The error that all sites share does not average out over sites, but only over days.
   const double fleet_noise =
       1 / precisions.sum() + curve.daily_shared_sd * curve.daily_shared_sd / history.maxCoeff();
   const double fleet_weight = fleet_variance / (fleet_variance + fleet_noise);
   const double fleet = fleet_weight * (precisions * estimates).sum() / precisions.sum();
   const Eigen::ArrayXd site_weights = site_variance * precisions;
   Matrix posterior(sites + 1, 2);
+  // The columns are the mean and the sd. Each site's variance includes all of the fleet's.
   posterior << fleet + site_weights * (estimates - fleet),
       ((1 - site_weights) * site_variance + (1 - fleet_weight) * fleet_variance).sqrt();
   return posterior.cast<float>();

@@ -1,3 +1,11 @@
+// Evaluates, inverts, averages and scores the quantile functions in which windcore's default model
+// holds its forecasts. They are of "shares": wind power divided by capacity.
+//
+// A "case" is one forecast, stored as 16 quantiles ("levels") at the probabilities Φ(z) of evenly
+// spaced "scores" z. Looking up a score is thus a linear interpolation without a search. An
+// outcome's score is the inverse of that, which is its probability integral transform on a normal
+// scale. Quantiles may lie beyond the "bounds" 0 and 1, and the probability out there is the "mass"
+// of exactly zero or full power. `Floats` is a SIMD vector of eight floats, so a case fills two.
 #include "adaptive/quantiles.hpp"
 
 #include <algorithm>
@@ -12,7 +20,8 @@ namespace {
 constexpr float kFurthestScore = 3.3F;  // so that one freak outcome cannot dominate an estimate
 constexpr float kInsideBounds = 1e-5F;  // at which the edge of a bound's mass is looked up
 
-/// Interpolates one case's quantiles at a score, and extrapolates beyond the outermost ones.
+/// Interpolates one case's quantiles at a score, and extrapolates beyond the outermost ones. The
+/// case starts at `quantiles[first]`.
 WINDCORE_INLINE float quantile_at(const float* quantiles, int first, float score) {
   constexpr int kLastGap = kLevels - 2;
   const float position = (score - score_of_level(0)) * (1 / kScoreStep);
@@ -37,6 +46,7 @@ WINDCORE_KERNEL void look_up_scores(const float* quantiles, const float* outcome
                                     float* __restrict out) {
   for (Index i = 0; i < cases; ++i, quantiles += kLevels) {
     const float share = std::clamp(outcomes[i], kInsideBounds, 1 - kInsideBounds);
+    // Counting the quantiles below the outcome finds its segment without a branch.
     const auto lower = (as_floats(quantiles)[0] < share) + (as_floats(quantiles)[1] < share);
     int below = -1;
     for (int lane = 0; lane < 8; ++lane) below -= lower[lane];  // true is −1
@@ -70,6 +80,8 @@ WINDCORE_KERNEL void correct_cases(float* quantiles, const float* widths, const 
   }
 }
 
+/// Returns the pinball loss of a weighted mean of two cases' quantiles, clipped to [0, 1]. The loss
+/// is averaged over the probabilities `levels`, with the weights `masses`.
 WINDCORE_KERNEL float pinball_of_average(const float* first, const float* second, float weight,
                                          float outcome, const float* levels, const float* masses) {
   Floats sums = {};
@@ -106,6 +118,8 @@ void normal_scores(const FloatView& quantiles, std::span<const float> outcomes,
   for (Index i = 0; i < std::ssize(out); ++i) {
     const bool at_bound = outcomes[i] <= 0 || outcomes[i] >= 1;  // false for a missing outcome
     if (!at_bound) continue;
+    // So far the score is that of the inner edge of the bound's mass. Move it to the middle of that
+    // mass, or to a random place in it. The sign mirrors the upper bound onto the lower one.
     const float sign = outcomes[i] <= 0 ? 1 : -1;
     const float part = seed ? static_cast<float>(1 - random.uniform()) : 0.5F;
     const float score = sign * score_at_probability(part * probability_below(sign * out[i]));
@@ -124,6 +138,8 @@ void interval_hits(const FloatView& quantiles, std::span<const float> outcomes, 
     if (outcomes[i] > 0 && outcomes[i] < 1) {
       out[i] = std::abs(out[i]) <= bound ? 1 : 0;
     } else {
+      // Counted from its own end, the mass covers the probabilities from 0 to `mass`, and the
+      // interval covers those from `tail` to 1 − `tail`.
       const float mass = probability_below(outcomes[i] <= 0 ? out[i] : -out[i]);
       out[i] = std::max(std::min(mass, 1 - tail) - tail, 0.F) / mass;
     }
@@ -195,6 +211,7 @@ Vector crps_by_weight(const FloatView& quantiles, const FloatView& others,
                                     outcomes[i], levels.data(), masses.data());
     }
   }
+  // The CRPS is twice the pinball loss, averaged over all probabilities.
   return 2 * sums / cases;
 }
 

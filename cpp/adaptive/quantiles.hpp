@@ -1,5 +1,11 @@
-// Operations on distributions that are given as 16 quantiles of a share of capacity (levels.hpp).
-// A quantile may lie beyond 0 or 1: the probability out there is the mass at that bound.
+// Declares the operations with which windcore's default model blends, calibrates, scores and
+// samples its forecast distributions of wind power.
+//
+// A "case" is one such distribution, for one site (wind farm) at one time. It is given as 16
+// quantiles of the "share", which is power divided by capacity. Their probabilities, or "levels",
+// are Φ(z) at evenly spaced "normal scores" z, and the quantile function is linear in z between
+// them. A quantile may lie beyond the "bounds" 0 and 1. The probability out there is the bound's
+// "mass": the chance of exactly zero or exactly full power.
 #pragma once
 
 #include <cstdint>
@@ -21,31 +27,33 @@ void shares_at_scores(const float* scores, const float* quantiles, Index sites, 
 void normal_scores(const FloatView& quantiles, std::span<const float> outcomes,
                    std::optional<std::uint64_t> seed, std::span<float> out);
 
-/// Writes 1 for each outcome within the central interval that leaves `tail` on each side, and 0
-/// for each outside it. An outcome of 0 or 1 gets the share of that bound's mass that lies within.
+/// Writes 1 for each outcome within the central interval that leaves the probability `tail` on each
+/// side, and 0 for each outside it. An outcome of 0 or 1 gets the fraction of that bound's mass
+/// that lies within. NaN gives NaN.
 void interval_hits(const FloatView& quantiles, std::span<const float> outcomes, float tail,
                    std::span<float> out);
 
-/// Corrects each case in place. Its quantiles become those at normal scores `widths` times as far
-/// out. Each quantile q then moves by `shifts` × q (1 − q), which keeps their order for |shift|
-/// ≤ 1.
+/// Calibrates each case in place, with its own width and shift. The quantile at the normal score z
+/// becomes the one at width × z. Each quantile q between 0 and 1 then moves by shift × q (1 − q),
+/// which keeps the quantiles in order if the shift is between −1 and 1.
 void correct_quantiles(FloatOutput quantiles, std::span<const float> widths,
                        std::span<const float> shifts);
 
-/// Replaces `quantiles` by the weighted mean of itself and `others`, which get each case's weight.
-/// Where only one of the two is known, that one is taken whole. Writes the weight that `others`
-/// had.
+/// Replaces `quantiles` by (1 − w) × `quantiles` + w × `others`, where w is the case's entry of
+/// `weights`. This is quantile averaging. Where one of the two is NaN, the other is taken whole,
+/// and the case's weight is overwritten by the 0 or 1 that was used.
 void average_quantiles(FloatOutput quantiles, const FloatView& others, std::span<float> weights);
 
-/// Moves (time × site, level) quantiles towards the (site, level) climatology, in place, so that
-/// they keep only each time's `skill`. That acts as a correlation r: the median keeps r of its
-/// distance from the climate's, and the squared spread is r² of its own plus 1 − r² of the
-/// climate's.
+/// Moves (time × site, level) quantiles towards the (site, level) climatology, in place, for
+/// weather runs that are too old to trust fully. Each time's `skill` acts as a correlation r. The
+/// median keeps r of its distance from the climatology's. Each quantile's squared distance from the
+/// median becomes r² of its own plus 1 − r² of the climatology's. A skill of NaN changes nothing.
 void fade_quantiles(FloatOutput quantiles, const FloatView& climatology,
                     std::span<const float> skill);
 
-/// Returns for each weight w the mean CRPS of (1 − w) × `quantiles` + w × `others`, over the cases
-/// in which both and the outcome are known.
+/// Returns for each weight w the mean CRPS (continuous ranked probability score) of (1 − w) ×
+/// `quantiles` + w × `others`, over the cases in which both and the outcome are known. The model
+/// chooses the weights of its blend by it.
 Vector crps_by_weight(const FloatView& quantiles, const FloatView& others,
                       std::span<const float> outcomes, std::span<const float> weights);
 

@@ -1,3 +1,13 @@
+// Computes the features of the neural networks that forecast wind power from the latest readings,
+// and converts the networks' outputs back to "shares" (power divided by capacity). Saved networks
+// depend on every constant here, so do not change the definition of an existing feature.
+//
+// An "origin" is the time of the last reading, and the "target" lies a "lead" of some steps later.
+// A "cell" is one site (wind farm) at one origin, and a "case" is a cell with a lead. Values are
+// "warped": on a logit scale that runs from 0 to 1. A site's "state" holds running statistics of
+// its readings (tracker.hpp). Its "level" is its latest warped share, whereas `kLevels` counts the
+// 16 quantiles. "Close" and "wide" are two weighted means over its neighbours, one concentrated and
+// one spread out. The "long-range" forecast is the one from the weather.
 #include "adaptive/readings_features.hpp"
 
 #include <algorithm>
@@ -20,14 +30,16 @@ constexpr float kLeastVolatility = 0.005F;
 constexpr float kVolatilityPower = 0.45F;
 
 constexpr float kSlopeBeyondBounds = 0.3F;  // shares per warped unit, below zero and above capacity
-constexpr float kSnapToZero = 0.002F;       // a quantile below this share is put at zero
+constexpr float kSnapToZero = 0.002F;       // a quantile below this share is moved below zero
 constexpr float kTypicalLevel = 0.45F;      // warped
 constexpr std::array kPastHours{2, 5};  // before the origin, where the long-range forecast is read
 
-/// A site's moves are its last change, its trend against each average, and its volatilities.
+/// A site's "moves" are its last change, its trends (the level less each running average), and its
+/// volatilities (running means of the size of its changes).
 constexpr Index kMoves = 1 + kAverageHours.size() + kVolatilityHours.size();
-/// The columns that are averaged over the neighbours: the level, the moves, the upwind predictions
-/// and a one, whose average is the weight of the neighbours that count.
+/// The columns that are averaged over the neighbours: the level, the moves, the changes that the
+/// regression of upwind.hpp predicts, and a one, whose average is the weight of the neighbours that
+/// count.
 constexpr Index kFirstUpwind = 1 + kMoves;
 constexpr Index kAveraged = kFirstUpwind + kUpwindHours.size() + 1;
 
@@ -46,8 +58,9 @@ std::string with_hours(const std::string& stem, double hours) {
   return name.str();
 }
 
-/// Returns each site's mean of (site, origin × kAveraged) values over its neighbours, each by its
-/// liveness. A site whose neighbours are all silent gets its own values.
+/// Returns each site's weighted mean of (site, origin × kAveraged) values over its neighbours.
+/// `times_liveness` holds the values times their site's "liveness", which falls from 1 to 0 when a
+/// site stops reporting or stands idle. A site with no live neighbour gets its own values.
 FloatRows live_means(const FloatRows& values, const FloatRows& times_liveness,
                      const IndexRows& neighbours, const FloatRows& weights) {
   FloatRows means = weighted_sums(neighbours, weights, times_liveness);
@@ -60,8 +73,9 @@ FloatRows live_means(const FloatRows& values, const FloatRows& times_liveness,
   return means;
 }
 
-/// Writes one site's features at one origin, in the order of `origin_feature_names`, up to its
-/// code.
+/// Writes one site's features at one origin, in the order of `origin_feature_names`. It returns the
+/// place for the site's "code", the optional features that identify the site. `own`, `close` and
+/// `wide` each point to `kAveraged` columns.
 float* write_origin_features(const float* state, const float* own, const float* close,
                              const float* wide, float step_hours, float* out) {
   // Square roots are taken of all the columns at once, since that vectorises.
@@ -89,6 +103,8 @@ float* write_origin_features(const float* state, const float* own, const float* 
 
 using Harmonics = Eigen::Matrix<float, 1, kHarmonics>;
 
+/// Returns the sines, and then the cosines, of one, two and three cycles a day, at a time in steps
+/// since 1970. The multiple-angle formulas save four calls of sin and cos.
 Harmonics daily_harmonics(Index step_index, Index step_nanoseconds) {
   constexpr Index kDay = 24 * kHourNanoseconds;
   const float angle = 2 * std::numbers::pi_v<float> *
@@ -116,8 +132,8 @@ LongRangeRow read_long_range(const FloatView& table, Index sites, Index site,
 struct LeadTiming {
   Index origin = -1, lead = -1;
   std::array<float, 5> features{};
-  Harmonics turn = Harmonics::Zero();  // of the daily harmonics, from the origin to the target
-  float change_size = 0;
+  Harmonics turn = Harmonics::Zero();  // the daily harmonics' change from origin to target
+  float change_size = 0;  // warped: the size of change to expect at the typical volatility
   ArchivePosition at_origin, before_origin, after_origin;
   std::array<ArchivePosition, 3> at_target;  // the target itself, and the two steps before it
   std::array<ArchivePosition, kPastHours.size()> past;
@@ -135,6 +151,8 @@ struct LeadTiming {
     turn = daily_harmonics(now + lead, nanoseconds) - daily_harmonics(now, nanoseconds);
     change_size = kHourlyChange * std::sqrt(hours / (1 + hours / kLevellingHours));
     if (origins.long_range.rows() == 0) return;
+    // A vintage is the weather as it stood when a run came in. Reading every time from the newest
+    // one that was known at the origin keeps later runs out of the features.
     const Index vintage = origins.vintages.newest_at(now);
     const auto locate = [&](Index steps) { return origins.vintages.locate(vintage, now + steps); };
     at_origin = locate(0);
@@ -148,7 +166,9 @@ struct LeadTiming {
   }
 };
 
-/// Writes the features of the group "weather", in the order of `lead_feature_names`.
+/// Writes the features of the group "weather", in the order of `lead_feature_names`. They say how
+/// the long-range forecast changes, and how far it is from the site's level. If that forecast is
+/// missing or `hidden`, they are zero, except for the last, which flags its absence.
 void write_long_range(const FloatView& table, Index sites, Index site, const LeadTiming& timing,
                       float level, bool hidden, float* out) {
   const auto read = [&](const ArchivePosition& where) {
@@ -183,18 +203,20 @@ void check_graph(const NeighbourGraph& graph, Index cells) {
           "the neighbour graph must cover the same sites as the table");
 }
 
+/// Returns the logit, with the margin, of a share of one. The warp divides logits by twice this.
 float warp_half_width() { return std::log(1 + 1 / kWarpMargin); }
 
-/// The inverse of the warp. It is not clipped, since the part beyond a bound gives that bound's
-/// mass.
+/// Returns the share at a warped value. Beyond 0 and 1 it goes on linearly and is not clipped,
+/// since the quantiles out there give the probability of exactly zero or full power.
 float unwarp(float value) {
   const float inside = std::clamp(value, 0.F, 1.F);
   return 0.5F + (0.5F + kWarpMargin) * std::tanh((inside - 0.5F) * warp_half_width()) +
          kSlopeBeyondBounds * (value - inside);
 }
 
-/// Applies `unwarp` to all the levels at once. The continued fraction of tanh is exact in single
-/// precision over the range that is needed.
+/// Turns (case, 16) outputs into shares, eight at a time, by a vector form of `unwarp`. `scaling`
+/// is (case, 3): the level, the unit of the outputs, and a factor on their spread about the median.
+/// The continued fraction of tanh is exact in single precision over the range that is needed.
 WINDCORE_KERNEL void unwarp_outputs(float* outputs, const float* scaling, Index cases,
                                     float half_width) {
   const Floats zeros = {};
@@ -211,6 +233,8 @@ WINDCORE_KERNEL void unwarp_outputs(float* outputs, const float* scaling, Index 
           x * (135135 + q * (17325 + q * (378 + q))) / (135135 + q * (62370 + q * (3150 + q * 28)));
       const Floats share =
           0.5F + (0.5F + kWarpMargin) * tanh + kSlopeBeyondBounds * (value - inside);
+      // Lower the smallest shares by a ramp, so that `kSnapToZero` lands on zero and the quantiles
+      // keep their order. Nearly no power thus becomes exactly none once it is clipped.
       Floats lowering = 2 * kSnapToZero - share;
       lowering = lowering < 0 ? zeros : lowering;
       lowering = lowering > 2 * kSnapToZero ? zeros + 2 * kSnapToZero : lowering;
@@ -341,6 +365,7 @@ FloatRows long_range_table(const FloatView& forecasts, const NeighbourGraph& gra
   FloatRows table(forecasts.rows(), kLongRangeColumns);
   table.col(kOwnMean) = forecasts.col(0);
   table.rightCols(2) = forecasts.rightCols(2);
+  // Eigen reshapes column by column, so this is (site, time), and `reshaped()` below undoes it.
   const FloatRows by_site = forecasts.col(0).reshaped(sites, times);
   const auto mean_by = [&](const FloatRows& weights) {
     return weights.cols() > 0 ? weighted_sums(graph.neighbours, weights, by_site) : by_site;
@@ -368,6 +393,7 @@ LeadFeatures lead_features(const OriginData& origins, const ReadingsCases& cases
     const Index site = cell - timing.origin * sites;
     const auto state = origins.states.row(cell);
     float* out = std::ranges::copy(timing.features, &features.values(i, 0)).out;
+    // Each daily cycle is a regression on the harmonics, so this gives its change up to the target.
     const auto cycles = origins.cycles.row(origins.folds[timing.origin] * sites + site);
     for (Index k = 0; k < kDailyCycles; ++k)
       *out++ = cycles.segment<kHarmonics>(k * kHarmonics).dot(timing.turn);
@@ -393,6 +419,7 @@ FloatRows training_targets(const FloatRows& scaling, std::span<const float> outc
   for (Index i = 0; i < targets.rows(); ++i) {
     const float level = scaling(i, 0);
     const float unit = scaling(i, 1);
+    // A central difference gives the slope of the share against the warped value.
     const float shares_per_unit = unit * (unwarp(level + 0.01F) - unwarp(level - 0.01F)) / 0.02F;
     const float discount = std::pow(static_cast<float>(cases[i].lead), lead_discount);
     // The factor of ten brings the weights near one.

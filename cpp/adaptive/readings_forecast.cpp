@@ -1,3 +1,13 @@
+// Assembles the inputs of the neural networks that forecast wind power from the latest readings,
+// for training and for forecasting. They are the short-range part of windcore's default model.
+//
+// An "origin" is the time of a forecast's last reading, and a "lead" is a number of steps after it.
+// A "pair" is an origin with a lead, and a "case" is one site (wind farm) at one pair. A "cell" is
+// one site at one origin. Most inputs depend only on the cell, so they are scaled and taken through
+// the first layer once for all its leads. The result is 16 quantiles ("levels") of the "share",
+// which is power divided by capacity. A "fold" is a part of the history that one network did not
+// train on. With `held_out`, that network alone forecasts the fold's origins, as in
+// cross-validation.
 #include "adaptive/readings_forecast.hpp"
 
 #include <algorithm>
@@ -47,7 +57,8 @@ FloatRows forecast_from_readings(const std::vector<Network>& networks, const Inp
                                  const Control& control) {
   data.check();
   require(origins.size() == leads.size(), "each origin needs a lead");
-  // The pairs from one origin go through the networks together, since they share most inputs.
+  // The pairs from one origin go through the networks together, since they share most inputs. The
+  // map's keys, and every `origin` below, are positions in `data.step_indices` and not times.
   std::map<Index, std::vector<Index>> by_origin;
   for (Index pair = 0; pair < std::ssize(origins); ++pair) {
     const auto found = std::ranges::lower_bound(data.step_indices, origins[pair]);
@@ -72,6 +83,7 @@ FloatRows forecast_from_readings(const std::vector<Network>& networks, const Inp
     cases += sites * std::ssize(by_origin[origin]);
   }
 
+  // The features that depend only on the cell come first, and those that depend on the lead follow.
   const std::vector<std::string> names = data.feature_names();
   const auto origin_names = std::span(names).first(data.features.cols());
   const auto lead_names = std::span(names).subspan(data.features.cols());
@@ -79,7 +91,7 @@ FloatRows forecast_from_readings(const std::vector<Network>& networks, const Inp
   const auto forecast_group = [&](const std::vector<Index>& group, const Control& inner) {
     FloatRows of_origins(std::ssize(group) * sites, data.features.cols());
     ReadingsCases cases;
-    std::vector<Index> common_rows;
+    std::vector<Index> common_rows;  // (case): its row of `of_origins`
     for (Index k = 0; k < std::ssize(group); ++k) {
       of_origins.middleRows(k * sites, sites) = data.features.middleRows(group[k] * sites, sites);
       for (const Index pair : by_origin.at(group[k])) {
@@ -98,6 +110,7 @@ FloatRows forecast_from_readings(const std::vector<Network>& networks, const Inp
     FloatRows outputs =
         predict(members, view_of(inputs), {}, {view_of(common), positions, common_rows}, inner);
     outputs_to_shares(outputs, by_lead.scaling);
+    // Put the group's results back in the order in which the caller gave the pairs.
     for (Index row = 0; const Index origin : group) {
       for (const Index pair : by_origin.at(origin)) {
         quantiles.middleRows(pair * sites, sites) = outputs.middleRows(row, sites);
@@ -105,6 +118,7 @@ FloatRows forecast_from_readings(const std::vector<Network>& networks, const Inp
       }
     }
   };
+  // A single group spreads its cases over the threads. Several groups get one thread each.
   if (groups.size() == 1) {
     forecast_group(groups[0], control);
   } else {

@@ -1,3 +1,10 @@
+// Updates each site's (wind farm's) "state", reading by reading, by exponential smoothing. The
+// state is the row of running statistics from which windcore's default model forecasts the next
+// hours. tracker.hpp lists its columns. Readings are on a logit scale that runs from 0 to 1.
+//
+// A site's "level" is its last reading, and its "age" is the number of steps since then. While its
+// readings are missing, the level follows its "guides", which are its five nearest neighbours. A
+// site is "idle" while it stands at zero although they produce, and then its level stays at zero.
 #include "adaptive/tracker.hpp"
 
 #include <algorithm>
@@ -41,6 +48,7 @@ NeighbourMeans guide_means(const IndexRows& neighbours, const FloatRows& state,
   for (const Index other : neighbours.row(site).head(std::min(kGuides, neighbours.cols()))) {
     if (std::isnan(readings[other]) || state(other, kIdle) > 0) continue;
     sum.level += readings[other];
+    // A guide's change over one step is known only if it also reported at the step before.
     if (state(other, kAge) == 0 && state(other, kCount) > 0)
       sum.change += readings[other] - state(other, kLevel);
     ++count;
@@ -54,6 +62,7 @@ void move_level(float* state, float level, float change) {
   state[kLevel] = level;
 }
 
+/// Advances a site's state over a step without a reading. The running means stay as they are.
 void skip_reading(float* state, float neighbours_change) {
   state[kAge] = std::min(state[kAge] + 1, kMostSteps);
   if (state[kCount] == 0) return;
@@ -62,9 +71,11 @@ void skip_reading(float* state, float neighbours_change) {
   move_level(state, level, level - state[kLevel]);
 }
 
+/// Advances a site's state by a step with a reading.
 void take_reading(float* state, float reading, bool neighbours_produce,
                   const SmoothingRates& rates) {
-  // The first reading after a gap has made its change over all of the gap's steps.
+  // The first reading after a gap has made its change over all of the gap's steps. Dividing by
+  // their square root gives the size of one step's change, as for a random walk.
   const float elapsed = state[kAge] + 1;
   const float change = state[kCount] == 0 ? 0 : (reading - state[kLevel]) / std::sqrt(elapsed);
   move_level(state, reading, change);
@@ -80,6 +91,7 @@ void take_reading(float* state, float reading, bool neighbours_produce,
     *mean += std::max(over_gap, least_rate) * (reading + kTiny - *mean);
     ++mean;
   }
+  // The volatilities come straight after the averages in the state, so `mean` runs on into them.
   for (const float rate : rates.volatilities) {
     *mean += std::max(rate, least_rate) * (std::abs(change) + kTiny - *mean);
     ++mean;
@@ -103,6 +115,8 @@ FloatRows track_states(FloatRows state, const FloatView& readings, std::span<con
   std::vector<NeighbourMeans> around(sites);
   for (Index step = 0, kept = 0; kept < std::ssize(keep); ++step) {
     if (step % 64 == 0) control.check();
+    // The guides are read for all sites before any state changes, so the sites' order does not
+    // matter. Only a site whose reading is missing or zero needs them.
     const float* now = readings.row(step).data();
     for (Index site = 0; site < sites; ++site)
       around[site] = now[site] > 0 ? NeighbourMeans{} : guide_means(neighbours, state, now, site);

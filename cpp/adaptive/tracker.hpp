@@ -1,5 +1,10 @@
-// The running statistics of each site's readings, from which the readings networks forecast.
-// Everything here is on the warped scale of readings_features.hpp.
+// Keeps running statistics of each site's (wind farm's) power readings: exponentially weighted
+// means, recent changes and volatility. Together they are the site's "state". windcore's default
+// model makes its short-range forecasts from the state, so an update need not reread the history.
+//
+// Readings are "warped": they are the logit of power over capacity, rescaled so that zero power is
+// 0 and full power is 1. A "step" is the time between readings. A site is "idle" while it stands at
+// zero although its neighbours produce, as in an outage.
 #pragma once
 
 #include <array>
@@ -29,11 +34,12 @@ enum StateVariable : std::uint8_t {
 inline constexpr Index kVolatilities = kAverages + std::ssize(kAverageHours);
 inline constexpr Index kStateVariables = kVolatilities + std::ssize(kVolatilityHours);
 
-/// Advances `state` through (step, site) readings, which are NaN where missing. Returns the state
-/// after each of the rising steps `keep`, as (kept step × site, state variable).
+/// Advances `state` through (step, site) readings, which are NaN where missing. `keep` lists, in
+/// rising order, the rows of `readings` after which the state is wanted. The result is
+/// (kept step × site, state variable).
 ///
-/// `neighbours` is (site, neighbour), nearest first. `producing` is the neighbours' level above
-/// which a site at zero counts as idle.
+/// `neighbours` is (site, neighbour), nearest first. `producing` is the neighbours' mean warped
+/// reading above which a site at zero counts as idle.
 FloatRows track_states(FloatRows state, const FloatView& readings, std::span<const Index> keep,
                        const IndexRows& neighbours, double step_hours, float producing,
                        const Control& control);

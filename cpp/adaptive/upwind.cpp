@@ -1,3 +1,11 @@
+// Solves one ridge regression for each site (wind farm), which predicts its change in power over
+// one and four hours (the "leads") from trends at the sites around it. The predictions tell
+// windcore's short-range neural networks what is coming from upwind.
+//
+// The design matrix X has a row for each "origin", a past time from which to predict. Its columns
+// are three trends, or "terms", for each "member": the site itself and its neighbours. y holds the
+// changes that followed. The origins are split into "folds" for cross-validation. X'X and X'y are
+// summed fold by fold, so the fit without a fold needs only a subtraction and one more solve.
 #include "adaptive/upwind.hpp"
 
 #include <algorithm>
@@ -14,6 +22,9 @@ constexpr Index kUpwindLeads = kUpwindHours.size();
 constexpr double kLiveHours = 2;
 constexpr float kQuickTrendGain = 3;  // brings the quickest trend to the size of the others
 
+/// Writes a site's three trends, from the running statistics in its `state`. They are its last
+/// reading less its running means with half-lives of 30 minutes, 8 hours and 14 days. They fade to
+/// zero when the site stops reporting or stands idle.
 void write_terms(const float* state, double step_hours, float* out) {
   const float live = liveness(state, step_hours);
   out[0] = live * kQuickTrendGain * (state[kLevel] - state[kAverages]);
@@ -41,6 +52,7 @@ WINDCORE_KERNEL void eliminate(float* system, Index size, Index width) {
     const float inverse = 1 / pivot_row[k];
     for (Index i = k + 1; i < size; ++i) {
       const float factor = pivot_row[i] * inverse;
+      // Start at the vector of eight floats that holds the diagonal. `width` is a multiple of 16.
       for (Index j = i / 8 * 8; j < width; j += 8)
         *as_floats(system + i * width + j) -= factor * *as_floats(pivot_row + j);
     }
@@ -61,7 +73,8 @@ Eigen::MatrixXf solve_normal_equations(FloatRows system, Index size) {
   return solution;
 }
 
-/// Returns the upper triangle of rows' × rows, in whole blocks of 16 columns.
+/// Returns the upper triangle of R'R for the (count, width) matrix R in `rows`, in whole blocks of
+/// 16 columns. With R = [X | y], that holds both X'X and X'y.
 FloatRows upper_gram(const float* rows, Index count, Index width) {
   FloatRows gram = FloatRows::Zero(width, width);
   for (Index j = 0; j < width; j += 16)
@@ -88,7 +101,7 @@ UpwindFit fit_upwind(const FloatView& states, const FloatView& changes,
   std::vector<Index> order(origins);  // of the origins, fold by fold
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, {}, [&](Index origin) { return std::pair(folds[origin], origin); });
-  std::vector<Index> bounds{0};
+  std::vector<Index> bounds{0};  // where each fold starts in `order`, and where the last one ends
   for (Index i = 1; i <= origins; ++i) {
     if (i == origins || folds[order[i]] != folds[order[i - 1]]) bounds.push_back(i);
   }
@@ -101,6 +114,7 @@ UpwindFit fit_upwind(const FloatView& states, const FloatView& changes,
 
   const Index members = neighbours.cols() + 1;
   const Index size = members * kUpwindTerms;
+  // The regressors and the outcomes are padded to a multiple of 16 columns, as `multiply` needs.
   const Index width = (size + kUpwindLeads + 15) / 16 * 16;
   UpwindFit fit{FloatRows(sites, size * kUpwindLeads), FloatRows(states.rows(), kUpwindLeads)};
   control.parallel_for(sites, [&](Index site, int) {

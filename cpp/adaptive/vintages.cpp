@@ -1,3 +1,11 @@
+// Chooses which past weather forecasts windcore's default model trains on, and looks up what was
+// known at a past moment, so that no forecast of the past sees a weather run before its time.
+//
+// A "vintage" is the weather as it stood when a run came in. It has a "row" in the archive for each
+// "point" of a time grid that it covers, and the points are `stride` steps of the readings apart.
+// Its "reach" is how far ahead it goes. Years of long runs for many farms take too much room, so
+// only a sample of the vintages may be kept, and only some of those beyond about 48 hours. The
+// choice is made in nanoseconds since 1970, and the resulting `Vintages` counts in steps.
 #include "adaptive/vintages.hpp"
 
 #include <algorithm>
@@ -8,16 +16,18 @@
 namespace windcore {
 namespace {
 
-constexpr Index kHour = 3'600'000'000'000;  // nanoseconds
-constexpr Index kAlwaysKnown = std::numeric_limits<Index>::min();
+constexpr Index kHour = 3'600'000'000'000;                         // nanoseconds
+constexpr Index kAlwaysKnown = std::numeric_limits<Index>::min();  // marks no issue time
 constexpr Index kUsualReach = 48 * kHour;  // of most vintages; the leads beyond matter less
 constexpr Index kStandsIn = 12 * kHour;    // how long a vintage serves for later ones left out
 constexpr Index kRecent = 552 * kHour;     // vintages from the last 23 days get half of the rows
 constexpr Index kPiece = 240 * kHour;  // a long table without issue times is cut into such vintages
 
+/// These round down and up for negative amounts too, whereas C++ division rounds towards zero.
 Index floor_div(Index amount, Index unit) { return amount / unit - (amount % unit < 0 ? 1 : 0); }
 Index ceil_div(Index amount, Index unit) { return -floor_div(-amount, unit); }
 
+/// A vintage that may be kept.
 struct Candidate {
   Index issue, known_from, known_until;  // nanoseconds
   Index first_point;
@@ -30,6 +40,8 @@ std::vector<Candidate> all_vintages(std::span<const Index> issued, std::span<con
   const Index start = readings.start;
   const Index end = readings.end;
   const Index spacing = readings.step * stride;
+  // `reach` maps an issue time to its run's last valid time. All the runs that were known at the
+  // first reading count as one, and those that came in after the last reading are skipped.
   std::map<Index, Index> reach{{start - readings.delay, start}};  // the last time, by issue
   for (std::size_t row = 0; row < issued.size(); ++row) {
     if (issued[row] > end - readings.delay) continue;
@@ -42,6 +54,7 @@ std::vector<Candidate> all_vintages(std::span<const Index> issued, std::span<con
     for (Index time = start; time < end; time += kPiece)
       reach.try_emplace(time - readings.delay, start);
   }
+  // The readings' times need not be whole multiples of the step since 1970.
   const Index offset = end - floor_div(end, readings.step) * readings.step;
   const auto point = [&](Index time) { return floor_div(time - offset, spacing); };
   std::vector<Candidate> candidates;
@@ -52,11 +65,13 @@ std::vector<Candidate> all_vintages(std::span<const Index> issued, std::span<con
     const auto next = std::next(run);
     const Index replaced = next == reach.end() ? end + readings.step : next->first + readings.delay;
     const Index until = std::max(replaced, known + kStandsIn);
+    // An older run fills in where this one does not reach.
     reached = std::max(reached, run->second);
     const Index full_end =
         std::min({reached, until + readings.longest_horizon, end + readings.margin});
     const Index usual_end = std::min(full_end, until + kUsualReach + readings.margin);
     const Index first = point(issue - readings.margin);
+    // The 2 counts the last point itself, and the one after it, which interpolation needs.
     const Index usual_rows = std::max<Index>(1, point(usual_end) + 2 - first);
     candidates.push_back({issue, known - offset, until - offset, first, usual_rows,
                           std::max<Index>(0, point(full_end) + 2 - first - usual_rows)});
@@ -142,7 +157,8 @@ ChosenVintages choose_vintages(std::span<const Index> issued, std::span<const In
   readings.start = std::clamp(first_weather - kUsualReach, readings.start, readings.end);
   const std::vector<Candidate> kept = within_budget(
       all_vintages(issued, times, readings, stride, most_rows), readings.end, most_rows);
-  // Only every so many vintages run on beyond the usual reach. An odd number varies their hour.
+  // Only every so many vintages run on beyond the usual reach. `| 1` makes that number odd, so that
+  // with two or four runs a day the long ones are not all from the same hour.
   const Index room = std::min(sum_of(kept, &Candidate::usual_rows), most_rows / 2);
   const Index every = ceil_div(sum_of(kept, &Candidate::further_rows), room) | 1;
   ChosenVintages chosen{{stride, {}, {}, {}, {0}}, {}};

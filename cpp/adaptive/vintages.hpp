@@ -1,8 +1,10 @@
-// The index of the weather archive, which finds what was known of a time at some origin.
+// Indexes the archive of past weather forecasts. windcore's default model learns from forecasts of
+// the past, and each of those may see only the weather runs that were known at its "origin", the
+// time of its last reading. Its "target" time lies a "lead" of some steps after the origin.
 //
-// A vintage is the weather as it stood when a run came in: that run, and older ones where it does
-// not reach. Each vintage covers some consecutive points of a regular grid in time. The archive's
-// tables hold all vintages end to end, with a row for each point of each vintage.
+// A "vintage" is the weather as it stood when a run came in: that run, and older ones where it does
+// not reach. Each vintage covers some consecutive "points" of a regular grid in time. The archive's
+// tables hold all vintages end to end, with a "row" for each point of each vintage.
 #pragma once
 
 #include <span>
@@ -14,11 +16,12 @@ namespace windcore {
 
 /// A time between a row of the archive and the next one.
 struct ArchivePosition {
-  Index row = -1;  // negative if the vintage does not cover the time
-  float toward_next = 0;
+  Index row = -1;         // negative if the vintage does not cover the time
+  float toward_next = 0;  // the weight of the next row in a linear interpolation, from 0 to 1
 };
 
-/// All times here are step indices: the number of the readings' steps since 1970.
+/// Says when each vintage was known, and which rows hold it. All times here are step indices: the
+/// number of the readings' steps since 1970.
 struct Vintages {
   Index stride = 1;                 // steps from one point to the next; point p is at p × stride
   std::vector<Index> known_from;    // (vintage), rising
@@ -30,9 +33,10 @@ struct Vintages {
   /// Throws std::invalid_argument unless the vintages are consistent, with so many rows in all.
   void check(Index rows) const;
 
-  /// Returns the newest vintage that was known at the origin, or −1.
+  /// Returns the newest vintage that was known at the origin, even if it was out of date, or −1.
   [[nodiscard]] Index newest_at(Index origin) const;
 
+  /// Returns where a time lies among a vintage's rows. The vintage −1 covers no time.
   [[nodiscard]] ArchivePosition locate(Index vintage, Index time) const;
 
   /// Returns a (row, column) table's values at each origin + lead, as they were known at the
@@ -52,14 +56,14 @@ struct ArchiveSpan {
 
 struct ChosenVintages {
   Vintages vintages;
-  std::vector<Index> latest_issues;  // (vintage), nanoseconds since 1970
+  std::vector<Index> latest_issues;  // (vintage): its newest run's issue time, in ns since 1970
 };
 
-/// Returns the vintages that were known during the readings, or a sample with about `most_rows`
-/// rows.
+/// Returns the vintages that were known during the readings. If they would take more than
+/// `most_rows` rows, it returns a sample of them, which bounds a fit's time and memory.
 ///
-/// `issued` and `times` describe the rows of the weather's tables, in nanoseconds since 1970. A row
-/// without an issue time has the least 64-bit integer there.
+/// `issued` and `times` are the issue time and the valid time of each row of the user's weather, in
+/// nanoseconds since 1970. A row without an issue time has the least 64-bit integer there.
 ChosenVintages choose_vintages(std::span<const Index> issued, std::span<const Index> times,
                                ArchiveSpan readings, Index stride, Index most_rows);
 

@@ -1,3 +1,13 @@
+// Computes the features from which windcore's neural networks forecast a wind farm's power from the
+// weather. The unnamed factors and offsets bring each feature to a size of about one. Saved
+// networks depend on every constant here, so do not change an existing feature.
+//
+// A "case" is one "site" (farm) at one "row" of the weather archive. A row is one valid time, the
+// "target", of one "vintage", which is the weather as it was known when a run came in. A "source"
+// is one weather model. Its "driver" is its main variable, usually the wind speed near hub height,
+// and its "details" are its other variables. All arrive standardised, so their unit is a standard
+// deviation (sd). "Bends" and "sectors" are radial basis functions of the driver and of the
+// direction, from which a site's own weights learn its power curve and its wakes.
 #include "adaptive/weather_features.hpp"
 
 #include <algorithm>
@@ -70,6 +80,8 @@ void add_source_names(const SourceWeather& source, int window_hours,
   }
 }
 
+/// Returns (row, 8): a one, the drift, and the sine and cosine of the day, the half day and the
+/// year. The drift fades into the past, which lets a site's power curve change with time.
 FloatRows calendar_features(const ArchiveRows& rows) {
   FloatRows calendar(std::ssize(rows.nanoseconds), 8);
   for (Index row = 0; row < calendar.rows(); ++row) {
@@ -89,12 +101,15 @@ FloatRows calendar_features(const ArchiveRows& rows) {
   return calendar;
 }
 
+/// Appends a Gaussian bump of the standardised speed around each of `kBends`.
 void add_radial_bases(float speed, std::vector<float>& out) {
   using Bends = Eigen::Array<float, kBends.size(), 1>;
   const Bends values = 2 * (-(2 * (speed - Eigen::Map<const Bends>(kBends.data()))).square()).exp();
   out.insert(out.end(), values.begin(), values.end());
 }
 
+/// Appends a von Mises bump of the direction around each of 12 sectors. The sine and the cosine may
+/// have any common scale.
 void add_sectors(float sine, float cosine, std::vector<float>& out) {
   using Sectors = Eigen::Array<float, kSectors, 1>;
   static const Sectors angles =
@@ -164,6 +179,8 @@ WeatherFeatures::PreparedSource WeatherFeatures::prepared(SourceWeather weather)
               (weather.age_hours.size() == 0 || weather.age_hours.size() == rows),
           "each table of a source must cover every site and row");
 
+  // Find the unbroken stretch of weather around each row, so that a window in time never runs into
+  // another vintage or a gap. A source lacks a row for all sites at once, so site 0 tells.
   std::vector<Index> first(rows);
   std::vector<Index> last(rows);
   const auto continues = [&](Index row) {
@@ -173,6 +190,8 @@ WeatherFeatures::PreparedSource WeatherFeatures::prepared(SourceWeather weather)
   for (Index row = 0; row < rows; ++row) first[row] = continues(row) ? first[row - 1] : row;
   for (Index row = rows - 1; row >= 0; --row) last[row] = continues(row + 1) ? last[row + 1] : row;
 
+  // A site's wind as its neighbours see it is a five-hour mean of the speed and its two components.
+  // `driver − calm` is the speed in sds above zero, and hypot(1, calm) is its root mean square.
   FloatRows smoothed(sites, 3 * rows);
   Eigen::Matrix3Xf vectors = Eigen::Matrix3Xf::Zero(3, rows);
   const float to_unit_sd = kDirectionSd / std::hypot(1.F, weather.calm);
@@ -196,6 +215,8 @@ WeatherFeatures::PreparedSource WeatherFeatures::prepared(SourceWeather weather)
           std::move(last)};
 }
 
+/// Writes one source's features for one case, in the order of `add_source_names`. Those of the
+/// driver and the direction go to `wind`, and the others to `rest`. Unknown values are NaN.
 void WeatherFeatures::read_source(const PreparedSource& source, const CaseState& state, float* wind,
                                   std::vector<float>& rest) const {
   const SourceWeather& weather = source.weather;
@@ -230,12 +251,15 @@ void WeatherFeatures::read_source(const PreparedSource& source, const CaseState&
     }
     const float sine = detail(weather.sine, 0);
     const float cosine = detail(weather.cosine, 0);
+    // These are the sine and the cosine of twice the direction, which opposite winds have in
+    // common.
     *wind++ = 2 * kDirectionSd * sine * cosine;
     *wind++ = kDirectionSd * (cosine * cosine - sine * sine);
     count_detail(weather.sine);
   }
 
   const double hours_left = rows_.hours_apart * static_cast<double>(last - state.row);
+  // The feature "cut_short" rises from 0 to 1 as the weather ends sooner within the next six hours.
   rest.assign(1, static_cast<float>(1 - std::min(hours_left / kWindowHours, 1.)));
   for (const auto& [name, table] : weather.other_speeds) {
     // Another speed is much like the driver, so what it adds is in the difference.
@@ -255,6 +279,8 @@ void WeatherFeatures::read_source(const PreparedSource& source, const CaseState&
   }
 }
 
+/// Fills `state.features` with all the features of one case. A source that is absent or hidden
+/// takes the mean wind features of those that are used.
 void WeatherFeatures::write_case(CaseState& state) const {
   using Wind = Eigen::Array<float, 1, kWindFeatures>;
   Wind mean_wind = Wind::Zero();
@@ -332,6 +358,7 @@ FloatRows WeatherFeatures::compute(std::span<const Index> sites, std::span<const
       }
       return state.shares.sum() > 0;
     };
+    // If chance has hidden every source, the case gets all those that are present.
     require(use_sources(hiding.source) || use_sources(0), "a case has no weather");
     state.shares /= state.shares.sum();
     write_case(state);

@@ -1,7 +1,9 @@
-// The inputs of the weather networks, for any site at any row of the weather archive.
+// Defines the inputs ("features") of the weather networks, the neural networks with which
+// windcore's default model turns weather forecasts into quantiles of each wind farm's power.
 //
-// The archive's rows are times on a regular grid. A vintage is the weather as it was known at one
-// moment, and the vintages stand end to end. A source is one weather model or provider.
+// A "source" is one weather model, and its "driver" is its main variable. A "vintage" is the
+// weather as it was known when one run came in. The "archive" has a "row" for each valid time of
+// each vintage. A "case" is one "site" (farm) at one row, whose valid time is the "target".
 //
 // A saved network finds its inputs by name, so the meaning of a name, and every constant behind it,
 // must never change. To try another definition, add a feature with another name.
@@ -29,18 +31,19 @@ struct SourceWeather {
 
 /// The times of the archive's rows.
 struct ArchiveRows {
-  std::vector<Index> vintages;     // (row)
-  std::vector<Index> nanoseconds;  // (row), since 1970
-  double hours_apart = 1;
-  Index fitted_at = 0;      // nanoseconds since 1970: the end of the networks' training data
-  double window_hours = 6;  // the furthest from the target that the weather is read
+  std::vector<Index> vintages;     // (row): the vintage that it belongs to
+  std::vector<Index> nanoseconds;  // (row): its valid time, since 1970
+  double hours_apart = 1;          // between successive rows of a vintage
+  Index fitted_at = 0;             // nanoseconds since 1970: the end of the networks' training data
+  double window_hours = 6;         // the furthest from the target that the weather is read
 };
 
-/// The shares of the training cases that go without something, as some forecasts will have to.
+/// The fractions of the training cases from which some weather is hidden at random, so that the
+/// networks learn to forecast when it is missing.
 struct InputHiding {
   float later_hours = 0;  // the weather ends within six hours after the target
-  float source = 0;       // for each source, though every case keeps at least one
-  float details = 0;      // everything but the drivers
+  float source = 0;       // a source is absent, though every case keeps at least one
+  float details = 0;      // everything but the drivers is absent
   std::uint64_t seed = 0;
 };
 
@@ -85,6 +88,7 @@ class WeatherFeatures {
   };
   struct CaseState;
 
+  /// Returns the offset in rows for a time so many hours from the target, from −6 to 6.
   [[nodiscard]] Index rows_apart(int hours) const { return offsets_[hours + kWindowHours]; }
   [[nodiscard]] PreparedSource prepared(SourceWeather weather) const;
   void read_source(const PreparedSource& source, const CaseState& state, float* wind,

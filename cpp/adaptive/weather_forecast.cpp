@@ -1,3 +1,11 @@
+// Forecasts quantiles of every site's (wind farm's) power from the weather, with the neural
+// networks of windcore's default model. It does so at each "row" of the weather archive, which is
+// one valid time as it was known when one run came in.
+//
+// The networks run with the site's own weights, or without them, which gives the power curve of the
+// whole "fleet". The site's "familiarity" grows from 0 to 1 with its history, and sets the weights
+// in an average of those two sets of quantiles. For forecasts of the past, each row has a "fold",
+// and only the network that was trained without that fold is used.
 #include "adaptive/weather_forecast.hpp"
 
 #include <algorithm>
@@ -39,6 +47,7 @@ FloatRows forecast_from_weather(const std::vector<Network>& networks,
         found = own_weight * predict(members, view_of(inputs), at_site, {}, Control());
       if (own_weight < 1) {
         FloatRows fleet = predict(members, view_of(inputs), {}, {}, Control());
+        // The fleet's curve is only a guess at this site's, so it is widened, with no shift.
         correct_quantiles({fleet.data(), fleet.rows(), kLevels},
                           std::vector(rows.size(), familiarity.fleet_width),
                           std::vector(rows.size(), 0.F));
