@@ -1,5 +1,13 @@
-// The steps of the default model that follow its learners, for Python. python/windcore/_core.pyi
-// gives each array's axes.
+// Binds to Python, with pybind11, the steps by which windcore's default model (named "adaptive")
+// turns quantiles of wind power into "paths", or joint scenarios for all sites (wind farms) and
+// leads (steps ahead). Those steps blend and calibrate the quantiles, join them with a copula, and
+// interpolate to new sites by kriging. The energy score's sum of distances is bound here too.
+//
+// The functions only convert their arguments. The included headers explain the methods, and
+// python/windcore/_core.pyi gives each array's axes. A "level" is one of the 16 quantiles.
+// `table_of` views an array as a matrix, with all axes but the last as its rows. `noconvert` marks
+// an array that is changed in place, and so must not be copied. `interruptible` releases Python's
+// global lock, so the views are taken before it.
 #include "adaptive/dependence.hpp"
 #include "adaptive/empirical_copula.hpp"
 #include "adaptive/factor_copula.hpp"
@@ -13,6 +21,7 @@ namespace {
 
 using namespace pybind11::literals;
 
+/// Binds the operations that blend, calibrate and score quantiles.
 void bind_quantiles(py::module_& module) {
   module.def("normal_scores", [](const Array<float>& quantiles, const Array<float>& outcomes,
                                  std::optional<std::uint64_t> seed) {
@@ -53,6 +62,8 @@ void bind_quantiles(py::module_& module) {
   module.def("summed_distances", &summed_distances, py::call_guard<py::gil_scoped_release>());
 }
 
+/// Binds the drawing of paths: from past errors (the empirical copula), or from a Gaussian factor
+/// model (the factor copula).
 void bind_copulas(py::module_& module) {
   module.def("draw_empirical_paths",
              [](const Array<float>& residuals, const std::vector<Index>& key_leads,
@@ -95,6 +106,7 @@ void bind_copulas(py::module_& module) {
       "seed"_a, "threads"_a);
 }
 
+/// Binds the fitting of the factor copula's correlations between sites and over time.
 void bind_dependence(py::module_& module) {
   module.attr("term_hours") =
       Vector(Eigen::Map<const Vector>(kTermHours.data(), kTermHours.size()));
@@ -120,6 +132,7 @@ void bind_dependence(py::module_& module) {
   });
 }
 
+/// Binds the forecasts for new sites. The "targets" borrow the paths of the "donors" around them.
 void bind_kriging(py::module_& module) {
   py::class_<KrigingCovariance>(module, "KrigingCovariance")
       .def(py::init<Matrix, double, double, double, double>(), "places"_a, "range_km"_a,

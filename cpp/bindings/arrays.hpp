@@ -1,5 +1,11 @@
-// Conversions between NumPy arrays and the core's tables. A table is an array with all its axes but
-// the last flattened into rows.
+// Converts between NumPy arrays and the tables of windcore's C++ core, for the pybind11 bindings of
+// the default forecasting model. Large arrays pass in both directions without a copy where they
+// can.
+//
+// A "table" is a matrix that is stored row by row: an array with all its axes but the last
+// flattened into rows. A (time, site, level) array of quantiles thus becomes a (time × site, level)
+// table. `FloatRows` owns its memory. `FloatView` (read-only), `FloatOutput` (writable) and spans
+// only point into an array, which must outlive them.
 #pragma once
 
 #include <span>
@@ -56,7 +62,7 @@ inline py::array unfolded(FloatRows table, Shape leading) {
   return py::array(py::cast(std::move(table))).reshape(leading);
 }
 
-/// The same, with the leading axes of another array.
+/// Hands a table to NumPy as `unfolded` does, with all but the last axis taken from `other`.
 inline py::array unfolded_like(FloatRows table, const py::array& other) {
   return unfolded(std::move(table), Shape(other.shape(), other.shape() + other.ndim() - 1));
 }
@@ -72,16 +78,19 @@ struct Attribute {
   }
 };
 
+/// Returns a function that looks up an attribute of `object` by its name.
 inline auto attributes_of(py::handle object) {
   return [object](const char* name) { return Attribute{object.attr(name)}; };
 }
 
+/// Copies a Python sequence or array of integers into a flat vector.
 inline std::vector<Index> indices_of(const py::object& given) {
   const Array<Index> array(given);
   return {array.data(), array.data() + array.size()};
 }
 
-/// Converts Python's `Networks`, which network.cpp describes.
+/// Copies the weights of Python's `Networks`, an ensemble of neural networks. It is defined in
+/// bindings/network.cpp.
 std::vector<Network> networks_from(py::handle ensemble);
 
 /// Runs short work that needs neither threads nor Ctrl-C, while other Python threads go on.

@@ -1,4 +1,6 @@
-// What all the files of the Python module share.
+// Declares what the source files of the Python extension module `windcore._core` share. That module
+// gives the windcore package its C++ numerics, through pybind11. A fit can take long, so the C++
+// code runs without Python's global interpreter lock (GIL), and must still respond to Ctrl-C.
 #pragma once
 
 #include <pybind11/eigen.h>
@@ -12,8 +14,9 @@ namespace windcore {
 
 namespace py = pybind11;
 
-/// Runs `work` without the GIL, but takes it now and then to let Ctrl-C through, and to call
-/// `poll`, which may raise.
+/// Returns work(control), where the `Control` lets the work use up to `threads` threads. The work
+/// runs without the GIL, so it must not touch Python objects. The GIL is taken now and then to let
+/// Ctrl-C through, and to call the optional Python function `poll`, which may raise.
 template <class Work>
 auto interruptible(int threads, Work work, py::handle poll = {}) {
   const Control control(threads, [poll] {
@@ -25,6 +28,8 @@ auto interruptible(int threads, Work work, py::handle poll = {}) {
   return work(control);
 }
 
+/// These add the default forecasting model's functions to the module: the training of its neural
+/// networks, its learners (which forecast quantiles), and the steps that turn those into paths.
 void bind_network(py::module_& module);
 void bind_learners(py::module_& module);
 void bind_adaptive(py::module_& module);

@@ -1,5 +1,13 @@
-// The default model's learners and their weather archive, for Python. python/windcore/_core.pyi
-// gives each array's axes.
+// Binds the "learners" of windcore's default model to Python, with pybind11. A learner forecasts
+// quantiles of each site's (wind farm's) power, from the latest readings or from the weather.
+// Climatology and the archive of past weather are bound here too.
+//
+// The functions only convert their arguments. The included headers explain the methods, and
+// python/windcore/_core.pyi gives each array's axes. An "origin" is the time of a forecast's last
+// reading, a "lead" is a number of steps after it, and a "share" is power divided by capacity.
+// `table_of` views an array as a matrix, with all axes but the last as its rows, and `unfolded`
+// undoes that. `interruptible` and `without_gil` release Python's global lock, so the views are
+// taken before them. A `step` is a pandas Timedelta, whose `value` is in nanoseconds.
 #include "adaptive/climatology.hpp"
 #include "adaptive/power_curve.hpp"
 #include "adaptive/readings_forecast.hpp"
@@ -12,6 +20,8 @@ namespace {
 
 using namespace pybind11::literals;
 
+/// Converts the index of the weather archive. This function and the next three each copy a Python
+/// object's attributes into the matching C++ struct.
 Vintages vintages_from(py::handle vintages) {
   const auto indices = [&](const char* name) { return indices_of(vintages.attr(name)); };
   return {vintages.attr("stride").cast<Index>(), indices("known_from"), indices("known_until"),
@@ -34,7 +44,8 @@ InputScaling scaling_from(py::handle scaling) {
   return {field("names"), field("centres"), field("spreads"), field("limit")};
 }
 
-/// Python's `OriginData`. The arrays are held here for as long as `data` points into them.
+/// Python's `OriginData`, which is what the readings networks know at some origins. Converting an
+/// array may make a copy, so the arrays are held here for as long as `data` points into them.
 struct HeldOriginData {
   Array<float> states, features, cycles, long_range;
   OriginData data;
@@ -54,10 +65,12 @@ struct HeldOriginData {
              table_of(long_range)} {}
 };
 
+/// Binds the weather archive. A "vintage" is the weather forecast as it stood when a run came in.
 void bind_archive(py::module_& module) {
   module.def("read_vintages", [](py::handle vintages, const Array<float>& table,
                                  const Array<Index>& origins, const Array<Index>& leads) {
     require(table.ndim() > 0 && table.size() > 0, "the table is empty");
+    // Unlike `table_of`, this keeps the first axis as the rows, and flattens all the others.
     const FloatView by_row(table.data(), table.shape(0), table.size() / table.shape(0));
     Shape shape = shape_of(table);
     shape[0] = origins.size();
@@ -76,6 +89,8 @@ void bind_archive(py::module_& module) {
       });
 }
 
+/// Binds each site's running statistics of its readings (its "state"), and the "upwind" regression
+/// of its coming changes on its neighbours' trends.
 void bind_readings_state(py::module_& module) {
   module.attr("state_variables") = static_cast<int>(kStateVariables);
   module.attr("upwind_hours") = kUpwindHours;
@@ -110,6 +125,8 @@ void bind_readings_state(py::module_& module) {
   });
 }
 
+/// Binds the inputs and the forecasts of the networks that go by the latest readings. A "case" is
+/// one site at one origin and lead, and its "cell" is origin × sites + site.
 void bind_readings_networks(py::module_& module) {
   module.def(
       "origin_features", [](const Array<float>& states, const Array<float>& upwind,
@@ -156,6 +173,7 @@ void bind_readings_networks(py::module_& module) {
   });
 }
 
+/// Binds the inputs and the forecasts of the networks that go by the weather.
 void bind_weather_networks(py::module_& module) {
   using Named = std::vector<std::pair<std::string, FloatRows>>;
   py::class_<SourceWeather>(module, "SourceWeather")
@@ -171,6 +189,7 @@ void bind_weather_networks(py::module_& module) {
                          indices_of(archive.attr("vintages").attr("times")),
                          archive.attr("hours_apart").cast<double>(), fitted_at * step,
                          window_hours};
+        // Python counts these times in steps since 1970.
         for (Index& time : rows.nanoseconds) time *= step;
         return WeatherFeatures(std::move(sources), std::move(rows), std::move(neighbours));
       }))

@@ -1,7 +1,13 @@
-// Defines the private Python extension module `windcore._core` with pybind11, and binds the
-// interface of windcore.hpp in it. python/windcore/_core.pyi gives the Python signatures. Arguments
-// have the shapes and units that the C++ headers document, and a `Problem` holds copies of its
-// arrays.
+// Defines the private Python extension module `windcore._core` with pybind11. It gives the windcore
+// package, which forecasts wind power, its C++ numerics. The default model's functions are bound in
+// the other files of this folder.
+//
+// This file binds the interface of windcore.hpp, which fits and samples the latent Gaussian models
+// T (temporal), S-T (spatial) and ST+T (combined). A `Problem` holds a model and copies of its
+// data. `Theta` is a vector of the six hyperparameters, and "points" with "weights" are a discrete
+// approximation of their posterior. `fem` gives a mesh's finite element matrices. Arguments have
+// the shapes and units that the C++ headers document, and python/windcore/_core.pyi gives the
+// signatures.
 #include "bindings/common.hpp"
 #include "windcore.hpp"
 
@@ -68,7 +74,9 @@ void bind_problem(py::module_& module) {
   });
 }
 
-/// Binds fitting and forecasting. Each function releases the GIL while it computes.
+/// Binds fitting and forecasting. Each function releases Python's global lock (the GIL) while it
+/// computes. `poll` is a Python function that is called now and then, and may raise to stop the
+/// work.
 void bind_inference(py::module_& module) {
   module.def(
       "fit",
@@ -98,6 +106,8 @@ void bind_inference(py::module_& module) {
          const py::function& poll) {
         require(points.rows() == kHyperCount, "each point needs six hyperparameters");
         ForecastOptions options{leads, targets, samples, seed, {}};
+        // With `shares`, the samples are mapped from the model's scale to power divided by
+        // capacity.
         if (shares) options.transform = Transform{margin, offset, ceilings};
         py::array_t<double> out({samples, leads, std::ssize(targets)});
         const std::span<double> values(out.mutable_data(), out.size());

@@ -1,6 +1,11 @@
-// The network engine, for Python. There an ensemble is a `Networks`, and each of its members is a
-// list of four arrays: three layers, and the (site, input, unit) weights of the sites, which may be
-// empty.
+// Binds the creation and training of quantile regression networks to Python, with pybind11.
+// windcore's default model forecasts wind power with ensembles of them. Python keeps the weights as
+// NumPy arrays, so that it can save them, and they are converted at each call.
+//
+// In Python an ensemble is a `Networks`. Each of its "members" is one network, as a list of four
+// arrays. Three are the layers, each (input, unit) with a last row of biases. The fourth is the
+// (site, input, unit) weights that each site (wind farm) adds to the first layer, and may be empty.
+// A "share" is power divided by capacity. network/training.hpp explains the training's arguments.
 #include "bindings/arrays.hpp"
 #include "network/prediction.hpp"
 #include "network/training.hpp"
@@ -20,6 +25,8 @@ OutputScale output_named(const std::string& name) {
   return name == "shares" ? OutputScale::shares : OutputScale::unbounded;
 }
 
+/// Converts networks to Python's lists of arrays. The sites' weights grow with the number of sites,
+/// and are kept in half precision.
 py::list members_of(std::vector<Network> networks) {
   py::list members;
   for (Network& network : networks) {
@@ -49,12 +56,15 @@ std::vector<Network> networks_from(py::handle ensemble) {
 }
 
 void bind_network(py::module_& module) {
+  // The networks give 16 quantiles, at the probabilities Φ(z) of these normal scores z.
   module.attr("level_scores") =
       Vector(Vector::LinSpaced(kLevels, score_of_level(0), score_of_level(kLevels - 1)));
   module.def(
       "untrained_networks",
       [](Index count, Index inputs, std::pair<Index, Index> widths, const std::string& output,
          Index sites, Index site_inputs, Index site_only_inputs) {
+        // Only the weights are returned, and they do not depend on the activation that is named
+        // here. Python's `Networks` sets the real one.
         const Architecture architecture{
             inputs,      widths.first,     widths.second,    sites,
             site_inputs, site_only_inputs, Activation::relu, output_named(output)};
