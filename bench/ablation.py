@@ -1,9 +1,11 @@
 """Measure what each part of the adaptive model adds in the first five hours, by leaving it out.
 
     python bench/ablation.py data/australia data/taiwan data/gefcom2014
+    python bench/ablation.py data/australia data/taiwan --days 5
 
 Each backtest fits once, and updates through the last four weeks of a folder's readings. It starts
-later if that would leave the fit less than two weeks. docs/data.md says what a folder holds.
+later if that would leave the fit less than two weeks. With --days, the fit gets only the folder's
+first days, and the four weeks after those are scored. docs/data.md says what a folder holds.
 """
 
 import pandas as pd
@@ -46,12 +48,16 @@ def backtest_cell(portfolio: wc.Portfolio, model: wc.Model, start: int) -> str:
     return f"{farm_crps:.2f} / {total_crps:.2f} ({farm_coverage:.0f} / {total_coverage:.0f})"
 
 
-def ablate(portfolio: wc.Portfolio) -> list[str]:
+def ablate(portfolio: wc.Portfolio, days: int | None) -> list[str]:
     """Return the scores with each of `PARTS` left out in turn."""
     steps_per_day = pd.Timedelta("1D") // portfolio.step
-    start = max(
-        LEAST_TRAINING_DAYS * steps_per_day, len(portfolio.power) - TEST_DAYS * steps_per_day
-    )
+    test_steps = TEST_DAYS * steps_per_day
+    if days is None:
+        start = max(LEAST_TRAINING_DAYS * steps_per_day, len(portfolio.power) - test_steps)
+    else:
+        start = days * steps_per_day
+        readings = portfolio.power[: start + test_steps]
+        portfolio = wc.Portfolio(readings, portfolio.sites, portfolio.weather or None)
     cells = []
     for part, settings in PARTS.items():
         if part == "The daily training" and start >= ReadingsSettings.settled_days * steps_per_day:
@@ -64,12 +70,13 @@ def ablate(portfolio: wc.Portfolio) -> list[str]:
 def main() -> None:
     parser = console.make_parser(__doc__)
     parser.add_argument("folders", nargs="+", type=console.existing_folder, metavar="FOLDER")
+    parser.add_argument("--days", type=int, help="fit only this many days, from the folder's start")
     arguments = parser.parse_args()
     console.hide_windcore_warnings()
 
     table = pd.DataFrame({"Left out": list(PARTS)})
     for folder in arguments.folders:
-        table[str(folder)] = ablate(folders.read_portfolio(folder))
+        table[str(folder)] = ablate(folders.read_portfolio(folder), arguments.days)
     print("CRPS in % of capacity, farm / total (and the coverage of the 90% interval)\n")
     console.print_table(table)
 
