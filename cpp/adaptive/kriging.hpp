@@ -57,7 +57,7 @@ void krige_paths(std::span<double> paths, Index leads, const Matrix& recent,
 struct AnalogueOptions {
   Index analogues = 0;  // the known sites with the most similar wind, which a new site leans on
   double scale = 0;   // 1 − two sites' correlation in wind, at which they share 1/e of their errors
-  double nugget = 0;  // the variance of what is a farm's own, beside that of what is its place's
+  double nugget = 0;  // the variance of a farm's own error, over that of the error that is shared
 };
 
 /// Moves each new site's quantiles towards those of its analogue sites, in place. `quantiles` is

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 BLUE = "#0072b2"
 MAGENTA = "#b0306a"
-# Each model and baseline has the same colour in every figure.
+# Each model and baseline has the same colour in every figure. The first three are the paper's
+# models: temporal, spatio-temporal, and the sum of both.
 MODEL_COLOURS = {
     "t": BLUE,
     "s-t": "#009e73",

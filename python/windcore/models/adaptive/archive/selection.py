@@ -35,10 +35,12 @@ class WeatherRuns(NamedTuple):
         runs = quantities(past.history.weather)
         chosen = _hub_speeds(runs)
         others = [name for name in runs if source_of(name) not in chosen]
+        # The best of a source comes last, and so replaces the others.
         for name in sorted(others, key=lambda name: _correlation_with_output(runs[name], past)):
             chosen[source_of(name)] = name
         stride = hourly_stride(past.step)
         for name in chosen.values():
+            # The gaps between valid times within one run, in nanoseconds. The finest source counts.
             if len(gaps := np.diff(runs[name].times)[np.diff(runs[name].issued) == 0]):
                 spacing = max(float(np.median(gaps)), HOUR.value / 4)
                 stride = max(1, min(stride, round(spacing / past.step.value)))
@@ -46,7 +48,11 @@ class WeatherRuns(NamedTuple):
 
     @classmethod
     def after_fit(cls, kept: Observations, drivers: Collection[str], stride: int) -> "WeatherRuns":
-        """Keep the fit's drivers and grid, and add the wind speed of any new source."""
+        """Keep the fit's drivers and grid, for the recent data that a fitted model has `kept`.
+
+        A wind speed that has come since is a driver too, if its source is new or if it is nearer
+        hub height. Only the generic power curve can use it before the next fit.
+        """
         runs = quantities(kept.history.weather)
         return cls(
             runs, tuple(sorted({*_hub_speeds(runs).values(), *drivers} & runs.keys())), stride
@@ -55,11 +61,13 @@ class WeatherRuns(NamedTuple):
 
 def _hub_speeds(names: Collection[str]) -> dict[str, str]:
     """Return, by source, the name of its wind speed that is nearest to the height of the hubs."""
+    # The nearest comes last, and so replaces the others of its source.
     speeds = sorted(filter(is_speed, names), key=lambda name: -abs(height_of(name) - HUB_HEIGHT))
     return {source_of(name): name for name in speeds}
 
 
 def _correlation_with_output(runs: Runs, past: Observations) -> float:
+    """Return the size of a variable's correlation with the readings, from 2,000 rows at most."""
     sample = runs.where(np.arange(0, len(runs.times), 1 + len(runs.times) // 2000))
     shares = past.outcomes_at(sample.times // past.step.value)
     both = ~np.isnan(shares + sample.values)
