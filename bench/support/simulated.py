@@ -49,6 +49,6 @@ def with_gaps(complete: wc.Portfolio, pattern: GapPattern, share: float) -> wc.P
 def with_dark_region(complete: wc.Portfolio) -> wc.Portfolio:
     """Return the portfolio without a day of readings from the northern two fifths of its farms."""
     northings = complete.sites["y_km"]
-    power = complete.power.copy()
-    power.iloc[DARK_ROWS, (northings > northings.quantile(0.6)).to_numpy()] = np.nan
-    return wc.Portfolio(power, complete.sites)
+    missing = np.zeros(complete.power.shape, dtype=bool)
+    missing[DARK_ROWS, (northings > northings.quantile(0.6)).to_numpy()] = True
+    return wc.Portfolio(complete.power.mask(missing), complete.sites)

@@ -1,7 +1,8 @@
 """Scores and calibration checks for any forecast that is given as samples, windcore's or not.
 
 `samples` has the samples on its first axis, and its other axes match those of `outcomes`. Both are
-in the same unit, whichever that is. For all the scores, lower is better.
+in the same unit, whichever that is. Note that `Forecast.samples` holds shares of capacity. Lower is
+better for every score, but not for the checks of calibration, such as `coverage` and `hits`.
 
 Most functions return one value for each outcome. It is NaN where the outcome or any of its samples
 is NaN, so average with `numpy.nanmean`. A `DataWarning` counts the cases that are lost to samples
