@@ -2,7 +2,7 @@
 
     python bench/release.py [COMMIT] [--data data]
 
-The commit is built under build/. By default it is the release that wrote format 1. Each figure is
+The commit is built under build/. By default it is the last release. Each figure is
 the median of three pairs of runs, taken in turn. The backtest needs --data, a folder that holds
 australia; see docs/data.md.
 """
@@ -25,7 +25,7 @@ from support.simulated import simulate_farms, with_gaps
 from support.timing import best_seconds, median_and_range
 
 ROOT = Path(__file__).resolve().parent.parent
-FORMAT_1_RELEASE = "903ad4b"
+LAST_RELEASE = "8f8d4af"
 PAIRS = 3
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
 
@@ -135,7 +135,7 @@ def compare_backtests(current: Interpreter, earlier: Interpreter, folder: Path) 
 
 def main() -> None:
     parser = console.make_parser(__doc__)
-    parser.add_argument("commit", nargs="?", default=FORMAT_1_RELEASE, metavar="COMMIT")
+    parser.add_argument("commit", nargs="?", default=LAST_RELEASE, metavar="COMMIT")
     parser.add_argument("--data", type=console.existing_folder, help="the folder of data sets")
     arguments = parser.parse_args()
     console.hide_windcore_warnings()
