@@ -210,6 +210,8 @@ def replay(folder: Path, rows: int | None) -> None:
         log = feed_with_crashes(folder, state_folder, first, stop)
         print(f"{len(log):,} rows, {log['refit'].sum()} refits, {log['process'].max()} kills")
         print_lost_readings(fed, state_folder, log)
+        store = state_folder / f"{STATE_FILE}.sqlite"
+        print(f"The store takes {store.stat().st_size / 1e6:.0f} MB\n")
         print_costs(log)
         ratio = slowdown(portfolio, state_folder)
         print(f"A step at the end takes {ratio:.2f} times as long as at the start\n")
