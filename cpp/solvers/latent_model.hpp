@@ -34,8 +34,7 @@ class LatentModel {
   /// @param problem The model and its readings. It must outlive the object.
   /// @param leads The number of steps to forecast, or 0 if only likelihoods are needed.
   /// @param exact_draws If true, the solvers keep their factors in double precision and iterate to
-  /// a
-  ///   tight tolerance, as `moments` needs. If false, they save time by giving the field's mean
+  ///   a tight tolerance, as `moments` needs. If false, they save time by giving the field's mean
   ///   and random draws only as precisely as sampled paths need them.
   /// @throws std::invalid_argument if the problem is malformed.
   LatentModel(const Problem& problem, Index leads, bool exact_draws = false);
