@@ -19,8 +19,6 @@
 namespace windcore {
 namespace {
 
-constexpr Index kHourNanoseconds = 3'600'000'000'000;
-
 // The unit of the networks' output is the size of change to expect. It grows with the lead as a
 // random walk's does until it levels off, and with the site's volatility, less than in proportion.
 constexpr float kHourlyChange = 0.08F;  // warped, at the typical volatility

@@ -16,12 +16,15 @@
 namespace windcore {
 namespace {
 
-constexpr Index kHour = 3'600'000'000'000;                         // nanoseconds
 constexpr Index kAlwaysKnown = std::numeric_limits<Index>::min();  // marks no issue time
-constexpr Index kUsualReach = 48 * kHour;  // of most vintages; the leads beyond matter less
-constexpr Index kStandsIn = 12 * kHour;    // how long a vintage serves for later ones left out
-constexpr Index kRecent = 552 * kHour;     // vintages from the last 23 days get half of the rows
-constexpr Index kPiece = 240 * kHour;  // a long table without issue times is cut into such vintages
+// Most vintages reach this far ahead, and the leads beyond it matter less.
+constexpr Index kUsualReach = 48 * kHourNanoseconds;
+// A vintage serves for this long in place of later ones that are left out.
+constexpr Index kStandsIn = 12 * kHourNanoseconds;
+// The vintages from the last 23 days get half of the rows.
+constexpr Index kRecent = 552 * kHourNanoseconds;
+// A long table without issue times is cut into vintages of this length.
+constexpr Index kPiece = 240 * kHourNanoseconds;
 
 /// These round down and up for negative amounts too, whereas C++ division rounds towards zero.
 Index floor_div(Index amount, Index unit) { return amount / unit - (amount % unit < 0 ? 1 : 0); }

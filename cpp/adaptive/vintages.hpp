@@ -14,6 +14,8 @@
 
 namespace windcore {
 
+inline constexpr Index kHourNanoseconds = 3'600'000'000'000;
+
 /// A time between a row of the archive and the next one.
 struct ArchivePosition {
   Index row = -1;         // negative if the vintage does not cover the time
