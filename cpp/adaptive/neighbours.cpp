@@ -1,5 +1,5 @@
-// Computes weighted sums of chosen rows of a table, and inner products between chosen rows.
-// windcore's default model uses them above all to average over each wind farm's neighbours.
+// Averages a quantity over each wind farm's neighbours, for windcore's default model. In general,
+// it computes weighted sums of chosen rows of a table, and inner products between chosen rows.
 //
 // The "members" of an output row are the indices of the input rows that it sums. The columns are
 // taken in "strips" that fit in the cache, and within a strip in SIMD vectors of eight floats

@@ -67,8 +67,8 @@ inline py::array unfolded_like(FloatRows table, const py::array& other) {
   return unfolded(std::move(table), Shape(other.shape(), other.shape() + other.ndim() - 1));
 }
 
-/// One attribute of a Python object, which converts to the type of the field that it initialises.
-/// The core's structs of options are filled this way from Python's settings objects.
+/// One setting, read from a Python settings object to fill the core's structs of options. It
+/// converts itself to the C++ type of the option that it is assigned to.
 struct Attribute {
   py::object value;
 

@@ -13,7 +13,7 @@
 //
 //   - An exact reading gives y itself. An inexact one does not, as when it is censored at zero.
 //   - An exact solver computes the whole log determinant. The iterating solver omits a term.
-//   - Exact draws are samples of the posterior of z that are accurate to double precision.
+//   - Exact draws are posterior samples of the field z that are accurate to double precision.
 #pragma once
 
 #include <optional>

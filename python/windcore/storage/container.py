@@ -40,7 +40,7 @@ def pack(content: Any, version: int, stream: BinaryIO) -> None:
 
 
 class Container:
-    """The bytes that `pack` wrote, opened for reading.
+    """A saved model's file, opened for reading. `pack` writes such files.
 
     Only the manifest is read at first, so that a file of a later format can be recognised as such.
 

@@ -56,7 +56,7 @@ def part(build: Callable[..., Any], /, **fields: tuple[str, Form]) -> Form:
 
 
 def optional(form: Form) -> Form:
-    """Return the form of a value that may also be None."""
+    """Extend a way of saving a value so that it also saves and reads None."""
     return Form(
         write=lambda value: None if value is None else form.write(value),
         read=lambda saved: None if saved is None else form.read(saved),
@@ -142,7 +142,8 @@ def _write_cell(value: Any) -> Any:
         return [_write_cell(item) for item in value]
     if isinstance(value, tuple):
         return {"tuple": _write_cell(list(value))}
-    # Any other object comes from a column of the sites that serves to group them, so text will do.
+    # Other types occur only in the user's own columns of the sites table, such as a region. Those
+    # are labels for grouping farms, so they are saved as text.
     return str(value)
 
 

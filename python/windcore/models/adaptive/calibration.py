@@ -101,7 +101,7 @@ class Calibration:
         kept = 0.5 ** (days / settings.level_memory_days)
         means = kept * self._mean_errors(context.sites)
         means += (1 - kept) * errors / settings.typical_sensitivity
-        # A fit verifies more hours than the widths need, since the copula is filled from them too.
+        # A fit scores many past hours to fill the copula. The widths learn only from the latest.
         warm_up = settings.warm_up_hours * hourly_stride(context.step)
         if verified.hour <= self.verified_until - warm_up:
             return replace(self, mean_errors=means)
@@ -109,7 +109,8 @@ class Calibration:
         forecasts = verified.forecasts
         quantiles = q.corrected(forecasts.quantiles.copy(), self._widths(forecasts))
         hits = _core.interval_hits(quantiles, verified.outcomes, _MISS_RATE / 2)
-        # Each range answers for a miss by the weight that it had in that forecast.
+        # An outcome outside the interval widens the short and the long range's intervals, each in
+        # proportion to that range's weight in the blend.
         weights = np.array([forecasts.short_weights, forecasts.long_weights])
         excess = np.nansum(weights * (1 - _MISS_RATE - hits), axis=2)
         excess /= np.isfinite(hits).sum(axis=1).clip(1)

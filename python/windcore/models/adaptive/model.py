@@ -103,7 +103,7 @@ class Adaptive(Forecaster, kind="adaptive"):
                 "reading; shorten the horizon."
             )
         context = self._context(observations, request)
-        # A model that was fitted without any readings does not expect them, and so does not warn.
+        # Warn if the readings have stopped, unless the model was fitted without any.
         if context.silent_rows and self._latent.days > 0:
             fallbacks.warn_of_silence(context)
         with serial_blas():
@@ -182,7 +182,8 @@ class Adaptive(Forecaster, kind="adaptive"):
                 empirical.record(verified, context)
             del short_range  # whose inputs are large
             copula = Copula(empirical, FactorCopula.fit(context))
-        # The first few kept rows only give the screen its context, and so count as dropped.
+        # Count each site's readings in the older rows, which the fit does not keep. The first few
+        # kept rows are counted with them, because they serve only the checks for faulty readings.
         dropped = len(past.shares) - len(kept.shares) + past.fleet.monitor.steps
         counts = np.isfinite(past.shares[:dropped]).sum(axis=0)
         pipeline = learners | more_learners, blend, calibration, copula
@@ -234,7 +235,8 @@ class Adaptive(Forecaster, kind="adaptive"):
         if days >= min(self._latent.days, enough):
             days, what = offered.days_read(with_weather=True), "readings with weather"
             weather = self.learners.get(WeatherLearner.kind)
-            # The two lengths of weather are counted in different ways, so a tenth less is allowed.
+            # The days of weather offered and those trained on are counted in different ways, so
+            # nine tenths of the latter are enough.
             if days >= min(0.9 * weather.days if weather else 0, enough):
                 return None
         warn(

@@ -45,7 +45,8 @@ def krige(
     has_history = context.has_history()
     unknown = informed.sum(axis=0) == 0
     if context.long_range:
-        # Weather that is only borrowed from the neighbours tells less than their paths do.
+        # A new site without weather of its own is kriged too, because its neighbours' power
+        # forecasts say more about it than their weather does.
         rows = context.archive.rows_at(context.origin + 1 + np.arange(len(informed)))
         unknown |= ~has_history & context.archive.lacks_own_weather(rows).all(axis=0)
     targets = context.wanted.targets[unknown[context.wanted.targets]]

@@ -391,7 +391,7 @@ def _check_targets_have_readings(window: Window, request: Request) -> None:
 
 
 def _check_inside(mesh: Mesh, window: Window, advice: str) -> None:
-    """Raise `InputError`, with this advice, if any of the window's sites lies outside the mesh."""
+    """Raise `InputError` if a farm lies outside the mesh. `advice` tells the user what to do."""
     outside = window.names[~mesh.contains(window.places)]
     if len(outside):
         raise InputError(f"The sites {listed(outside)} lie outside the mesh. {advice}")

@@ -35,7 +35,7 @@ class WeatherRuns(NamedTuple):
         runs = quantities(past.history.weather)
         chosen = _hub_speeds(runs)
         others = [name for name in runs if source_of(name) not in chosen]
-        # The best of a source comes last, and so replaces the others.
+        # Each source's most correlated variable is sorted last, and so is the one that stays.
         for name in sorted(others, key=lambda name: _correlation_with_output(runs[name], past)):
             chosen[source_of(name)] = name
         stride = hourly_stride(past.step)
@@ -61,7 +61,7 @@ class WeatherRuns(NamedTuple):
 
 def _hub_speeds(names: Collection[str]) -> dict[str, str]:
     """Return, by source, the name of its wind speed that is nearest to the height of the hubs."""
-    # The nearest comes last, and so replaces the others of its source.
+    # Each source's speed nearest hub height is sorted last, and so is the one that stays.
     speeds = sorted(filter(is_speed, names), key=lambda name: -abs(height_of(name) - HUB_HEIGHT))
     return {source_of(name): name for name in speeds}
 

@@ -41,7 +41,7 @@ class Archive:
     vintages: Vintages
     step: pd.Timedelta  # of the readings
     values: dict[str, Floats] = field(default_factory=dict)  # by variable: (row, site)
-    # The rest is kept for the drivers only.
+    # The fields below are kept only for each source's main variable, usually its wind speed.
     earlier: dict[str, Floats] = field(default_factory=dict)  # (row, site): the few runs before
     ages: dict[str, Floats] = field(default_factory=dict)  # (row): hours since the issue, or NaN
     borrowed: dict[str, Bools] = field(default_factory=dict)  # (row, site): from the neighbours

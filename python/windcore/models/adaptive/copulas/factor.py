@@ -120,7 +120,8 @@ class FactorCopula:
         rows = context.verifiable_rows() if context.long_range else np.empty(0, dtype=int)
         ages = archive.youngest_ages()[rows]
         bands = np.searchsorted((_BAND_HOURS[1:] + _BAND_HOURS[:-1]) / 2, ages)
-        # The process of the errors is fitted to the youngest band alone.
+        # The hindcasts are grouped in bands by the age of their weather run. The errors'
+        # correlations are fitted to the band of the newest runs alone.
         young = rows[bands == bands.min(initial=len(_BAND_HOURS))]
         days = context.long_range_days
         errors = Dependence.fit(error_scores, young, days, settings.errors, context)

@@ -142,7 +142,8 @@ def fit_regressions(
     leads = [max(k + 1, hours * HOUR // step) for k, hours in enumerate(_core.upwind_hours)]
     now, *later = (warp(context.observations.outcomes_at(origins + lead)) for lead in (0, *leads))
     changes = np.stack(later, axis=2) - now[..., None]
-    # Origins that lie close together tell little more than one, so the penalties grow with them.
+    # Origins close in time carry nearly the same information, so the ridge penalty grows with the
+    # number of origins per hour.
     density = len(origins) / (len(context.recent_shares) * step / HOUR)
     penalty = settings.upwind_penalty * density
     upwind = _core.fit_upwind(

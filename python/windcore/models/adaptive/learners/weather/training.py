@@ -42,8 +42,8 @@ def train(
     block = max(1, round(min(settings.fold_hours, 24 * days / count) / archive.hours_apart))
     folds = archive.vintages.times // archive.vintages.stride // block % count
 
-    # The cases are a systematic sample, site by site. Where there is room, each comes twice, with
-    # other inputs hidden.
+    # A training case is one site at one time. The cases are drawn at even intervals, site by site.
+    # If the limit on their number allows, each comes twice, with different inputs hidden at random.
     sites, rows = np.nonzero(known.T)
     cases = min(settings.cases, 2 * len(rows))
     places = np.arange(cases) + np.random.default_rng(0).random(cases)
@@ -56,7 +56,8 @@ def train(
         sorted(names, key=lambda n: n.startswith(_SITE_ONLY) - n.startswith(_SHARED_ONLY))
     )
     inputs = features.compute(sites, rows, names, settings.hidden_shares)
-    # The columns are the outcome, two bounds on it that are not needed here, and the weight.
+    # The core trains on four columns for each case: the measured power, a lower and an upper bound,
+    # and a weight. The weather networks need no bounds, and weigh all cases equally.
     targets = np.full((cases, 4), [0, -np.inf, np.inf, 1], dtype=np.float32)
     targets[:, 0] = outcomes[rows, sites]
 
@@ -84,7 +85,8 @@ def _plan(
 
     steps_wanted = 24 * site_days / settings.hours_per_step  # for each site
     steps = int(np.clip(steps_wanted.sum(), *settings.step_limits))
-    # A step trains on a few blocks, each of one site. A site that gets few must learn faster.
+    # Each training step takes a few blocks of cases, each from one site. In a large fleet a site is
+    # seldom drawn, so its own parameters need a higher learning rate.
     blocks_wanted = np.clip(steps_wanted.max() * settings.blocks, *settings.step_limits)
     blocks_per_site = steps * settings.blocks / np.count_nonzero(site_days)
     power, most = settings.site_rate_growth
